@@ -25,7 +25,7 @@ from gyrelab.algorithms.builtin.random_search import RandomSearch
 from gyrelab.algorithms.builtin.sparrow import SparrowSearch
 from gyrelab.algorithms.builtin.spo import SpiralOptimization
 from gyrelab.algorithms.builtin.vs import VortexSearch
-from gyrelab.arrays import Values
+from gyrelab.base.arrays import Values
 from gyrelab.problems.catalog import get_problem
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget

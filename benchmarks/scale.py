@@ -84,7 +84,7 @@ def drive(trials: int, figures: Path) -> int:
 
 
 def report(small: Measured, large: Measured, resumed: Measured) -> bool:
-    from gyrelab.environment import describe_machine
+    from gyrelab.search.machine import describe_machine
 
     growth, peak = large.seconds / small.seconds, max(large.gigabytes, resumed.gigabytes)
     print(

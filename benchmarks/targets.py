@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks.checks.harness import print_row
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import get_problem, members
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import Outcome, drive
 from gyrelab.search.trace import TARGETS
-from gyrelab.streams import stream
 
 ENGINEERING_TOLERANCE = 1e-6
 BBOB_SHARE = 0.6

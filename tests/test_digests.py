@@ -18,7 +18,7 @@ def test_an_algorithms_identity_follows_the_helpers_that_it_imports(tmp_path):
         return subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=tmp_path).split()
 
     before = digests()
-    helper = tmp_path / "gyrelab/algorithms/velocity.py"
+    helper = tmp_path / "gyrelab/algorithms/operators/velocity.py"
     helper.write_bytes(helper.read_bytes().replace(b"\n", b"\r\n"))
     assert digests() == before
     helper.write_bytes(helper.read_bytes() + b"edited = True\n")

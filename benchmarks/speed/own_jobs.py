@@ -12,12 +12,12 @@ import psutil
 from benchmarks.speed.protocol import MATCHED, POPULATION
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.processor import workspace
+from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import specify
-from gyrelab.processor import workspace
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
 from gyrelab.search.trial import run_trial
-from gyrelab.streams import stream
 
 _BATCHES_A_READING = 500
 _NUMBERS_A_READING = 20_000

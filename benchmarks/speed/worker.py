@@ -22,7 +22,7 @@ def describe(library):
 def main(library):
     replies, sys.stdout = sys.stdout, sys.stderr  # whatever a library prints is not a reply
     jobs = import_module(f"benchmarks.speed.{'own' if library == 'gyrelab' else 'peer'}_jobs")
-    np.empty(3_000_000)  # peers too get the benefit of `gyrelab.processor.keep_freed_memory`
+    np.empty(3_000_000)  # peers too get the benefit of `gyrelab.base.processor.keep_freed_memory`
     print(json.dumps(describe(library)), file=replies, flush=True)
     for line in sys.stdin:
         job, arguments = json.loads(line)

@@ -3,12 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from gyrelab.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
     from gyrelab.algorithms.registry import list_algorithms
-    from gyrelab.errors import GyrelabError, InputError
+    from gyrelab.base.errors import GyrelabError, InputError
     from gyrelab.problems.catalog import get_problem
     from gyrelab.search.ask_tell import Optimizer
     from gyrelab.search.minimize import minimize
@@ -32,7 +32,7 @@ __all__ = [
 ]
 _HOMES = {
     **dict.fromkeys(("Algorithm", "Box", "Schedule", "Search", "parameter"), "algorithms"),
-    **dict.fromkeys(("GyrelabError", "InputError"), "errors"),
+    **dict.fromkeys(("GyrelabError", "InputError"), "base.errors"),
     **dict.fromkeys(("load", "run"), "workflows.api"),
     "Optimizer": "search.ask_tell",
     "get_problem": "problems.catalog",

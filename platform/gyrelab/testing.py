@@ -6,161 +6,36 @@ def test_my_search():
     gyrelab.testing.check_algorithm(MySearch())
 """
 
-import dataclasses
-import warnings
-from collections.abc import Callable
-
-import numpy as np
-from numpy.typing import ArrayLike
-
-from gyrelab.algorithms import Algorithm
-from gyrelab.algorithms.parameters import declared_parameters
-from gyrelab.arrays import Points, Values
-from gyrelab.problems.problem import Problem
-from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Outcome, drive
-from gyrelab.streams import stream
-
-__all__ = ["CHECKS", "check_algorithm"]
-
-_BUDGET = Budget(evaluations=703)  # a product of two primes, so the last batch is cut
-
-
-def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
-    """Run all of `CHECKS`, and raise one AssertionError that lists those which fail."""
-    instance = algorithm() if isinstance(algorithm, type) else algorithm
-    failures = []
-    for check in CHECKS:
-        try:
-            check(instance)
-        except Exception as error:
-            failures.append((check.__name__, error))
-    if failures:
-        lines = [f"  {name}: {type(error).__name__}: {error}" for name, error in failures]
-        heading = f"{type(instance).__name__} fails {len(failures)} of {len(CHECKS)} checks:"
-        raise AssertionError("\n".join([heading, *lines])) from failures[0][1]
-
-
-def spends_the_exact_budget(algorithm: Algorithm) -> None:
-    for evaluations in (1, 2, 31, 703):
-        _search(algorithm, budget=Budget(evaluations=evaluations))
-
-
-def stops_after_the_iterations(algorithm: Algorithm) -> None:
-    for budget in (Budget(iterations=1), Budget(iterations=7), Budget(10**5, iterations=7)):
-        done = _search(algorithm, budget=budget)[0].iterations
-        _require(done == budget.iterations, f"ran {done} iterations on a budget of {budget}")
-
-
-def repeats_from_its_seed(algorithm: Algorithm) -> None:
-    first, again = _search(algorithm, seed=1)[1], _search(algorithm, seed=1)[1]
-    _require(np.array_equal(first, again), "the same seed gave other points: draw from rng alone")
-
-
-def survives_nan_values(algorithm: Algorithm) -> None:
-    outcome, _ = _search(algorithm, lambda x: np.where(x[:, 0] > 0, np.nan, _bowl(x)))
-    _require(not np.isnan(outcome.best), "reported NaN as the best value")
-
-
-def survives_all_infinite_values(algorithm: Algorithm) -> None:
-    _search(algorithm, lambda x: np.full(len(x), np.inf))
-
-
-def survives_huge_and_negative_values(algorithm: Algorithm) -> None:
-    _search(algorithm, lambda x: 1e308 * np.cos(_bowl(x)))
-    _search(algorithm, lambda x: _bowl(x) - 1e3)
-
-
-def survives_a_plateau(algorithm: Algorithm) -> None:
-    _search(algorithm, lambda x: np.zeros(len(x)))
-
-
-def survives_constraints(algorithm: Algorithm) -> None:
-    outcome, _ = _search(algorithm, violation=lambda x: np.maximum(2 - x[:, 0], 0))
-    _require(not outcome.feasible or outcome.x[0] >= 2, "reported an infeasible point")
-
-
-def works_in_one_dimension(algorithm: Algorithm) -> None:
-    _search(algorithm, lower=[-5], upper=[5])
-
-
-def works_with_its_smallest_population(algorithm: Algorithm) -> None:
-    declared = declared_parameters(type(algorithm)).get("population")
-    if declared is None or declared.low is None:
-        return
-    for population in range(int(declared.low), int(declared.low) + 1000):
-        try:
-            smallest = dataclasses.replace(algorithm, population=population)  # type: ignore[call-arg]
-        except ValueError:  # too small for its other parameters
-            continue
-        _search(smallest)
-        return
-    raise AssertionError(f"accepts no population near its declared least, {declared.low}")
-
-
-def stays_inside_unequal_bounds(algorithm: Algorithm) -> None:
-    _search(algorithm, lower=[-1e6, 0.1, 100, -3e-9], upper=[1e6, 0.3, 100.5, -1e-9])
-
-
-def stays_inside_zero_width_bounds(algorithm: Algorithm) -> None:
-    _search(algorithm, lower=[-5, 0.1, 0], upper=[5, 0.1, 0])
-    _search(algorithm, lower=[0, 0], upper=[0, 0])
-
-
-CHECKS: tuple[Callable[[Algorithm], None], ...] = (
-    spends_the_exact_budget,
-    stops_after_the_iterations,
+from gyrelab.search.contract import (
+    CHECKS,
+    check_algorithm,
     repeats_from_its_seed,
-    survives_nan_values,
-    survives_all_infinite_values,
-    survives_huge_and_negative_values,
-    survives_a_plateau,
-    survives_constraints,
-    works_in_one_dimension,
-    works_with_its_smallest_population,
+    spends_the_exact_budget,
     stays_inside_unequal_bounds,
     stays_inside_zero_width_bounds,
+    stops_after_the_iterations,
+    survives_a_plateau,
+    survives_all_infinite_values,
+    survives_constraints,
+    survives_huge_and_negative_values,
+    survives_nan_values,
+    works_in_one_dimension,
+    works_with_its_smallest_population,
 )
 
-
-def _bowl(points: Points) -> Values:
-    return np.square(points - 1.5).sum(axis=1)
-
-
-def _search(
-    algorithm: Algorithm,
-    function: Callable[[Points], Values] = _bowl,
-    *,
-    violation: Callable[[Points], Values] | None = None,
-    lower: ArrayLike = (-5,) * 4,
-    upper: ArrayLike = (5,) * 4,
-    budget: Budget = _BUDGET,
-    seed: int = 0,
-) -> tuple[Outcome, Points]:
-    """Search with warnings as errors, and check the points that the objective really got."""
-    batches = []
-
-    def recorded(points: Points) -> Values:
-        batches.append(points.copy())
-        return function(points)
-
-    problem = Problem(
-        name="contract",
-        function=recorded,
-        violation=violation,
-        lower=np.array(lower, dtype=float),
-        upper=np.array(upper, dtype=float),
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        outcome = drive(algorithm, problem, budget, stream("search", "contract", 0, seed))
-    points = np.concatenate(batches)
-    _require(np.all((points >= problem.lower) & (points <= problem.upper)), "left the box")
-    if budget.iterations is None:
-        _require(len(points) == budget.evaluations, f"used {len(points)} of {budget}")
-    return outcome, points
-
-
-def _require(holds: bool | np.bool_, otherwise: str) -> None:
-    if not holds:
-        raise AssertionError(otherwise)
+__all__ = [
+    "CHECKS",
+    "check_algorithm",
+    "repeats_from_its_seed",
+    "spends_the_exact_budget",
+    "stays_inside_unequal_bounds",
+    "stays_inside_zero_width_bounds",
+    "stops_after_the_iterations",
+    "survives_a_plateau",
+    "survives_all_infinite_values",
+    "survives_constraints",
+    "survives_huge_and_negative_values",
+    "survives_nan_values",
+    "works_in_one_dimension",
+    "works_with_its_smallest_population",
+]

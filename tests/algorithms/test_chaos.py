@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gyrelab.algorithms import chaos
 from gyrelab.algorithms.builtin.clssa import ChaoticSparrowSearch
-from gyrelab.algorithms.chaos import MAPS, SAFE_START, MapName, chaotic_sequence, orbit
+from gyrelab.algorithms.operators import chaos
+from gyrelab.algorithms.operators.chaos import MAPS, SAFE_START, MapName, chaotic_sequence, orbit
 from gyrelab.algorithms.registry import configure
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 
 
 def first(sequence, count):

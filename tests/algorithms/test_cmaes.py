@@ -79,12 +79,12 @@ def test_begins_at_the_start_and_samples_round_it():
 
 
 ALONE = """
-import sys, numpy as np, gyrelab.testing as testing
+import sys, numpy as np, gyrelab.search.contract as contract
 from gyrelab.algorithms.builtin.cmaes import CovarianceMatrixAdaptation as Cmaes
 assert "cma" not in sys.modules
 np.random.seed(1)
 for population, d in (4, 2), (5, 3), (None, 10), (None, 300):
-    testing._search(Cmaes(population), lower=[-5] * d, upper=[5] * d)
+    contract._search(Cmaes(population), lower=[-5] * d, upper=[5] * d)
 assert np.random.random() == np.random.RandomState(1).random(), "used the global generator"
 assert not {"matplotlib", "pandas", "scipy.stats"} & set(sys.modules)
 import cma

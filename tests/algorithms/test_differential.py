@@ -6,7 +6,7 @@ from scipy.stats import cauchy
 
 from gyrelab.algorithms.builtin.de import DifferentialEvolution
 from gyrelab.algorithms.builtin.lshade import LShade
-from gyrelab.algorithms.differential import skip_taken
+from gyrelab.algorithms.operators.differential import skip_taken
 from support.batches import LOWER, UPPER, assert_same_batches, proposed_batches, rugged
 
 D, WIDTH = len(LOWER), UPPER - LOWER

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import get_problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
-from gyrelab.streams import stream
 from support.batches import proposed_batches
 
 NAMES = "spo", "vs", "mvs", "hpso_ssm", "sparrow", "clssa"

@@ -5,7 +5,7 @@ import pytest
 
 from gyrelab.algorithms import Algorithm, parameter
 from gyrelab.algorithms.parameters import declared_parameters
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 
 
 @dataclass(frozen=True)

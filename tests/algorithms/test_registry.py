@@ -11,7 +11,7 @@ from gyrelab.algorithms.registry import (
     find_algorithm,
     list_algorithms,
 )
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from support.user_files import write
 
 PLUGIN = {

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from gyrelab.algorithms.registry import builtin_names, find_algorithm
+from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
-from gyrelab.streams import stream
 
 STORED = Path(__file__).with_name("same_seed.json")
 # Other processors round differently, and a longer run would amplify that.

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gyrelab.algorithms.builtin import gsa
-from gyrelab.algorithms.elite import Elite
+from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.algorithms.operators.turns import cos_turns
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
-from gyrelab.algorithms.turns import cos_turns
 from gyrelab.testing import (
     check_algorithm,
     stays_inside_unequal_bounds,
@@ -98,7 +98,7 @@ def test_gsa_keeps_the_pull_between_agents_that_nearly_or_quite_coincide():
 
 @pytest.mark.parametrize("by_tangent", [False, True])
 def test_cos_turns_agrees_with_the_cosine(by_tangent, monkeypatch):
-    monkeypatch.setattr("gyrelab.algorithms.turns.VECTOR_TANGENT", by_tangent)
+    monkeypatch.setattr("gyrelab.algorithms.operators.turns.VECTOR_TANGENT", by_tangent)
     turns = np.append(np.random.default_rng(0).uniform(-2, 1, 10_000), np.arange(-8, 5) / 4)
     np.testing.assert_allclose(cos_turns(turns.copy()), np.cos(2 * np.pi * turns), 0, 1e-15)
 

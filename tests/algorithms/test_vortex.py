@@ -9,9 +9,9 @@ from scipy.stats import gamma
 
 from gyrelab.algorithms.builtin.mvs import ModifiedVortexSearch
 from gyrelab.algorithms.builtin.vs import VortexSearch
+from gyrelab.algorithms.operators.vortex import vortex_radii
 from gyrelab.algorithms.registry import configure
-from gyrelab.algorithms.vortex import vortex_radii
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.testing import check_algorithm
 from support.batches import LOWER, UPPER, assert_same_batches, proposed_batches, rugged
 

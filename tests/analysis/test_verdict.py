@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gyrelab.analysis.study import analyze
-from gyrelab.analysis.wording import listed, p_value
+from gyrelab.base.wording import listed, p_value
 from support.made_up_trials import minimal_table, random_study
 
 LOW, HIGH = np.arange(10.0), np.arange(10.0) + 100

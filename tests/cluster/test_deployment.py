@@ -12,7 +12,8 @@ import yaml
 from kubernetes_validate import validate
 
 import gyrelab
-from gyrelab.cli.main import parse_command
+from gyrelab.cli.commands.submit import SUBMITTABLE
+from gyrelab.cli.parsing import parse_command
 from support.cli import COMMAND
 from support.held_study import Running, bits
 from support.services import (
@@ -90,7 +91,8 @@ def test_a_ready_job_is_a_sound_command(paper):
         entrypoint = change["value"]
         assert entrypoint.startswith(f"gyrelab reproduce {paper} ")
     _, name, *words = shlex.split(entrypoint)
-    command, arguments = parse_command(name, words)
+    command = SUBMITTABLE[name]
+    arguments = parse_command(command, words)
     studies = command.check(arguments)
     assert all(s.executor.kind == "cluster" and s.tracking.required for s in studies)
     assert len({s.tracking.study_id for s in studies} - {None}) == len(studies) > 0

@@ -8,10 +8,11 @@ from unittest.mock import patch
 
 import pytest
 
+from gyrelab.base.errors import InputError
 from gyrelab.cli import job
 from gyrelab.cli.arguments import find_study_file
-from gyrelab.cli.main import parse_command
-from gyrelab.errors import InputError
+from gyrelab.cli.commands.submit import SUBMITTABLE
+from gyrelab.cli.parsing import parse_command
 from gyrelab.execution import shipment
 from gyrelab.execution.jobs import jobs_address
 from gyrelab.workflows.submit import ENTRYPOINT, describe_cells, prepare
@@ -28,7 +29,8 @@ def _addresses_with_nothing_behind_them(monkeypatch):
 
 
 def checked(*words, command="run"):
-    module, arguments = parse_command(command, words)
+    module = SUBMITTABLE[command]
+    arguments = parse_command(module, words)
     return module.check(arguments)
 
 

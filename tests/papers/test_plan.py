@@ -12,7 +12,7 @@ from gyrelab.papers.evidence import Evidence
 from gyrelab.papers.verdicts import judge
 from gyrelab.study.overrides import parse_overrides
 from gyrelab.study.shipped import group_options
-from gyrelab.workflows.reproduce_plan import plan_reproduction
+from gyrelab.workflows.reproduce.plan import plan_reproduction
 from support.cli import call
 
 

@@ -100,7 +100,7 @@ def test_an_interrupted_run_reports_no_verdict(tmp_path, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gyrelab.workflows.reproduce.run_study", interrupt)
+    monkeypatch.setattr("gyrelab.workflows.reproduce.run.run_study", interrupt)
     assert call(*SMALL, *OFFLINE, cwd=tmp_path).status == 130
     assert call("report", "out", cwd=tmp_path).status == 0
     assert "has not finished" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.problems import catalog, spec
 from gyrelab.problems.catalog import ProblemSpec, get_problem, members, specify
 from gyrelab.problems.suites import DEFINITIONS

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from gyrelab.errors import InputError
-from gyrelab.problems.objective import specify_objective
-from gyrelab.problems.user_function import ObjectiveError
+from gyrelab.base.errors import InputError
+from gyrelab.problems.own.function import ObjectiveError
+from gyrelab.problems.own.objective import specify_objective
 from support.user_files import write
 
 MODEL = """

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gyrelab.analysis.study import analyze
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.report.latex import write_latex
 from gyrelab.report.latex_text import number
 from support.exports import skip_without

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gyrelab
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.results.journal import JournalReader, journal_files
 from gyrelab.results.manifest import read_manifest
 from gyrelab.results.store import Store

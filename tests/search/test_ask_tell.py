@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from gyrelab.errors import GyrelabError, InputError
+from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.search.ask_tell import Optimizer
 from gyrelab.search.minimize import minimize
 from support.user_files import python, write

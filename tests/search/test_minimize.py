@@ -3,7 +3,7 @@ import pytest
 import scipy.optimize as scipy
 
 from gyrelab.algorithms.builtin.pso import ParticleSwarm
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.problems.problem import Problem
 from gyrelab.search.minimize import minimize
 from support.user_files import python, write

@@ -7,8 +7,8 @@ import pytest
 
 from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.processor import workspace
 from gyrelab.problems.problem import Problem
-from gyrelab.processor import workspace
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import AlgorithmError, Driver, drive, quiet_arithmetic
 

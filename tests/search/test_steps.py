@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.search.steps import StepGrid
 
 

@@ -6,7 +6,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from gyrelab.algorithms.registry import find_algorithm
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.search.trial import run_trial
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.shipped import describe_option, group_options

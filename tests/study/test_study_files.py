@@ -3,7 +3,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.study.yaml_files import dump_yaml, read_yaml
 from support.studies import study_of
 

@@ -2,8 +2,8 @@
 
 from openpyxl import Workbook
 
-from gyrelab.results.reader.options import parse_options
-from gyrelab.results.reader.read import read_table
+from gyrelab.formats.reader.options import parse_options
+from gyrelab.formats.reader.read import read_table
 
 
 def read(folder, content, **options):

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.search.budget import Budget
 from gyrelab.study.shipped import group_options
 from gyrelab.study.yaml_files import dump_yaml

@@ -11,7 +11,7 @@ import pytest
 import scipy.optimize
 
 import gyrelab
-from gyrelab.usercode.code import locate
+from gyrelab.usercode.finding import locate
 from support.cli import OFFLINE, call
 from support.user_files import write
 

@@ -9,7 +9,8 @@ import pytest
 
 import gyrelab
 from gyrelab.execution.shipment import gather
-from gyrelab.usercode.code import locate, stale
+from gyrelab.usercode.code import stale
+from gyrelab.usercode.finding import locate
 from support import cli
 from support.user_files import call, write
 

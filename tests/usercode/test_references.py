@@ -11,8 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from gyrelab.errors import InputError
-from gyrelab.usercode.code import is_reference, locate
+from gyrelab.base.errors import InputError
+from gyrelab.usercode.finding import locate
+from gyrelab.usercode.references import is_reference
 from support.user_files import call, python, write
 
 MODEL = {
@@ -151,7 +152,7 @@ def test_the_code_can_use_a_pool_of_fresh_processes(tmp_path):
     """
     write(tmp_path, {"sub/m.py": model})
     script = """
-        from gyrelab.usercode.code import locate
+        from gyrelab.usercode.finding import locate
         code = locate("sub/m.py:cost", ["."])
         with code.watching():
             print(code.load()())

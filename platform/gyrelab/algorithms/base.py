@@ -10,7 +10,7 @@ from numpy.random import Generator
 from gyrelab.algorithms.box import Box
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.schedule import Schedule
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 
 Search: TypeAlias = abc.Generator[Points, Values, None]
 

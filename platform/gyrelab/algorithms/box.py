@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from gyrelab.arrays import Points, Vector
-from gyrelab.processor import workspace
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.processor import workspace
 
 try:  # The bare ufunc saves about 2 µs a call, a tenth of an iteration at d = 30.
     from numpy._core.umath import clip  # type: ignore[attr-defined]

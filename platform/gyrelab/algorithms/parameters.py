@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, TypeVar
 
-from gyrelab.errors import InputError, brief
-from gyrelab.values import as_choice, as_count, as_number, as_switch, normal_name
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_choice, as_count, as_number, as_switch, normal_name
 
 T = TypeVar("T")
 _SIMPLE_KINDS = {"bool": bool, "int": int, "float": float, "str": str}

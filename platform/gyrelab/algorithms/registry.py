@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from gyrelab.algorithms import builtin
 from gyrelab.algorithms.base import Algorithm
 from gyrelab.algorithms.parameters import declared_parameters
-from gyrelab.errors import InputError, unknown
-from gyrelab.values import as_mapping, normal_name
+from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.values import as_mapping, normal_name
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from gyrelab.algorithms.base import Algorithm
 from gyrelab.algorithms.registry import find_algorithm
-from gyrelab.digests import source_digest
+from gyrelab.base.digests import source_digest
 
 if TYPE_CHECKING:
     from gyrelab.usercode.code import Code

@@ -8,7 +8,7 @@ from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.ranks import mean_ranks
 from gyrelab.analysis.scores import FLOOR, Scores
 from gyrelab.analysis.significance import can_differ, seeds_needed
-from gyrelab.analysis.wording import counted, listed
+from gyrelab.base.wording import counted, listed
 
 
 def cautions(study: Evidence) -> list[str]:

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gyrelab.analysis.samples import Floats, Integers, medians
+from gyrelab.base.values import normal_name
 from gyrelab.results.study_results import CELL_COLUMNS
-from gyrelab.values import normal_name
 
 FLOOR = 1e-8  # errors at or below it tie, and count as a success
 ROUNDING = 1e-12  # so do values this close, relatively, to each other

@@ -6,7 +6,7 @@ import pandas as pd
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.scores import FLOOR
 from gyrelab.analysis.significance import ALPHA
-from gyrelab.analysis.wording import counted, listed, p_value
+from gyrelab.base.wording import counted, listed, p_value
 
 
 def findings(study: Evidence) -> list[str]:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gyrelab.errors import InputError, brief
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_mapping
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_mapping
+from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
     from gyrelab.study.compose import Config

@@ -10,14 +10,15 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gyrelab import __version__
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.redaction import note_secrets_of, without_credentials
+from gyrelab.base.version import __version__
+from gyrelab.cli.commands.submit import SUBMITTABLE
 from gyrelab.cli.main import main as run_command
-from gyrelab.cli.main import parse_command
-from gyrelab.environment import ORIGIN_VARIABLE
-from gyrelab.errors import GyrelabError, InputError
+from gyrelab.cli.parsing import parse_command
+from gyrelab.console.terminal import Terminal
 from gyrelab.execution.worker import REAL_HOME_VARIABLE
-from gyrelab.redaction import note_secrets_of, without_credentials
-from gyrelab.report.terminal import Terminal
+from gyrelab.workflows.environment import ORIGIN_VARIABLE
 from gyrelab.workflows.submit import SECRET_VARIABLE, describe_cells
 
 FOLDER_VARIABLE = "GYRELAB_JOBS_FOLDER"
@@ -56,7 +57,8 @@ def _set_tracking(order: Mapping[str, Any], terminal: Terminal) -> None:
 
 
 def _check_cells(order: Mapping[str, Any]) -> None:
-    command, arguments = parse_command(order["command"], order["words"])
+    command = SUBMITTABLE[order["command"]]
+    arguments = parse_command(command, order["words"])
     here, there = describe_cells(command.check(arguments)), order["cells"]
     if differing := [
         name for key, name in (there | here).items() if (key in here) != (key in there)

@@ -1,6 +1,5 @@
 """The `gyrelab` command."""
 
-import argparse
 import os
 import signal
 import sys
@@ -8,12 +7,11 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from types import ModuleType
-from typing import NoReturn
 
-from gyrelab import __version__
-from gyrelab.errors import GyrelabError, InputError, unknown
-from gyrelab.report.terminal import Terminal
+from gyrelab.base.errors import GyrelabError, InputError, unknown
+from gyrelab.base.version import __version__
+from gyrelab.cli.parsing import parse_command
+from gyrelab.console.terminal import Terminal
 
 # Only the chosen command's module is imported, which keeps --help quick.
 COMMANDS = {
@@ -33,11 +31,6 @@ _EPILOG = """\
 Start with: gyrelab run experiment=quickstart
 Each command has its own --help.
 Exit status: 0 done; 1 something failed, or a replay differed; 2 bad input, and nothing was run."""
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see {self.prog} --help)")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,25 +59,11 @@ def _dispatch(arguments: list[str], terminal: Terminal) -> int:
     if name in ("-V", "--version"):
         terminal.say(f"gyrelab {__version__}")
         return 0
-    command, parsed = parse_command(name, arguments[1:])
-    status: int = command.execute(parsed, terminal)
-    return status
-
-
-def parse_command(name: str, words: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
-    """Give a command's module, and its arguments as it reads them."""
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
     command = import_module(f"gyrelab.cli.commands.{name}")
-    parser = _Parser(
-        prog=f"gyrelab {name}",
-        description=command.__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,  # a later flag must not break a script that shortened an earlier one
-    )
-    command.add_arguments(parser)
-    parse = getattr(command, "parse", argparse.ArgumentParser.parse_intermixed_args)
-    return command, parse(parser, list(words))
+    status: int = command.execute(parse_command(command, arguments[1:]), terminal)
+    return status
 
 
 @contextmanager

@@ -7,16 +7,17 @@ import tempfile
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from gyrelab import __version__
-from gyrelab.errors import GyrelabError, InputError, brief
+from gyrelab.base.errors import GyrelabError, InputError, brief
+from gyrelab.base.redaction import without_credentials
+from gyrelab.base.version import __version__
 from gyrelab.execution.local_ray import quiet_init
 from gyrelab.execution.shipment import gather
-from gyrelab.redaction import without_credentials
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.code import Code
 
@@ -69,10 +70,9 @@ def wait_for_room(settings: ExecutorSettings, notify: Callable[[str], None]) -> 
 
     def installed_version() -> str | None:  # nested, so that it travels whole
         try:
-            import gyrelab
+            return str(import_module("gyrelab").__version__)
         except ImportError:
             return None
-        return gyrelab.__version__
 
     need, had_room = trial_needs(settings), has_room(settings)
     task = ray.remote(num_cpus=settings.cpus_per_trial, memory=settings.memory_per_trial)

@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable
 from contextlib import chdir
 from typing import NamedTuple, Self
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.search.time_limit import can_limit_time
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 

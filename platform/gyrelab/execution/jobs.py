@@ -12,10 +12,10 @@ from typing import Any
 from unittest.mock import patch
 from urllib.parse import quote, urlsplit
 
-from gyrelab.errors import GyrelabError, InputError, brief
+from gyrelab.base.errors import GyrelabError, InputError, brief
+from gyrelab.base.redaction import note_secrets_of, without_credentials
 from gyrelab.execution.cluster import TOKEN_ADVICE
 from gyrelab.execution.shipment import Shipment
-from gyrelab.redaction import note_secrets_of, without_credentials
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"
 _ADDRESS_VARIABLES = ("RAY_API_SERVER_ADDRESS", "RAY_ADDRESS")

@@ -17,7 +17,7 @@ from unittest.mock import patch
 
 from filelock import FileLock, Timeout
 
-from gyrelab.errors import GyrelabError
+from gyrelab.base.errors import GyrelabError
 from gyrelab.execution.worker import REAL_HOME_VARIABLE
 
 _PREFIX = "gyre-"

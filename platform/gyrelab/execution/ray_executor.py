@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import floor, inf
 from typing import Any
 
-from gyrelab.errors import GyrelabError
+from gyrelab.base.errors import GyrelabError
 from gyrelab.execution.cluster import attached_ray, has_room, trial_needs, wait_for_room
 from gyrelab.execution.executor import Batches, Executor, Trial
 from gyrelab.execution.local_ray import local_ray

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import OUTPUT_MARKS, SHIPPED_MARK, shipped_place, with_log
 

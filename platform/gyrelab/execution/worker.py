@@ -4,7 +4,7 @@ import os
 import pickle
 from functools import cache, lru_cache
 
-from gyrelab.digests import digest_of
+from gyrelab.base.digests import digest_of
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial, storable
 
 REAL_HOME_VARIABLE = "GYRELAB_REAL_HOME"

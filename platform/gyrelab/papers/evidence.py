@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gyrelab.arrays import Values
+from gyrelab.base.arrays import Values
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gyrelab.analysis.samples import mean_and_std
-from gyrelab.arrays import Values
+from gyrelab.base.arrays import Values
 from gyrelab.papers.evidence import Case, Evidence
 
 _ROUNDING = 1e-12

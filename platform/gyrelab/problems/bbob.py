@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 from gyrelab.problems.definition import Definition, Dimensions, Extra
 from gyrelab.problems.problem import Problem
 

@@ -3,14 +3,14 @@
 import warnings
 from collections.abc import Sequence
 
-from gyrelab.errors import InputError, unknown
-from gyrelab.limits import MAX_DIMENSION, MAX_SEED
+from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.limits import MAX_DIMENSION, MAX_SEED
+from gyrelab.base.values import as_choice, as_count, as_list, as_number, as_switch, normal_name
 from gyrelab.problems.listing import problem_rows, suite_member_rows, suite_rows
 from gyrelab.problems.moves import MAX_SHIFT, SHIFT_MODES
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.spec import ProblemSpec, installed_version
 from gyrelab.problems.suites import DEFINITIONS, SUITES
-from gyrelab.values import as_choice, as_count, as_list, as_number, as_switch, normal_name
 
 __all__ = [
     "ProblemSpec",

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.problems.definition import Definition, Dimensions, Extra
 from gyrelab.problems.problem import Problem
 

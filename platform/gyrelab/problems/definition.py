@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gyrelab.arrays import Vector
-from gyrelab.errors import InputError
-from gyrelab.limits import MAX_DIMENSION
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError
+from gyrelab.base.limits import MAX_DIMENSION
 from gyrelab.problems.problem import Problem
 
 Bounds = tuple[tuple[float, float], ...]  # a pair for each coordinate, or one pair for all

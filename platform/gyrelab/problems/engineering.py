@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 from gyrelab.problems.definition import Dimensions
 from gyrelab.problems.formulas import designs
 from gyrelab.problems.functions import Function

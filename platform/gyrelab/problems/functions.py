@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.streams import stream
 from gyrelab.problems.definition import Bounds, Definition, Dimensions
 from gyrelab.problems.formulas import fixed, multimodal, unimodal
 from gyrelab.problems.formulas.kernels import total
 from gyrelab.problems.problem import Problem
-from gyrelab.streams import stream
 
 Formula = Callable[[Points], Values]
 

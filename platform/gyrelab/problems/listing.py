@@ -1,8 +1,8 @@
 """Rows of text that describe the built-in problems, for `gyrelab list`."""
 
+from gyrelab.base.values import as_choice
 from gyrelab.problems.definition import Definition
 from gyrelab.problems.suites import PLAIN, SUITES
-from gyrelab.values import as_choice
 
 
 def problem_rows() -> list[dict[str, str]]:

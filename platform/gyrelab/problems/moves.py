@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.rotation import random_rotation
-from gyrelab.streams import stream
 
 SHIFT_MODES = ("coordinate", "diagonal")
 MAX_SHIFT = 0.5

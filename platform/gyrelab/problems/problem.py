@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gyrelab.arrays import Points, Values, Vector
-from gyrelab.errors import InputError
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.arrays import Points
+from gyrelab.base.arrays import Points
 from gyrelab.problems.formulas.kernels import dot
 
 # BLAS keeps a product of a vector and a matrix of this order on one thread.

@@ -6,7 +6,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.problems.definition import Extra
 from gyrelab.problems.moves import moved
 from gyrelab.problems.problem import Problem
@@ -14,7 +14,7 @@ from gyrelab.problems.suites import DEFINITIONS
 
 # The files that decide the values of built-in problems, relative to this folder.
 _SOURCES = (
-    "../streams.py",
+    "../base/streams.py",
     "bbob.py",
     "cec.py",
     "definition.py",

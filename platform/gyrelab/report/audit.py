@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from gyrelab.analysis.bias import BIAS_THRESHOLD, PUBLISHED, VARIANTS
-from gyrelab.analysis.wording import counted, listed
+from gyrelab.analysis.bias import BIAS_THRESHOLD, PUBLISHED, VARIANTS, audit_table, median_errors
+from gyrelab.base.wording import counted, listed
 from gyrelab.report.charts import box_chart
 from gyrelab.report.drawing import Figure
+from gyrelab.report.extras import Extras
 from gyrelab.report.page import Section, Table
 from gyrelab.report.scales import Axis, number
 from gyrelab.report.style import pens
@@ -20,6 +21,12 @@ _METHOD = (
     "biased, after Kudela (2023). A ratio near 1 says that the place of the optimum does not "
     "matter to an algorithm, and not that the algorithm is good."
 )
+
+
+def audit_extras(trials: pd.DataFrame) -> Extras:
+    audit = audit_table(trials)
+    section = audit_section(audit, median_errors(trials))
+    return Extras(sections=[section], tables={"audit.csv": audit})
 
 
 def audit_sentences(audit: pd.DataFrame) -> list[str]:

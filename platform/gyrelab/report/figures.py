@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from gyrelab.analysis.study import Analysis, analyze
-from gyrelab.files import write_atomically
+from gyrelab.base.files import write_atomically
 from gyrelab.report import overall_figures as overall
 from gyrelab.report import problem_figures as by_problem
 from gyrelab.report.charts import titled

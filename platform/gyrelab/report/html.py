@@ -7,7 +7,7 @@ from pathlib import Path
 import yaml
 
 from gyrelab.analysis.study import Analysis, analyze
-from gyrelab.analysis.wording import counted, listed
+from gyrelab.base.wording import counted, listed
 from gyrelab.report import study_tables as tables
 from gyrelab.report.figures import study_figures
 from gyrelab.report.page import Section, Table, write_page

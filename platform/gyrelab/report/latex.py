@@ -12,9 +12,9 @@ from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import FLOOR, ROUNDING, Scores
 from gyrelab.analysis.significance import ALPHA
 from gyrelab.analysis.study import Analysis
-from gyrelab.analysis.wording import counted
-from gyrelab.errors import InputError, unknown
-from gyrelab.files import write_atomically
+from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.files import write_atomically
+from gyrelab.base.wording import counted
 from gyrelab.report.latex_layout import PREAMBLE, LatexTable, TableRow, document, floats
 from gyrelab.report.latex_text import escape, number, unprintable
 

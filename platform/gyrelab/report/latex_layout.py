@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gyrelab.limits import MAX_NAME_LENGTH
+from gyrelab.base.limits import MAX_NAME_LENGTH
 from gyrelab.report.latex_text import escape, escape_sentence, unprintable
 
 PACKAGES = "array,booktabs,graphicx"

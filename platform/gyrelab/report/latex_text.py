@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from gyrelab.limits import MAX_NAME_LENGTH
+from gyrelab.base.limits import MAX_NAME_LENGTH
 
 _GREEK = dict(
     zip(

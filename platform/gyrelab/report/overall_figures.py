@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.ranks import cliques
-from gyrelab.analysis.wording import counted
+from gyrelab.base.wording import counted
 from gyrelab.report.charts import PANEL, WIDE_PANEL, Series, bar_chart, line_chart
 from gyrelab.report.drawing import Figure
 from gyrelab.report.rank_charts import heat_map, rank_diagram

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from gyrelab.files import write_atomically
+from gyrelab.base.files import write_atomically
 from gyrelab.report.drawing import Figure
 from gyrelab.report.scales import number
 from gyrelab.report.style import Pen

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.study import Analysis
-from gyrelab.analysis.wording import counted
+from gyrelab.base.wording import counted
 from gyrelab.report.page import Table
 from gyrelab.report.scales import digits_to_tell_apart, number
 from gyrelab.report.view import View

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.files import sync_folder
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.files import sync_folder
 from gyrelab.results.manifest import FORMAT_VERSION, check_format, from_fields
 from gyrelab.search.trial import TrialRecord
 

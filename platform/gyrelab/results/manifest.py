@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from gyrelab import __version__
-from gyrelab.errors import InputError
-from gyrelab.files import write_atomically
+from gyrelab.base.errors import InputError
+from gyrelab.base.files import write_atomically
+from gyrelab.base.version import __version__
 
 T = TypeVar("T")
 FORMAT_VERSION = 1

@@ -11,8 +11,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.files import write_atomically
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.files import write_atomically
 from gyrelab.results.journal import JournalReader, JournalWriter, journal_files, trial_line
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.search.trial import TrialRecord

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gyrelab.arrays import Points, Values
-from gyrelab.errors import GyrelabError, InputError, brief
-from gyrelab.problems.user_function import ObjectiveError, as_numbers
+from gyrelab.base.arrays import Points, Values
+from gyrelab.base.errors import GyrelabError, InputError, brief
+from gyrelab.problems.own.function import ObjectiveError, as_numbers
 from gyrelab.search.driver import quiet_arithmetic
 from gyrelab.search.single import Method, SingleSearch, plan_search, read_method
-from gyrelab.usercode.code import is_reference
+from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

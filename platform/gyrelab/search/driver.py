@@ -13,10 +13,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule
-from gyrelab.arrays import Points, Values, Vector
-from gyrelab.errors import GyrelabError
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.problems.problem import Problem, Space
-from gyrelab.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.search.budget import Budget
 from gyrelab.search.steps import StepGrid
 from gyrelab.search.trace import Trace

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values
-from gyrelab.errors import InputError, brief
-from gyrelab.problems.bounds import read_bounds
+from gyrelab.base.arrays import Points, Values
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_number, as_switch
+from gyrelab.problems.own.bounds import read_bounds
+from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Violation, read_constraints
+from gyrelab.problems.own.function import UserFunction
 from gyrelab.problems.problem import Problem
-from gyrelab.problems.user_constraints import EQUALITY_TOLERANCE, Violation, read_constraints
-from gyrelab.problems.user_function import UserFunction
 from gyrelab.search.driver import Driver, quiet_arithmetic
 from gyrelab.search.single import STOPPED_BY_CALLBACK, Method, SingleSearch, plan_search
-from gyrelab.values import as_number, as_switch
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -12,16 +12,17 @@ import numpy as np
 from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import as_algorithm_class, configure, find_algorithm
-from gyrelab.arrays import Vector
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
-from gyrelab.problems.bounds import integer_steps, is_one_pair, read_bounds, read_integrality
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
+from gyrelab.base.streams import stream
+from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch
+from gyrelab.problems.own.bounds import integer_steps, is_one_pair, read_bounds, read_integrality
 from gyrelab.problems.problem import Space
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import Driver, Outcome
-from gyrelab.streams import stream
-from gyrelab.usercode.code import is_reference, locate
-from gyrelab.values import as_count, as_list, as_mapping, as_number, as_switch
+from gyrelab.usercode.finding import locate
+from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

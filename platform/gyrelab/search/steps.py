@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gyrelab.arrays import Points, Vector
-from gyrelab.errors import InputError
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.errors import InputError
 
 
 class StepGrid:

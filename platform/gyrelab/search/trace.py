@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gyrelab.arrays import Values
+from gyrelab.base.arrays import Values
 
 TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)  # errors from 1e2 to 1e-8, five a decade
 

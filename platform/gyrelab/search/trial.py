@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gyrelab.algorithms.spec import AlgorithmSpec
-from gyrelab.arrays import Values, Vector
-from gyrelab.digests import digest_of, source_digest
-from gyrelab.environment import describe_machine
+from gyrelab.base.arrays import Values, Vector
+from gyrelab.base.digests import digest_of, source_digest
+from gyrelab.base.redaction import redact
+from gyrelab.base.streams import stream
 from gyrelab.problems.problem import ProblemSource
-from gyrelab.redaction import redact
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
+from gyrelab.search.machine import describe_machine
 from gyrelab.search.time_limit import TimeLimitReached, time_limit
-from gyrelab.streams import stream
 
 if TYPE_CHECKING:
     from gyrelab.usercode.code import Code
@@ -29,7 +29,7 @@ _DRIVER_MODULES = (
     "gyrelab.search.driver",
     "gyrelab.search.steps",
     "gyrelab.search.trace",
-    "gyrelab.streams",
+    "gyrelab.base.streams",
 )
 _LONGEST_MESSAGE = 2_000
 _LONGEST_TRACEBACK = 20_000

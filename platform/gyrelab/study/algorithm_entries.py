@@ -12,12 +12,13 @@ from typing import Any
 from gyrelab.algorithms import Algorithm, registry
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.spec import UNNAMED, AlgorithmSpec
-from gyrelab.digests import digest_of
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_CELLS
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_CELLS
+from gyrelab.base.values import as_list, normal_name
 from gyrelab.study.labels import as_label, differing_keys, show_settings
-from gyrelab.usercode.code import is_reference, locate
-from gyrelab.values import as_list, normal_name
+from gyrelab.usercode.finding import locate
+from gyrelab.usercode.references import is_reference
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from itertools import product
 from math import prod
 
-from gyrelab.errors import InputError
-from gyrelab.limits import MAX_BUDGET, MAX_CELLS
+from gyrelab.base.errors import InputError
+from gyrelab.base.limits import MAX_BUDGET, MAX_CELLS
+from gyrelab.base.values import as_count, as_list, as_mapping
 from gyrelab.search.budget import Budget
-from gyrelab.values import as_count, as_list, as_mapping
 
 _UNITS = ("evaluations", "iterations", "evaluations_per_dimension")
 DEFAULT_BUDGET = {"evaluations": 15_000}

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_FILE_VALUES, MAX_NESTING
-from gyrelab.redaction import is_secret_variable, redact
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_FILE_VALUES, MAX_NESTING
+from gyrelab.base.redaction import is_secret_variable, redact
+from gyrelab.base.values import as_choice, as_list, as_mapping, as_path, normal_name
 from gyrelab.study.overrides import Override, apply_override
 from gyrelab.study.shipped import CONF, group_options
 from gyrelab.study.yaml_files import read_yaml
-from gyrelab.values import as_choice, as_list, as_mapping, as_path, normal_name
 
 KEYS = (
     *("name", "algorithms", "problems", "dimensions", "seeds", "budget"),

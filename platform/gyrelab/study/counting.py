@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from gyrelab.algorithms.spec import AlgorithmSpec
+from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
 from gyrelab.search.trial import Recipe
-from gyrelab.streams import stream
 from gyrelab.study.grid import Cell
 
 _PROBE_ITERATIONS = 8

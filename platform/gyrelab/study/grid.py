@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from gyrelab.algorithms.spec import AlgorithmSpec
-from gyrelab.errors import InputError
-from gyrelab.limits import (
+from gyrelab.base.errors import InputError
+from gyrelab.base.limits import (
     MAX_CELLS,
     MAX_POPULATION_COORDINATES,
     MAX_SEED,
     MAX_STORED_COORDINATES,
     MAX_TRIALS,
 )
+from gyrelab.base.values import as_count, as_list, as_number, as_path, is_list
 from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import label_algorithms, read_algorithm_entry
 from gyrelab.study.budgets import read_budgets
@@ -29,7 +30,6 @@ from gyrelab.study.problem_entries import (
     stored_conditions,
 )
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
-from gyrelab.values import as_count, as_list, as_number, as_path, is_list
 
 
 @dataclass(frozen=True, eq=False)

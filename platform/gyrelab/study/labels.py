@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_NAME_LENGTH
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_NAME_LENGTH
 
 
 def as_label(value: object, what: str) -> str:

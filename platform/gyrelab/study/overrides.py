@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import accumulate, islice
 from typing import Any
 
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_CELLS, MAX_NESTING
-from gyrelab.values import as_count, as_list, normal_name
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_CELLS, MAX_NESTING
+from gyrelab.base.values import as_count, as_list, normal_name
 
 # These take their value as typed: Hydra's grammar refuses accents, '?' and '=', and reads 007 as 7.
 _TEXT_KEYS = {"name", "output", "tracking.uri", "tracking.experiment", "tracking.study_id"}

@@ -8,16 +8,10 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from gyrelab.digests import digest_of
-from gyrelab.errors import InputError, brief
-from gyrelab.limits import MAX_CELLS, MAX_DIMENSION
-from gyrelab.problems import catalog
-from gyrelab.problems.problem import ProblemSource
-from gyrelab.search.budget import Budget
-from gyrelab.study.budgets import budget_at, read_budgets, show_budget
-from gyrelab.study.labels import differing_keys, show_settings, show_value
-from gyrelab.usercode.code import is_reference
-from gyrelab.values import (
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_CELLS, MAX_DIMENSION
+from gyrelab.base.values import (
     as_choice,
     as_count,
     as_list,
@@ -27,6 +21,12 @@ from gyrelab.values import (
     is_list,
     normal_name,
 )
+from gyrelab.problems import catalog
+from gyrelab.problems.problem import ProblemSource
+from gyrelab.search.budget import Budget
+from gyrelab.study.budgets import budget_at, read_budgets, show_budget
+from gyrelab.study.labels import differing_keys, show_settings, show_value
+from gyrelab.usercode.references import is_reference
 
 CONDITIONS = ("dimensions", "budget", "shift", "shift_mode", "rotate")
 _AS_PUBLISHED = {"shift": 0.0, "shift_mode": "coordinate", "rotate": False}
@@ -154,7 +154,7 @@ def _read_catalog_entry(
 def _read_objective(
     entry: dict[str, Any], study: dict[str, Any], folders: Sequence[Path], notices: list[str]
 ) -> _Entry:
-    from gyrelab.problems.objective import specify_objective
+    from gyrelab.problems.own.objective import specify_objective
 
     budget = next((entry.pop(key) for key in list(entry) if normal_name(key) == "budget"), None)
     own = read_conditions({"budget": budget})

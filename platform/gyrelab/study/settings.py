@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, fields
 from typing import Any
 
-from gyrelab.errors import InputError, brief
-from gyrelab.redaction import note_secrets_of, without_credentials
-from gyrelab.values import as_choice, as_count, as_mapping, as_number, as_switch
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.redaction import note_secrets_of, without_credentials
+from gyrelab.base.values import as_choice, as_count, as_mapping, as_number, as_switch
 
 _TRACKING_SCHEMES = r"https?://|sqlite:///|(postgresql|mysql|mssql)(\+\w+)?://|databricks"
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import yaml
 
-from gyrelab.errors import InputError, brief
-from gyrelab.files import read_at_most
-from gyrelab.limits import MAX_FILE_BYTES, MAX_FILE_VALUES, MAX_NESTING
-from gyrelab.text_files import decode
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.files import read_at_most
+from gyrelab.base.limits import MAX_FILE_BYTES, MAX_FILE_VALUES, MAX_NESTING
+from gyrelab.base.text_files import decode
 
 # PyYAML follows YAML 1.1, where 1e4 is text, 010 is eight and 1:30 is ninety.
 _SCALARS = {

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gyrelab.files import write_atomically
+from gyrelab.base.files import write_atomically
 from gyrelab.results.journal import JOURNAL_FOLDER
 
 STORE_ARTIFACTS = "store"

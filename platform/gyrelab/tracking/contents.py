@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.digests import digest_of
+from gyrelab.base.digests import digest_of
 from gyrelab.results.manifest import FORMAT_VERSION, Manifest, StoredCell
 from gyrelab.search.trace import CHECKPOINTS
 from gyrelab.search.trial import TrialRecord

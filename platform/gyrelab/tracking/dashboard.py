@@ -14,8 +14,8 @@ from pathlib import Path
 
 import psutil
 
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.redaction import redact
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.redaction import redact
 from gyrelab.tracking.client import (
     DASHBOARD_MODE,
     QUIET_ENVIRONMENT,

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.files import write_atomically
-from gyrelab.redaction import redact, without_credentials
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.files import write_atomically
+from gyrelab.base.redaction import redact, without_credentials
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.tracking.backup import STORE_ARTIFACTS, JournalBackup, download_bytes
 from gyrelab.tracking.client import (

@@ -15,7 +15,7 @@ from typing import Any, TextIO
 
 from filelock import FileLock
 
-from gyrelab.redaction import note_secrets_of, redact
+from gyrelab.base.redaction import note_secrets_of, redact
 from gyrelab.results.journal import JournalReader
 from gyrelab.tracking.client import open_client
 

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from gyrelab.analysis.cells import summarize
-from gyrelab.digests import digest_of
-from gyrelab.errors import GyrelabError
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import GyrelabError
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.results.tables import as_parquet, trials_table

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-import gyrelab
-from gyrelab.redaction import redact, without_credentials
+from gyrelab.base.redaction import redact, without_credentials
 from gyrelab.study.settings import TrackingSettings
 
 _ABANDON_SECONDS = 3.0
@@ -49,7 +48,7 @@ class Tracker:
         self._left = 0
         self._heard = self._advanced = time.monotonic()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
-        search_path = [os.environ.get("PYTHONPATH"), str(Path(gyrelab.__file__).parents[1])]
+        search_path = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "gyrelab.tracking.publisher"],
             stdin=subprocess.PIPE,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gyrelab.analysis.significance import ALPHA, holm
 from gyrelab.analysis.study import Analysis, analyze
-from gyrelab.analysis.wording import counted, p_value
+from gyrelab.base.wording import counted, p_value
 from gyrelab.tuning.plan import DEFAULTS_LABEL, TUNED_LABEL
 
 NEW_SEEDS, NEW_PROBLEMS = "seeds", "problems"

@@ -8,8 +8,9 @@ from typing import Any
 
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.spec import AlgorithmSpec
-from gyrelab.errors import InputError
-from gyrelab.limits import MAX_STORED_COORDINATES, MAX_TRIALS
+from gyrelab.base.errors import InputError
+from gyrelab.base.limits import MAX_STORED_COORDINATES, MAX_TRIALS
+from gyrelab.base.values import as_list, normal_name
 from gyrelab.problems.spec import ProblemSpec
 from gyrelab.problems.suites import DEFINITIONS
 from gyrelab.search.budget import Budget
@@ -21,7 +22,6 @@ from gyrelab.study.grid import Cell, Study, expand, lay_out, read_seeds
 from gyrelab.study.problem_entries import Task
 from gyrelab.tuning.settings import TuneSettings
 from gyrelab.tuning.space import Space, read_space, stored_space
-from gyrelab.values import as_list, normal_name
 
 DEFAULTS_LABEL, TUNED_LABEL = "defaults", "tuned"
 # Far from the seeds that studies count from 0, so that a later run of the winner is held out too.

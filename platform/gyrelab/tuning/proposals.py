@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import optuna
 from optuna import distributions, samplers
 
-from gyrelab.streams import stream
+from gyrelab.base.streams import stream
 from gyrelab.tuning.space import Choices, Domain, Space
 
 Scored: TypeAlias = Sequence[tuple[Mapping[str, Any], float]]  # parameters, and their score

@@ -12,7 +12,7 @@ import numpy as np
 
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.analysis.samples import Floats
-from gyrelab.digests import digest_of
+from gyrelab.base.digests import digest_of
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.tuning.plan import DEFAULTS_LABEL, Plan

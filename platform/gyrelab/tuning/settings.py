@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from gyrelab.limits import MAX_CANDIDATES, MAX_SEED
+from gyrelab.base.limits import MAX_CANDIDATES, MAX_SEED
+from gyrelab.base.values import as_choice, as_count, as_mapping, as_switch
 from gyrelab.study.problem_entries import CONDITIONS
-from gyrelab.values import as_choice, as_count, as_mapping, as_switch
 
 # Where a search's defaults differ from a run's. Centred problems would reward a bias.
 DEFAULTS = {"seeds": 8, "shift": 0.2, "tune": None}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from gyrelab.algorithms.parameters import Parameter
-from gyrelab.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_count, as_mapping, as_number, as_switch
 from gyrelab.study.labels import show_value
-from gyrelab.values import as_count, as_mapping, as_number, as_switch
 
 _DIGITS = 4
 _LARGEST_END = 1e15  # whole numbers are still exact as floats

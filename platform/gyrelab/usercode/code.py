@@ -2,22 +2,19 @@
 
 import os
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gyrelab.errors import InputError
-from gyrelab.usercode.files import SHIPPED_MARK, digest_file, has_digest
+from gyrelab.base.errors import InputError
+from gyrelab.usercode.files import SHIPPED_MARK, has_digest
 from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged
 from gyrelab.usercode.loading import loading, member
 from gyrelab.usercode.modules import ModuleSpace
 from gyrelab.usercode.randomness import globals_restored
-from gyrelab.usercode.references import is_reference
-
-__all__ = ["Code", "digest_file", "is_reference", "locate", "stale"]
 
 _MAX_LOADED = 64
 
@@ -148,20 +145,6 @@ class Code:
         if path.exists():
             raise InputError(f"{path} differs from the file with which the study began")
         raise InputError(f"{self.name} needs {path}, which is neither there nor in {Path.cwd()}")
-
-
-def locate(target: object, folders: Sequence[Path]) -> Code:
-    """Find, load and fingerprint `file.py:name`, `package.module:name` or a Python object.
-
-    Files and modules are looked for in `folders`, in order, and then on `sys.path`.
-    """
-    from gyrelab.usercode import finding  # which builds on `Code`
-
-    if isinstance(target, Code):
-        return target
-    if isinstance(target, str):
-        return finding.from_reference(target, folders)
-    return finding.from_object(target, folders)
 
 
 def stale(files_read: Mapping[str, str], code: Code) -> bool:

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.usercode.code import Code, Source
 from gyrelab.usercode.files import absolute, digest_bytes, digest_file, portable, shipped_place
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
@@ -26,7 +26,19 @@ from gyrelab.usercode.sources import (
 _SMALL_PACKAGE = 200  # source files
 
 
-def from_reference(text: str, folders: Sequence[Path]) -> Code:
+def locate(target: object, folders: Sequence[Path]) -> Code:
+    """Find, load and fingerprint `file.py:name`, `package.module:name` or a Python object.
+
+    Files and modules are looked for in `folders`, in order, and then on `sys.path`.
+    """
+    if isinstance(target, Code):
+        return target
+    if isinstance(target, str):
+        return _from_reference(target, folders)
+    return _from_object(target, folders)
+
+
+def _from_reference(text: str, folders: Sequence[Path]) -> Code:
     place, attribute = split_reference(text)
     folders = [absolute(folder) for folder in folders]
     try:
@@ -37,7 +49,7 @@ def from_reference(text: str, folders: Sequence[Path]) -> Code:
     return code
 
 
-def from_object(target: object, folders: Sequence[Path]) -> Code:
+def _from_object(target: object, folders: Sequence[Path]) -> Code:
     folders = [absolute(folder) for folder in folders]
     name = _readable_name(target)
     try:
@@ -130,7 +142,7 @@ def _by_name(target: Any, fingerprint: Fingerprint, folders: list[Path]) -> Code
         places.insert(0, module.__name__)
     for place in places:
         with suppress(InputError):
-            code = from_reference(f"{place}:{target.__qualname__}", folders)
+            code = _from_reference(f"{place}:{target.__qualname__}", folders)
             if Fingerprint(code.load()).digest == fingerprint.digest:
                 return code
     return None

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from gyrelab.errors import InputError, unknown
+from gyrelab.base.errors import InputError, unknown
 from gyrelab.usercode.files import is_installed, portable
 from gyrelab.usercode.modules import PREFIX
 from gyrelab.usercode.randomness import globals_restored, seed_globals

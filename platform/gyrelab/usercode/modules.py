@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar
 
-from gyrelab.errors import InputError
+from gyrelab.base.errors import InputError
 from gyrelab.usercode.files import digest_bytes, digest_file
 from gyrelab.usercode.reads import Reads, unrecorded
 from gyrelab.usercode.sources import home_of, is_library_name, module_path

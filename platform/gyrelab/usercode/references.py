@@ -1,6 +1,6 @@
 """The text that names a piece of code: `file.py:name` or `package.module:name`."""
 
-from gyrelab.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief
 
 # Stands in a stored study for an object that existed only in the Python process that ran it.
 PLACEHOLDER = "<python object>"

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gyrelab.analysis.wording import counted
-from gyrelab.report.terminal import Terminal
+from gyrelab.base.wording import counted
+from gyrelab.console.terminal import Terminal
 from gyrelab.study.compose import compose
 from gyrelab.study.grid import expand
 from gyrelab.workflows.run import conclude, run_study

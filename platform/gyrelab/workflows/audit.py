@@ -3,16 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from gyrelab.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_list, as_number, normal_name
+from gyrelab.console.terminal import Terminal
 from gyrelab.study.compose import Config
 from gyrelab.study.grid import Study, expand
-from gyrelab.values import as_list, as_number, normal_name
-
-if TYPE_CHECKING:
-    from gyrelab.results.study_results import StudyResults
-    from gyrelab.workflows.outputs import Extras
+from gyrelab.workflows.run import conclude, run_study
 
 # After Kudela (2023). F8 is left out, since Schwefel's optimum cannot be moved.
 DEFAULTS = {
@@ -58,14 +56,17 @@ def audit_study(config: Config) -> Study:
     return study
 
 
-def extras(results: "StudyResults", _details: Mapping[str, Any]) -> "Extras":
-    from gyrelab.analysis.bias import audit_table, median_errors
-    from gyrelab.report.audit import audit_section
-    from gyrelab.workflows.outputs import Extras
+def run_audit(study: Study, terminal: Terminal) -> int:
+    """Run what is missing, show the ratios, and give the exit status."""
+    finished = run_study(study, terminal, kind="audit")
+    from gyrelab.report.audit import audit_rows, audit_sentences
 
-    audit = audit_table(results.trials)
-    section = audit_section(audit, median_errors(results.trials))
-    return Extras(sections=[section], tables={"audit.csv": audit})
+    audit = finished.outputs.extras.tables["audit.csv"]
+    terminal.say("\nMedian error when moved, over that as published [95% interval]:")
+    terminal.table(audit_rows(audit), left_columns=2)
+    terminal.say()
+    terminal.bullets(audit_sentences(audit))
+    return conclude(study, finished, terminal)
 
 
 def _as_entry(item: object) -> dict[str, Any]:

@@ -4,13 +4,13 @@ import contextlib
 import tempfile
 from pathlib import Path
 
-from gyrelab.analysis.wording import counted
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.files import write_atomically
-from gyrelab.report.terminal import Terminal
-from gyrelab.results.csv_export import write_csv_tables
-from gyrelab.results.csv_files import write_csv
-from gyrelab.results.ioh_files import write_ioh
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.files import write_atomically
+from gyrelab.base.wording import counted
+from gyrelab.console.terminal import Terminal
+from gyrelab.formats.csv_export import write_csv_tables
+from gyrelab.formats.csv_files import write_csv
+from gyrelab.formats.ioh_files import write_ioh
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.study_results import StudyResults
 from gyrelab.study.grid import folder_name

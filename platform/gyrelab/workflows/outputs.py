@@ -1,39 +1,22 @@
 """The files that people read: tables, a figure and the report, all made from the store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from importlib import import_module
+from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from gyrelab.analysis.study import Analysis, analyze
-from gyrelab.files import write_atomically
+from gyrelab.base.files import write_atomically
+from gyrelab.formats.csv_files import write_csv
+from gyrelab.report.audit import audit_extras
+from gyrelab.report.extras import Extras
 from gyrelab.report.figures import convergence_overview
 from gyrelab.report.html import write_report
 from gyrelab.report.page import Section
-from gyrelab.results.csv_files import write_csv
+from gyrelab.report.reproduction import reproduction_extras
+from gyrelab.report.tune_outputs import tune_extras
 from gyrelab.results.manifest import Manifest
 from gyrelab.results.study_results import StudyResults
 from gyrelab.results.tables import as_parquet
-
-# For each kind of study but a plain run, the module whose `extras(results, details)` adds to it.
-_EXTRAS: dict[str, str] = {
-    "audit": "gyrelab.workflows.audit",
-    "reproduce": "gyrelab.workflows.reproduce",
-    "tune": "gyrelab.workflows.tune_outputs",
-}
-
-
-@dataclass(frozen=True)
-class Extras:
-    """What a command such as `audit` adds to a study's outputs."""
-
-    sections: Sequence[Section] = ()  # of the report
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name
-    texts: dict[str, str] = field(default_factory=dict)  # by file name
-    metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
-    findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay
 
 
 @dataclass(frozen=True)
@@ -45,9 +28,7 @@ class Outputs:
 
 def write_outputs(manifest: Manifest, results: StudyResults, folder: Path) -> Outputs:
     write_atomically(folder / "trials.parquet", as_parquet(results.trials))
-    extras = Extras()
-    if manifest.kind in _EXTRAS:
-        extras = import_module(_EXTRAS[manifest.kind]).extras(results, manifest.details)
+    extras = _extras(manifest, results)
     for name, table in extras.tables.items():
         write_csv(table, folder / name)
     for name, text in extras.texts.items():
@@ -72,3 +53,14 @@ def write_verdict(
     write_csv(analysis.ranking, folder / "ranking.csv")
     write_report(results, folder / "report.html", analysis, sections)
     return analysis
+
+
+def _extras(manifest: Manifest, results: StudyResults) -> Extras:
+    match manifest.kind:
+        case "audit":
+            return audit_extras(results.trials)
+        case "reproduce":
+            return reproduction_extras(manifest.details)
+        case "tune":
+            return tune_extras(results, manifest.details)
+    return Extras()

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.analysis.wording import counted
-from gyrelab.environment import describe_environment
-from gyrelab.errors import InputError, brief, unknown
+from gyrelab.base.errors import InputError, brief, unknown
+from gyrelab.base.values import as_list, normal_name
+from gyrelab.base.wording import counted
+from gyrelab.console.progress import Progress
+from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Trial
-from gyrelab.report.progress import Progress
-from gyrelab.report.terminal import Terminal
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.inputs import plain_name
-from gyrelab.values import as_list, normal_name
 from gyrelab.workflows.cells import rebuild_recipe
+from gyrelab.workflows.environment import describe_environment
 
 _COMPARED = ("status", "best", "x", "violation", "evaluations", "trace_evaluations", "trace_values")
 _SECONDS_WORTH_RAY = 30.0

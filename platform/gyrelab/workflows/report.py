@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from gyrelab.errors import InputError
-from gyrelab.files import write_atomically
-from gyrelab.report.terminal import Terminal
+from gyrelab.base.errors import InputError
+from gyrelab.base.files import write_atomically
+from gyrelab.console.terminal import Terminal
 from gyrelab.results.journal import JOURNAL_FOLDER, journal_files
 from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest
 from gyrelab.results.store import check_output_folder, locked_folder
@@ -19,7 +19,7 @@ def rebuild_report(
     """Write into the study's own folder, or make `output` a whole copy of it."""
     with stored_study(source, tracking_uri) as stored:
         manifest = read_manifest(stored)
-        from gyrelab.report.closing import show_verdict
+        from gyrelab.console.closing import show_verdict
         from gyrelab.results.tables import load_results
         from gyrelab.workflows.outputs import write_outputs
 

@@ -4,10 +4,10 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from gyrelab.analysis.wording import counted
-from gyrelab.errors import GyrelabError
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.wording import counted
+from gyrelab.console.terminal import Terminal
 from gyrelab.execution.executor import Executor
-from gyrelab.report.terminal import Terminal
 from gyrelab.results.journal import JournalReader
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Study
@@ -69,7 +69,7 @@ def show_notices(study: Study, terminal: Terminal) -> None:
 
 def conclude(study: Study, finished: Finished, terminal: Terminal) -> int:
     """Say what failed and where the results are, and give the exit status."""
-    from gyrelab.report.closing import show_failures
+    from gyrelab.console.closing import show_failures
 
     show_failures(terminal, finished.results.trials)
     terminal.say(f"\nResults: {study.output}")

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gyrelab.analysis.wording import counted
-from gyrelab.environment import describe_environment
-from gyrelab.errors import GyrelabError
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.files import write_atomically
+from gyrelab.base.wording import counted
+from gyrelab.console.progress import Progress
+from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Executor, Trial
-from gyrelab.files import write_atomically
-from gyrelab.report.progress import Progress
-from gyrelab.report.terminal import Terminal
 from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest, write_manifest
 from gyrelab.results.store import (
     Store,
@@ -28,6 +27,7 @@ from gyrelab.study.grid import Cell, Study
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tracking.tracker import Tracked, Tracker
 from gyrelab.workflows.cells import stored_cell, unusable_seeds
+from gyrelab.workflows.environment import describe_environment
 
 if TYPE_CHECKING:
     from gyrelab.results.study_results import StudyResults

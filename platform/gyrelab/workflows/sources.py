@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gyrelab.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_path
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.study.settings import TrackingSettings
 from gyrelab.tracking.fetch import fetch_study, is_run_id
-from gyrelab.values import as_path
 
 if TYPE_CHECKING:
     from gyrelab.results.study_results import StudyResults

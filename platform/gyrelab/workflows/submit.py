@@ -13,20 +13,20 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from gyrelab import __version__
-from gyrelab.digests import digest_of
-from gyrelab.environment import describe_origin
-from gyrelab.errors import InputError, brief
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.redaction import note_secrets_of, without_credentials
+from gyrelab.base.values import normal_name
+from gyrelab.base.version import __version__
 from gyrelab.execution import jobs_start
 from gyrelab.execution.cluster import is_loopback
 from gyrelab.execution.shipment import Shipment, gather
-from gyrelab.redaction import note_secrets_of, without_credentials
 from gyrelab.study.grid import Study, folder_name, folders_in_use
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 from gyrelab.study.yaml_files import dump_yaml, read_yaml
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import SHIPPED_FOLDER, absolute, portable, shipped_place
-from gyrelab.values import normal_name
+from gyrelab.workflows.environment import describe_origin
 
 ENTRYPOINT = f"exec python3 {SHIPPED_FOLDER}/start.py"
 SECRET_VARIABLE = "GYRELAB_JOB_SECRET"

@@ -5,8 +5,8 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
-from gyrelab.algorithms.memory import keep_better
-from gyrelab.processor import aligned, workspace
+from gyrelab.algorithms.operators.memory import keep_better
+from gyrelab.base.processor import aligned, workspace
 
 
 @dataclass(frozen=True)

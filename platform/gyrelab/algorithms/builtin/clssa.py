@@ -7,9 +7,9 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search, parameter
 from gyrelab.algorithms.builtin.sparrow import SparrowSearch
-from gyrelab.algorithms.chaos import MapName, chaotic_sequence, check_start
-from gyrelab.algorithms.flock import Flock, share_of
-from gyrelab.arrays import Points
+from gyrelab.algorithms.operators.chaos import MapName, chaotic_sequence, check_start
+from gyrelab.algorithms.operators.flock import Flock, share_of
+from gyrelab.base.arrays import Points
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
-from gyrelab.arrays import Points, Vector
+from gyrelab.base.arrays import Points, Vector
 
 # On a plateau each run ends at once, and memory must not grow with the budget.
 _MAX_DOUBLINGS = 9

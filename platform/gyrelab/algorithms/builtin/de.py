@@ -7,7 +7,12 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.differential import Indices, crossover_mask, keep_no_worse, skip_taken
+from gyrelab.algorithms.operators.differential import (
+    Indices,
+    crossover_mask,
+    keep_no_worse,
+    skip_taken,
+)
 
 _COORDINATES_A_BLOCK = 2**18
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 
 Rows: TypeAlias = NDArray[np.intp]
 

@@ -5,9 +5,9 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.elite import Elite
-from gyrelab.arrays import Values
-from gyrelab.processor import HALF, workspace
+from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.base.arrays import Values
+from gyrelab.base.processor import HALF, workspace
 
 
 @dataclass(frozen=True)

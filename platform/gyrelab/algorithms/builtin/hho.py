@@ -5,10 +5,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.levy import levy_steps
-from gyrelab.algorithms.memory import Best
-from gyrelab.arrays import Points, Vector
-from gyrelab.processor import HALF, ONE, TWO, aligned
+from gyrelab.algorithms.operators.levy import levy_steps
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.processor import HALF, ONE, TWO, aligned
 
 
 @dataclass(frozen=True)

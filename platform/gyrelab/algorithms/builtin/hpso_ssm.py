@@ -5,11 +5,11 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import keep_better
-from gyrelab.algorithms.turns import cos_turns
-from gyrelab.algorithms.velocity import Attraction
-from gyrelab.arrays import Points, Vector
-from gyrelab.processor import ONE, aligned, workspace
+from gyrelab.algorithms.operators.memory import keep_better
+from gyrelab.algorithms.operators.turns import cos_turns
+from gyrelab.algorithms.operators.velocity import Attraction
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.processor import ONE, aligned, workspace
 
 
 @dataclass(frozen=True)

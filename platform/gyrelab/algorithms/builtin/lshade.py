@@ -6,9 +6,14 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
-from gyrelab.algorithms.differential import Indices, crossover_mask, keep_no_worse, skip_taken
-from gyrelab.arrays import Points, Values
-from gyrelab.processor import ONE, ZERO
+from gyrelab.algorithms.operators.differential import (
+    Indices,
+    crossover_mask,
+    keep_no_worse,
+    skip_taken,
+)
+from gyrelab.base.arrays import Points, Values
+from gyrelab.base.processor import ONE, ZERO
 
 _FINAL_POPULATION = 4
 _SPREAD = np.array(0.1)  # of CR and F round their remembered means

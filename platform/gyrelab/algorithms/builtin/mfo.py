@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.elite import Elite
-from gyrelab.algorithms.turns import cos_turns
-from gyrelab.processor import ONE, workspace
+from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.algorithms.operators.turns import cos_turns
+from gyrelab.base.processor import ONE, workspace
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import Best
-from gyrelab.arrays import Points, Values
-from gyrelab.processor import HALF, workspace
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.base.arrays import Points, Values
+from gyrelab.base.processor import HALF, workspace
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search, parameter
 from gyrelab.algorithms.builtin.vs import VortexSearch
-from gyrelab.algorithms.memory import Best
-from gyrelab.algorithms.vortex import Candidates, vortex_radii
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.algorithms.operators.vortex import Candidates, vortex_radii
 
 
 @dataclass(frozen=True)

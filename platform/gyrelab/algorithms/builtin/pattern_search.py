@@ -5,7 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
-from gyrelab.algorithms.memory import keep_better
-from gyrelab.algorithms.velocity import Attraction
-from gyrelab.processor import aligned
+from gyrelab.algorithms.operators.memory import keep_better
+from gyrelab.algorithms.operators.velocity import Attraction
+from gyrelab.base.processor import aligned
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import Best
-from gyrelab.algorithms.turns import cos_turns
-from gyrelab.processor import workspace
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.algorithms.operators.turns import cos_turns
+from gyrelab.base.processor import workspace
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.arrays import Vector
+from gyrelab.base.arrays import Vector
 
 _CHANGES_TO_MEASURE = 20
 _ORDINARY = 1e99  # values beyond it stand for infeasible points, and say nothing of the scale

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.flock import Flock, share_of
+from gyrelab.algorithms.operators.flock import Flock, share_of
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
-from gyrelab.algorithms.memory import Best
-from gyrelab.algorithms.plane_rotations import composite_rotation
-from gyrelab.arrays import Points
-from gyrelab.processor import aligned, workspace
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.algorithms.operators.plane_rotations import composite_rotation
+from gyrelab.base.arrays import Points
+from gyrelab.base.processor import aligned, workspace
 
 
 @dataclass(frozen=True)

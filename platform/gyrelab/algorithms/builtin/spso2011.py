@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import keep_better
-from gyrelab.arrays import Points
+from gyrelab.algorithms.operators.memory import keep_better
+from gyrelab.base.arrays import Points
 
 
 @dataclass(frozen=True)

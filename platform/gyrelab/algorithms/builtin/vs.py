@@ -3,8 +3,8 @@ from dataclasses import dataclass
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import Best
-from gyrelab.algorithms.vortex import Candidates, Repair, vortex_radii
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.algorithms.operators.vortex import Candidates, Repair, vortex_radii
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.memory import Best
-from gyrelab.processor import HALF, ONE, workspace
+from gyrelab.algorithms.operators.memory import Best
+from gyrelab.base.processor import HALF, ONE, workspace
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from gyrelab.cli.arguments import add_study_arguments, preview, read_config
-from gyrelab.report.terminal import Terminal
+from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
     from gyrelab.study.grid import Study
@@ -27,18 +27,7 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.workflows.run import conclude, run_study
+    from gyrelab.workflows.audit import run_audit
 
     (study,) = check(arguments)
-    if preview(study, arguments, terminal):
-        return 0
-    finished = run_study(study, terminal, kind="audit")
-    from gyrelab.report.audit import audit_rows, audit_sentences
-
-    audit = finished.outputs.extras.tables["audit.csv"]
-    terminal.say("\nMedian error when moved, over that as published [95% interval]:")
-    terminal.table(audit_rows(audit), left_columns=2)
-    terminal.say()
-    for sentence in audit_sentences(audit):
-        terminal.paragraph(sentence, bullet="- ")
-    return conclude(study, finished, terminal)
+    return 0 if preview(study, arguments, terminal) else run_audit(study, terminal)

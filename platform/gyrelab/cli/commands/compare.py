@@ -17,9 +17,9 @@ Keys, for what the file does not settle:
 
 import argparse
 
+from gyrelab.base.values import as_path
 from gyrelab.cli.arguments import read_options
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_path
+from gyrelab.console.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.results.reader.options import KEYS, parse_options
+    from gyrelab.formats.reader.options import KEYS, parse_options
 
     typed = read_options(arguments.options, ("output", *KEYS))
     output = typed.pop("output", None)

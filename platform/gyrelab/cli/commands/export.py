@@ -10,9 +10,9 @@ significance compare with; default: the leader), tracking.uri.
 
 import argparse
 
+from gyrelab.base.values import as_path
 from gyrelab.cli.arguments import read_options
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_path
+from gyrelab.console.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

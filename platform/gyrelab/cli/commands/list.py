@@ -10,9 +10,9 @@ gyrelab list experiments          # the shipped studies
 import argparse
 import inspect
 
-from gyrelab.errors import InputError
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_choice
+from gyrelab.base.errors import InputError
+from gyrelab.base.values import as_choice
+from gyrelab.console.terminal import Terminal
 
 _KINDS = ("algorithms", "problems", "suites", "experiments")
 

@@ -11,9 +11,9 @@ This runs any objective or algorithm file that the study names: replay only stud
 import argparse
 import re
 
+from gyrelab.base.values import as_count
 from gyrelab.cli.arguments import read_options
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_count
+from gyrelab.console.terminal import Terminal
 
 _FILTERS = ("algorithm", "problem", "dimension", "seed")
 _SAMPLE = 20

@@ -8,9 +8,9 @@ Keys: output (a folder that gets a whole copy of the study), tracking.uri.
 
 import argparse
 
+from gyrelab.base.values import as_path
 from gyrelab.cli.arguments import read_options
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_path
+from gyrelab.console.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,11 +12,11 @@ iterations and max_dimension. Other keys: name, output, time_limit, executor, tr
 import argparse
 from typing import TYPE_CHECKING
 
-from gyrelab.report.terminal import Terminal
+from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
     from gyrelab.study.grid import Study
-    from gyrelab.workflows.reproduce_plan import Plan
+    from gyrelab.workflows.reproduce.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,8 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.reproduce import forecast, reproduce
+    from gyrelab.workflows.reproduce.forecast import forecast
+    from gyrelab.workflows.reproduce.run import reproduce
 
     plan = _plan(arguments)
     if arguments.cfg:
@@ -46,7 +47,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
 
 def _plan(arguments: argparse.Namespace) -> "Plan":
     from gyrelab.study.overrides import parse_overrides
-    from gyrelab.workflows.reproduce_plan import plan_reproduction
+    from gyrelab.workflows.reproduce.plan import plan_reproduction
 
     # With sweeps allowed, parts=a,b reads as the list that it was meant to be.
     overrides = parse_overrides(arguments.words, multirun=True)

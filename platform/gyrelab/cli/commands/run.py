@@ -14,7 +14,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from gyrelab.cli.arguments import add_study_arguments, preview, read_config
-from gyrelab.report.terminal import Terminal
+from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
     from gyrelab.study.grid import Study
@@ -36,7 +36,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     if preview(study, arguments, terminal):
         return 0
     finished = run_study(study, terminal)
-    from gyrelab.report.closing import show_verdict
+    from gyrelab.console.closing import show_verdict
 
     show_verdict(terminal, finished.outputs.analysis)
     return conclude(study, finished, terminal)

@@ -24,17 +24,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gyrelab.analysis.wording import counted
+from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.redaction import redact
+from gyrelab.base.wording import counted
 from gyrelab.cli.arguments import find_study_file
-from gyrelab.cli.main import parse_command
-from gyrelab.errors import InputError, unknown
-from gyrelab.redaction import redact
-from gyrelab.report.terminal import Terminal, duration
+from gyrelab.cli.commands import audit, reproduce, run, tune
+from gyrelab.cli.parsing import parse_command
+from gyrelab.console.terminal import Terminal, duration
 
 if TYPE_CHECKING:
     from gyrelab.execution.jobs import Job, Jobs
 
-_COMMANDS = ("run", "tune", "audit", "reproduce")
+SUBMITTABLE = {"run": run, "tune": tune, "audit": audit, "reproduce": reproduce}
+_COMMANDS = tuple(SUBMITTABLE)
 _ACTIONS = ("status", "logs", "stop")
 _RUN_LINE = re.compile(r"MLflow: +run ([0-9a-f]{32})")
 _RAY_LINE = re.compile(r"Running entrypoint for job |.*\bINFO job_manager\.py")
@@ -100,7 +102,8 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
     from gyrelab.execution.jobs import Jobs
     from gyrelab.workflows.submit import ENTRYPOINT, prepare
 
-    command, parsed = parse_command(arguments.action, arguments.words)
+    command = SUBMITTABLE[arguments.action]
+    parsed = parse_command(command, arguments.words)
     if getattr(parsed, "cfg", False):
         raise InputError(f"--cfg runs nothing: use it with `gyrelab {arguments.action}` itself")
     studies = command.check(parsed)

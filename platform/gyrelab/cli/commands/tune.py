@@ -18,7 +18,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from gyrelab.cli.arguments import add_study_arguments, read_config
-from gyrelab.report.terminal import Terminal
+from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
     from gyrelab.study.grid import Study
@@ -33,29 +33,18 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.results.manifest import read_manifest
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.run import conclude
-    from gyrelab.workflows.tune import dry_run, tune
+    from gyrelab.workflows.tune.preview import dry_run
+    from gyrelab.workflows.tune.run import tune
 
     plan = _plan(arguments)
-    study = plan.study
     if arguments.cfg:
-        terminal.say(dump_yaml(study.config).rstrip())
-        return 0
-    if arguments.dry_run:
+        terminal.say(dump_yaml(plan.study.config).rstrip())
+    elif arguments.dry_run:
         dry_run(plan, terminal)
-        return 0
-    finished = tune(plan, terminal)
-    from gyrelab.workflows.tune_outputs import show_outcome
-
-    show_outcome(terminal, read_manifest(study.output).details, finished.outputs.extras)
-    terminal.say()
-    for sentence in finished.outputs.analysis.verdict:
-        terminal.paragraph(sentence, bullet="- ")
-    status = conclude(study, finished, terminal)
-    terminal.say(f"Winner:  {study.output / 'best.yaml'}")
-    return status
+    else:
+        return tune(plan, terminal)
+    return 0
 
 
 def _plan(arguments: argparse.Namespace) -> "Plan":

@@ -7,11 +7,11 @@ mlflow.db in the current folder.
 import argparse
 from contextlib import suppress
 
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.redaction import without_credentials
+from gyrelab.base.values import as_count
 from gyrelab.cli.arguments import read_options
-from gyrelab.errors import GyrelabError, InputError
-from gyrelab.redaction import without_credentials
-from gyrelab.report.terminal import Terminal
-from gyrelab.values import as_count
+from gyrelab.console.terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from math import pi, sqrt
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 
 _LOAD, _OVERHANG, _YOUNG, _SHEAR_MODULUS = 6000.0, 14.0, 30e6, 12e6  # the beam's P, L, E and G
 

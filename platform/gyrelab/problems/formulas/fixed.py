@@ -4,7 +4,7 @@ from math import pi
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values
+from gyrelab.base.arrays import Points, Values
 from gyrelab.problems.formulas.kernels import dot, ranks, total
 
 _FOXHOLE_GRID = np.array([-32.0, -16.0, 0.0, 16.0, 32.0])

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values, Vector
-from gyrelab.processor import HALF, ONE, TWO, VECTOR_TANGENT
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.processor import HALF, ONE, TWO, VECTOR_TANGENT
 
 # OpenBLAS splits a dot product of over 10,000 terms among threads, which changes its rounding.
 _LONGEST_BLAS_DOT = 8192

@@ -8,7 +8,7 @@ from math import e, pi
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.problems.formulas.kernels import (
     constant,
     cosine_of_double,

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gyrelab.arrays import Points, Values, Vector
+from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.problems.formulas.kernels import constant, dot, following, ranks, total
 
 _SHORT = 64  # so few factors cannot overflow in a box, and so low powers seldom underflow

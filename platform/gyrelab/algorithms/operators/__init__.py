@@ -1,0 +1,1 @@
+"""The moves and memories that several algorithms share."""

@@ -1,0 +1,1 @@
+"""What every package needs: errors, limits, digests, files, text and random streams."""

@@ -1,0 +1,31 @@
+"""Errors that reach the user as one message, with no traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from gyrelab.base.redaction import redact
+
+
+class GyrelabError(Exception):
+    """Work could not go on, for a reason that the message gives."""
+
+
+class InputError(GyrelabError, ValueError):
+    """The input is wrong, and nothing was run."""
+
+
+def brief(value: object, length: int = 80) -> str:
+    """Quote a user's value in a message, however long it is."""
+    text = redact(repr(value)[:10_000])  # before the cut, which could hide that it is a secret
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> InputError:
+    """Build the error for an unknown name, with the nearest known one."""
+    names = list(known)
+    message = f"unknown {kind} {brief(name)}{' ' + where if where else ''}."
+    if nearest := get_close_matches(str(name).lower()[:200], names, n=1, cutoff=0.5):
+        message += f" Did you mean '{nearest[0]}'?"
+    if 0 < len(names) <= 30:
+        message += f" Known: {', '.join(names)}."
+    return InputError(message)

@@ -1,0 +1,76 @@
+"""What a person sees in the terminal when a study ends."""
+
+from collections import Counter
+from math import isnan
+
+import pandas as pd
+
+from gyrelab.analysis.study import Analysis
+from gyrelab.base.wording import counted
+from gyrelab.console.terminal import Terminal
+
+_MOST_COLUMNS = 8
+_MOST_ROWS = 75
+_MOST_FAILURES = 3
+_LONGEST_HEADING = 14
+
+
+def show_verdict(terminal: Terminal, analysis: Analysis) -> None:
+    """Print the medians if they fit on a screen or two, then the ranking and the verdict."""
+    _show_medians(terminal, analysis.summary)
+    ranking = analysis.ranking[analysis.ranking["mean_rank"].notna()]
+    if len(ranking) > 1:
+        terminal.say()
+        rows = [
+            {"algorithm": row["algorithm"], "mean rank": f"{row['mean_rank']:.2f}"}
+            for row in ranking.head(_MOST_ROWS).to_dict("records")
+        ]
+        terminal.table(rows, left_columns=1)
+    terminal.say()
+    terminal.bullets(analysis.verdict)
+
+
+def show_failures(terminal: Terminal, trials: pd.DataFrame) -> None:
+    failed = trials[trials["status"] == "failed"]
+    if failed.empty:
+        return
+    terminal.note(f"\n{counted(len(failed), 'trial')} failed; trials.parquet has the tracebacks.")
+    for message, count in Counter(failed["message"]).most_common(_MOST_FAILURES):
+        first = failed[failed["message"] == message].iloc[0]
+        where = f"{first['algorithm']} on {first['problem']}, seed {first['seed']}"
+        terminal.note(f"  {count:,} like {where}: {message}")
+
+
+def _show_medians(terminal: Terminal, summary: pd.DataFrame) -> None:
+    algorithms = list(dict.fromkeys(summary["algorithm"]))
+    cases = summary.groupby(["problem", "dimension"], sort=False, dropna=False)
+    if not 0 < len(algorithms) <= _MOST_COLUMNS or cases.ngroups > _MOST_ROWS:
+        return
+    numbered = len(algorithms) > 2 and max(map(len, algorithms)) > _LONGEST_HEADING
+    numbered |= bool({"problem", "d"} & set(algorithms))
+    headings = {name: f"[{n}]" if numbered else name for n, name in enumerate(algorithms, 1)}
+    rows, any_values, any_errors = [], False, False
+    for (problem, dimension), cells in cases:
+        by_error = bool(cells["median_error"].notna().any())
+        any_errors, any_values = any_errors or by_error, any_values or not by_error
+        row = {"problem": problem, "d": "" if pd.isna(dimension) else f"{dimension:.0f}"}
+        row |= dict.fromkeys(headings.values(), "-")
+        for cell in cells.to_dict("records"):
+            row[headings[cell["algorithm"]]] = _median(cell, by_error)
+        rows.append(row)
+    measure = "Median error" if any_errors else "Median best value"
+    if any_errors and any_values:
+        measure += ", or best value where the optimum is unknown"
+    if any(text.endswith("*") for row in rows for text in list(row.values())[2:]):
+        measure += " (* leaves out trials that failed or found nothing feasible)"
+    terminal.say(f"\n{measure}:")
+    terminal.table(rows, left_columns=1)
+    for name in algorithms if numbered else ():
+        terminal.say(f"{headings[name]} {name}")
+
+
+def _median(cell: dict[str, float], by_error: bool) -> str:
+    value = cell["median_error" if by_error else "median"]
+    if isnan(value):
+        return "-"
+    return f"{value:.{3 if by_error else 7}g}" + ("*" if cell["feasible_share"] < 1 else "")

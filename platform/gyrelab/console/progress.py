@@ -1,0 +1,75 @@
+"""Progress with time left: a bar on a terminal, and plain lines elsewhere."""
+
+import sys
+import time
+from typing import Any, Self
+
+from gyrelab.console.terminal import Terminal, duration
+
+_SECONDS_BETWEEN_LINES = 5.0
+_LONGEST_SILENCE = 60.0
+
+
+class Progress:
+    """A context manager. `work` weighs trials against each other, in any unit."""
+
+    def __init__(self, terminal: Terminal, trials: int, work: float):
+        self._terminal, self._trials, self._work = terminal, trials, work
+        self._done = self._failed = 0
+        self._work_done = 0.0
+        self._first: tuple[float, float] | None = None  # so that Ray's start is not extrapolated
+        self._started = self._printed = time.monotonic()
+        self._printed_done = 0
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty() and not self._terminal.quiet and self._trials:
+            from rich import progress
+
+            self._bar = progress.Progress(
+                progress.BarColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                console=self._terminal.live_console,
+                refresh_per_second=4,
+                transient=True,
+                redirect_stdout=sys.stdout.isatty(),
+            )
+            self._task = self._bar.add_task("starting", total=self._work)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        if self._done:
+            elapsed = duration(time.monotonic() - self._started)
+            self._terminal.note(f"{self._counts()} in {elapsed}")
+
+    def advance(self, trials: int, failed: int, work: float) -> None:
+        now = time.monotonic()
+        self._done += trials
+        self._failed += failed
+        self._work_done += work
+        if self._first is None and trials:
+            self._first = now, self._work_done
+        if self._bar is not None:
+            self._bar.update(self._task, completed=self._work_done, description=self._status(now))
+            return
+        silence = now - self._printed
+        moved = self._done - self._printed_done >= self._trials / 20
+        due = silence >= _LONGEST_SILENCE or (moved and silence >= _SECONDS_BETWEEN_LINES)
+        if due and self._done < self._trials:
+            self._terminal.note(self._status(now))
+            self._printed, self._printed_done = now, self._done
+
+    def _counts(self) -> str:
+        failed = f", {self._failed:,} failed" if self._failed else ""
+        return f"{self._done:,}/{self._trials:,} trials{failed}"
+
+    def _status(self, now: float) -> str:
+        if self._first is None or self._work_done <= self._first[1]:
+            return self._counts()
+        pace = (now - self._first[0]) / (self._work_done - self._first[1])
+        return (
+            f"{self._counts()}, about {duration(pace * max(self._work - self._work_done, 0))} left"
+        )

@@ -1,0 +1,158 @@
+"""Turn a table's rows into entries: one result each, with the trial that it belongs to."""
+
+import re
+from dataclasses import dataclass
+
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_DIMENSION, MAX_NAME_LENGTH, MAX_TRIALS
+from gyrelab.formats.reader.columns import KEYS, Columns
+from gyrelab.formats.reader.numbers import is_absent, whole_number
+from gyrelab.formats.reader.source import Row, Source, clean, some
+from gyrelab.formats.reader.statistics import choose_statistic, label_blocks, strip_statistics
+from gyrelab.formats.reader.table import Table
+from gyrelab.formats.reader.words import is_summary, statistic_of
+
+ONLY_PROBLEM = "problem"
+_MOST_FOOT_ROWS = 3
+
+
+@dataclass(slots=True)
+class Entry:
+    algorithm: str
+    problem: str
+    dimension: int | None
+    seed: str | None  # as written
+    row: Row
+    column: int
+
+
+def list_entries(table: Table, columns: Columns, source: Source) -> list[Entry]:
+    rows = _result_rows(table, columns, source)
+    if len(rows) * len(columns.values) > MAX_TRIALS:
+        raise InputError(f"{source.name} holds more than {MAX_TRIALS:,} results")
+    labels = {key: _labels(key, rows, columns, source) for key in KEYS if key in columns.roles}
+    wanted = _has_wanted_statistic(rows, columns, source)
+    row_key = "problem" if "problem" in labels else "algorithm"
+    names = strip_statistics(list(dict.fromkeys(labels[row_key])), source)
+    ignored = {clean(name).casefold() for name in source.options.ignore}
+    unmatched = ignored - {name.casefold() for name in table.header}
+    entries = []
+    for index, row in enumerate(rows):
+        keys = {key: texts[index] for key, texts in labels.items()}
+        named = {keys.get(key, "").casefold() for key in ("algorithm", "problem")}
+        unmatched -= named
+        if not wanted[index] or named & ignored or keys[row_key] not in names:
+            continue
+        keys[row_key] = names[keys[row_key]]
+        _check_length(row, table, columns, source)
+        dimension = _dimension(keys.get("dimension", ""), row, source)
+        for column, name in columns.values.items():
+            if columns.across:
+                keys[columns.across] = name
+            problem = keys.get("problem", ONLY_PROBLEM)
+            entries.append(
+                Entry(keys["algorithm"], problem, dimension, keys.get("seed"), row, column)
+            )
+    if unmatched:
+        raise InputError(
+            f"ignore={brief(min(unmatched))} names no column, algorithm or problem of {source.name}"
+        )
+    return entries
+
+
+def _result_rows(table: Table, columns: Columns, source: Source) -> list[Row]:
+    """Leave out rows such as Average and Rank."""
+    keys = [
+        columns.roles[key][0] for key in ("algorithm", "problem", "seed") if key in columns.roles
+    ]
+    is_long = {"algorithm", "problem"} <= set(columns.roles)
+    rows: list[Row] = []
+    summaries: list[Row] = []
+    for row in table.rows:
+        labels = [row.text(column) for column in keys]
+        if len(labels) == 3 and all(labels) and whole_number(labels[2]) is not None:
+            labels = []  # a numbered run, whatever its problem is called
+        elif is_long and labels[1]:
+            labels = labels[1:]  # an algorithm may well be called Best
+        elif not any(labels) and "statistic" not in columns.roles:
+            labels = [str(row.filled[0])]
+        (summaries if any(map(is_summary, labels)) else rows).append(row)
+    source.note_skipped(summaries, "as summaries")
+    if not rows:
+        raise source.error(table.line, "only summaries follow the header")
+    foot = [row for row in rows if summaries and row.line > summaries[0].line > rows[0].line]
+    if 0 < len(foot) <= _MOST_FOOT_ROWS:
+        names = some(brief(row.text(keys[0])) for row in foot)
+        source.notices.append(
+            f"Kept {names}, below a summary row. If that is a summary too, give ignore=NAME."
+        )
+    return rows
+
+
+def _labels(key: str, rows: list[Row], columns: Columns, source: Source) -> list[str]:
+    parts = [_column_labels(key, n, rows, columns, source) for n in columns.roles[key]]
+    labels = [" ".join(texts) for texts in zip(*parts, strict=True)]
+    for row, label in zip(rows, labels, strict=True):
+        if len(label) > 5 * MAX_NAME_LENGTH:
+            raise source.error(row.line, f"the {key} {brief(label)} is too long for a name")
+    return labels
+
+
+def _column_labels(
+    key: str, column: int, rows: list[Row], columns: Columns, source: Source
+) -> list[str]:
+    """Read a column of labels, in which a merged cell shows only on one of its rows."""
+    labels = [row.text(column) for row in rows]
+    if "statistic" in columns.roles:
+        labels = label_blocks(labels, [row.text(columns.roles["statistic"][0]) for row in rows])
+    if all(labels) or (key == "dimension" and not _is_merged_with_problem(labels, rows, columns)):
+        return labels
+    # A few blanks are slips; merged cells leave many.
+    if not labels[0] or key == "seed" or labels.count("") < len(labels) / 3:
+        raise source.error(rows[labels.index("")].line, f"the {key} is blank (column {column + 1})")
+    source.notices.append(f"A blank {key} was taken to be the one above it.")
+    for index, label in enumerate(labels):
+        labels[index] = label or labels[index - 1]
+    return labels
+
+
+def _is_merged_with_problem(dimensions: list[str], rows: list[Row], columns: Columns) -> bool:
+    """A blank dimension is unknown, unless the table prints its labels once for many rows."""
+    if not dimensions[0] or dimensions.count("") < len(dimensions) / 3:
+        return False
+    if "problem" not in columns.roles:
+        return True
+    problems = [row.text(columns.roles["problem"][0]) for row in rows]
+    with_dimension = {name for name, size in zip(problems, dimensions, strict=True) if size}
+    leads = columns.roles["dimension"] < columns.roles["problem"]
+    return leads or set(problems) - {""} <= with_dimension
+
+
+def _has_wanted_statistic(rows: list[Row], columns: Columns, source: Source) -> list[bool]:
+    if "statistic" not in columns.roles:
+        return [True] * len(rows)
+    column = columns.roles["statistic"][0]
+    found = [statistic_of(row.text(column)) for row in rows]
+    chosen = choose_statistic(found, source)
+    unknown = [row for row, name in zip(rows, found, strict=True) if name is None]
+    source.note_skipped(unknown, "for naming no known statistic")
+    return [name == chosen for name in found]
+
+
+def _check_length(row: Row, table: Table, columns: Columns, source: Source) -> None:
+    """In a short line there is no telling which cell was lost."""
+    if source.delimiter and len(row.cells) <= max(columns.values):
+        raise source.error(
+            row.line,
+            f"there are {len(row.cells)} cells, but the header has {len(table.header)}. "
+            "Is the file cut short? Write a missing result as NA",
+        )
+
+
+def _dimension(text: str, row: Row, source: Source) -> int | None:
+    if is_absent(text):
+        return None
+    size = whole_number(re.sub(r"(?i)^(d|n|dim) ?=? ?|[ -]?d$", "", text))
+    if size is None or not 1 <= size <= MAX_DIMENSION:
+        raise source.error(row.line, f"the dimension {brief(text)} is not a count of variables")
+    return size

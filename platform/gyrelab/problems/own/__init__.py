@@ -1,0 +1,1 @@
+"""Users' own problems: their bounds, functions and constraints."""

@@ -1,0 +1,108 @@
+"""A user's constraints, in gyrelab's forms and in SciPy's, as limits on a function's values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from gyrelab.base.arrays import Points, Values
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_choice, as_list, as_mapping, as_number
+from gyrelab.problems.own.function import Arguments, ObjectiveError, UserFunction
+
+EQUALITY_TOLERANCE = 1e-4  # no sampled point meets an equality exactly
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """lower <= function(x, *args) <= upper. Each limit is one number, or one for each value."""
+
+    function: Any
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    args: Any = ()
+
+
+def read_constraints(given: Any, lower: float = -inf, upper: float = 0.0) -> list[Constraint]:
+    """Read one constraint or several. A bare function gets the limits that are given here."""
+    return [] if given is None else [_read(item, lower, upper) for item in as_list(given)]
+
+
+def read_arguments(args: Any) -> Arguments:
+    """A mapping gives keyword arguments, a list positional ones, and anything else just one."""
+    if isinstance(args, Mapping):
+        return dict(args)
+    return [] if args is None else list(args) if isinstance(args, list | tuple) else [args]
+
+
+class Violation:
+    """The total by which points miss constraints. Equalities may miss by `tolerance`."""
+
+    def __init__(self, constraints: Sequence[Constraint], batched: bool, tolerance: float):
+        self._parts = []
+        for number, constraint in enumerate(constraints, 1):
+            function = constraint.function
+            name = f"constraint {number} ({getattr(function, '__name__', type(function).__name__)})"
+            takes_batches = batched or getattr(function, "func", None) is _linear
+            lower, upper = np.broadcast_arrays(constraint.lower, constraint.upper)
+            rows = UserFunction(function, name, takes_batches, constraint.args).rows
+            self._parts.append((name, rows, lower, upper, tolerance * (lower == upper)))
+
+    def __call__(self, points: Points) -> Values:
+        total = np.zeros(len(points))
+        for name, rows, lower, upper, slack in self._parts:
+            values = rows(points)
+            if len(lower) not in (1, values.shape[1]):
+                raise ObjectiveError(
+                    f"{name} has {len(lower)} limits, so it must return {len(lower)} numbers for "
+                    f"a point, not {values.shape[1]}"
+                )
+            # An infinite value meets an infinite limit, so only what is outside is subtracted.
+            miss = np.where(np.isnan(values), inf, 0.0)
+            np.subtract(lower, values, out=miss, where=values < lower)
+            np.subtract(values, upper, out=miss, where=values > upper)
+            total += np.maximum(miss - slack, 0).sum(axis=1)
+        return total
+
+
+def _read(item: Any, lower: Any, upper: Any) -> Constraint:
+    function, args = item, None
+    if isinstance(item, Mapping) and "type" in item:  # SciPy's, where `ineq` means fun(x) >= 0
+        given = as_mapping(item, "a constraint", ("type", "fun", "jac", "args"))
+        function, args = given.get("fun"), given.get("args")
+        is_equality = as_choice(given["type"], "a constraint's type", ("eq", "ineq")) == "eq"
+        lower, upper = 0.0, 0.0 if is_equality else inf
+    elif isinstance(item, Mapping):
+        given = as_mapping(item, "a constraint", ("function", "lower", "upper", "args"))
+        function, args = given.get("function"), given.get("args")
+        if "lower" in given or "upper" in given:
+            lower, upper = given.get("lower"), given.get("upper")
+    elif hasattr(item, "lb") and hasattr(item, "ub"):  # nonlinear, linear, or `Bounds`
+        lower, upper = item.lb, item.ub
+        function = item.fun if hasattr(item, "fun") else partial(_linear, getattr(item, "A", None))
+    if not (callable(function) or isinstance(function, str)):
+        raise InputError(f"a constraint needs a function, and {brief(item)} gives none")
+    lows, highs = _limits(lower, -inf), _limits(upper, inf)
+    if len(lows) != len(highs) and 1 not in (len(lows), len(highs)):
+        raise InputError(f"a constraint has {len(lows)} lower limits and {len(highs)} upper ones")
+    if np.greater(lows, highs).any():
+        raise InputError(f"a constraint has its lower limit {lower} above its upper, {upper}")
+    return Constraint(function, lows, highs, read_arguments(args))
+
+
+def _limits(given: Any, absent: float) -> tuple[float, ...]:
+    return tuple(
+        absent if item is None or item == absent else as_number(item, "a constraint's limit")
+        for item in as_list(given) or [None]
+    )
+
+
+def _linear(matrix: Any, x: Any) -> Any:
+    if matrix is not None and matrix.shape[1] != x.shape[-1]:
+        raise InputError(
+            f"a linear constraint has {matrix.shape[1]} columns for {x.shape[-1]} variables"
+        )
+    return x if matrix is None else (matrix @ x.T).T

@@ -1,0 +1,17 @@
+"""What a command such as `audit` adds to a study's outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from gyrelab.report.page import Section
+
+
+@dataclass(frozen=True)
+class Extras:
+    sections: Sequence[Section] = ()  # of the report
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name
+    texts: dict[str, str] = field(default_factory=dict)  # by file name
+    metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
+    findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay

@@ -1,0 +1,1 @@
+"""Run a paper's protocol, and judge its claims."""

@@ -1,0 +1,98 @@
+"""Run the parts of a paper's protocol, and judge its claims."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from gyrelab.console.terminal import Terminal
+from gyrelab.execution.choice import open_executor
+from gyrelab.papers.evidence import Evidence
+from gyrelab.papers.paper import CONTROLS
+from gyrelab.papers.verdicts import judge
+from gyrelab.results.store import check_output_folder
+from gyrelab.workflows.cells import stored_cell
+from gyrelab.workflows.reproduce.forecast import forecast
+from gyrelab.workflows.reproduce.plan import Plan, PlannedPart
+from gyrelab.workflows.reproduce.sharing import SharingExecutor
+from gyrelab.workflows.run import announce, conclude, run_study
+from gyrelab.workflows.session import open_session
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def reproduce(plan: Plan, terminal: Terminal) -> int:
+    """Run what is missing, show the verdicts, and give the exit status."""
+    main, *others = plan.parts
+    for study in plan.studies:
+        check_output_folder(study.output)
+    forecast(plan, terminal)
+    details = _heading(plan)
+    executor = SharingExecutor(open_executor(main.study.executor, terminal.note), plan.folders)
+    with (
+        closing(executor),
+        open_session(main.study, terminal, executor=executor, kind="reproduce") as session,
+    ):
+        terminal.say()
+        announce(main.study, terminal)
+        session.declare(main.study.cells, details)
+        session.compute(main.study.cells)
+        trials, status = {}, 0
+        for planned in others:
+            terminal.say()
+            finished = run_study(planned.study, terminal, executor=executor)
+            status |= conclude(planned.study, finished, terminal)
+            trials[planned.part.name] = finished.results.trials
+        executor.close()
+        from gyrelab.results.tables import trials_table
+
+        cells = [stored_cell(cell) for cell in main.study.cells]
+        trials[main.part.name] = trials_table(cells, session.store.records)
+        details |= _findings(plan, trials)
+        session.declare(main.study.cells, details)
+        finished = session.finish()
+    from gyrelab.console.reproduction import show_reproduction
+
+    show_reproduction(terminal, details)
+    return status | conclude(main.study, finished, terminal)
+
+
+def _heading(plan: Plan) -> dict[str, Any]:
+    """Give the details of a reproduction that has not finished. They are a stored format."""
+    paper = plan.paper
+    return {
+        "paper": paper.name,
+        "source": paper.source,
+        "reading": paper.reading,
+        "proposed": list(paper.proposed),
+        "scale": "reduced" if plan.reduction else "full",
+        "reduction": plan.reduction,
+        **{key: [] for key in ("parts", "claims", "standings", "errors")},
+    }
+
+
+def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any]:
+    from gyrelab.papers.controls import median_errors, standings
+
+    evidence = {
+        p.part.name: Evidence(trials[p.part.name], {c.key: c.seeds for c in p.protocol.cells})
+        for p in plan.parts
+    }
+    paper = plan.paper
+    compared = {name: trials[name] for name in (paper.parts[0].name, *CONTROLS) if name in trials}
+    return {
+        "parts": [_part_row(plan, p, trials[p.part.name]) for p in plan.parts],
+        "claims": judge(paper, evidence, _heading(plan)["scale"]),
+        "standings": standings(compared),
+        "errors": median_errors(compared, paper.proposed),
+    }
+
+
+def _part_row(plan: Plan, planned: PlannedPart, trials: "pd.DataFrame") -> dict[str, Any]:
+    return {
+        "part": planned.part.name,
+        "trials": len(trials),
+        "failed": int((trials["status"] == "failed").sum()),
+        "scale": planned.cuts or "full",
+        "folder": planned.study.output.relative_to(plan.studies[0].output).as_posix(),
+    }

@@ -1,0 +1,1 @@
+"""Tune an algorithm, and test the winner against its defaults."""

@@ -1,0 +1,128 @@
+"""Tune an algorithm: search its parameters, and then test the winner against the defaults."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.wording import counted
+from gyrelab.console.terminal import Terminal, duration
+from gyrelab.results.store import check_output_folder
+from gyrelab.study.grid import Cell
+from gyrelab.tuning.plan import Plan
+from gyrelab.workflows.run import conclude
+from gyrelab.workflows.session import Session, open_session
+from gyrelab.workflows.tune.preview import announce
+
+if TYPE_CHECKING:
+    from gyrelab.results.tables import Records
+    from gyrelab.tuning.search import Search
+
+_SLOW_ROUND_SECONDS = 30.0  # after such a round, the next shows a progress bar of its own
+
+
+def tune(plan: Plan, terminal: Terminal) -> int:
+    """Search, test and show the winner, and give the exit status.
+
+    The folder's study is the held-out comparison. The search's trials stay in its journal.
+    """
+    study = plan.study
+    check_output_folder(study.output, ("best.yaml", "history.csv", "holdout.csv"))
+    with open_session(study, terminal, kind="tune", grows=True) as session:
+        announce(plan, terminal)
+        session.declare(study.cells, _details(plan))
+        if stored := sum(map(len, session.store.records.values())):
+            terminal.say(f"Going on from {counted(stored, 'trial')} in {study.output}.")
+        # First, so that a held-out problem which cannot run shows before the search and not after.
+        terminal.note("Running the defaults on the held-out trials.")
+        session.compute(study.cells)
+        _stop_if_nothing_runs(study.cells, session.store.records)
+
+        search = _search(plan, session, terminal)
+        winner = search.best
+        cells = plan.held_out_cells(winner.spec) if winner.number else study.cells
+        outcome = {
+            "winner": winner.number,
+            "importance": search.importance(),
+            "entry": winner.spec.entry(),
+        }
+        details = _details(plan, search) | outcome
+        session.declare(cells, details)
+        if winner.number:
+            terminal.note(f"Running the winner, {winner.label}, on the held-out trials.")
+        session.compute(cells)
+        finished = session.finish()
+    from gyrelab.workflows.tune.closing import show_outcome
+
+    show_outcome(terminal, details, finished.outputs.extras)
+    terminal.say()
+    terminal.bullets(finished.outputs.analysis.verdict)
+    status = conclude(study, finished, terminal)
+    terminal.say(f"Winner:  {study.output / 'best.yaml'}")
+    return status
+
+
+def _search(plan: Plan, session: Session, terminal: Terminal) -> "Search":
+    from gyrelab.tuning.search import Search
+
+    slow = False
+
+    def compute(cells: Sequence[Cell]) -> "Records":
+        nonlocal slow
+        started = time.monotonic()
+        session.admit(cells)
+        session.compute(cells, show_progress=slow)
+        slow = time.monotonic() - started > _SLOW_ROUND_SECONDS
+        return session.store.records
+
+    search = Search(plan, compute)
+    while not search.done:
+        before, started = len(search.candidates), time.monotonic()
+        search.step()
+        session.declare(plan.study.cells, _details(plan, search))
+        if made := len(search.candidates) - before:
+            terminal.note(_progress(plan, search, (time.monotonic() - started) / made))
+    return search
+
+
+def _progress(plan: Plan, search: "Search", seconds_each: float) -> str:
+    candidates, best = search.candidates, search.best
+    dropped = sum(candidate.state != "complete" for candidate in candidates)
+    lead = (
+        f"{best.label} leads with a score of {best.score:.3f} (defaults {candidates[0].score:.3f})"
+    )
+    left = 0 if search.done else seconds_each * (plan.settings.candidates - len(candidates))
+    return (
+        f"{len(candidates):,}/{plan.settings.candidates:,} candidates, {dropped:,} dropped: "
+        + (lead if best.number else "the defaults lead")
+        + f", about {duration(left)} left" * (left >= 1)
+    )
+
+
+def _stop_if_nothing_runs(cells: Sequence[Cell], records: "Records") -> None:
+    trials = [records[cell.key][seed] for cell in cells for seed in cell.seeds]
+    if not any(trial.ok for trial in trials):
+        raise GyrelabError(
+            f"every trial of the defaults failed, so the search did not start: {trials[0].message}"
+            f"\n{trials[0].traceback}".rstrip()
+        )
+
+
+def _details(plan: Plan, search: "Search | None" = None) -> dict[str, Any]:
+    """Give all that the report, best.yaml and MLflow need to know of the search."""
+    details: dict[str, Any] = {
+        "algorithm": plan.defaults.name,
+        "label": plan.entry.label or plan.defaults.name,
+        "new_problems": [[task.label, task.source.dimension] for task in plan.held_out_tasks],
+        "rounds": [len(seeds) for seeds in plan.rounds],
+        "rerun": plan.rerun,
+        "candidates": [],
+    }
+    if search is not None:
+        details |= {
+            "candidates": search.history(),
+            "invalid": len(search.invalid),
+            "invalid_example": next(iter(search.invalid.values()), ""),
+            "exhausted": search.exhausted,
+        }
+    return details
