@@ -56,6 +56,16 @@ def find_algorithm(name: str) -> type[Algorithm]:
     return as_algorithm_class(loaded, entry_point.value)
 
 
+def builtin_revision(algorithm: type[Algorithm]) -> int:
+    """Give the revision of one of our algorithms, or of those that a user's class inherits from.
+
+    Revisions only rise, so their sum changes whenever one does. It is 0 if there is none.
+    """
+    ours = [kind for kind in algorithm.__mro__ if kind.__module__.startswith(builtin.__name__)]
+    nearest = [kind for kind in ours if not any(kind in other.__mro__[1:] for other in ours)]
+    return sum(vars(kind)["revision"] for kind in nearest)
+
+
 def as_algorithm_class(candidate: Any, name: str) -> type[Algorithm]:
     """Check that a user's object is an algorithm that can be configured and run."""
     if not _is_algorithm(candidate):

@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gyrelab.algorithms.base import Algorithm
-from gyrelab.algorithms.registry import find_algorithm
-from gyrelab.base.digests import source_digest
-
-if TYPE_CHECKING:
-    from gyrelab.usercode.code import Code
+from gyrelab.algorithms.registry import builtin_revision, find_algorithm
+from gyrelab.usercode.code import Code
 
 UNNAMED = "<defined in Python>"
-_OURS = "gyrelab.algorithms."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +36,14 @@ class AlgorithmSpec:
     def identity(self) -> dict[str, Any]:
         """Give all that decides the algorithm's behaviour, as plain JSON values."""
         algorithm = self.algorithm_class()
-        # A user's class may inherit from one of ours.
-        ours = [base.__module__ for base in algorithm.__mro__ if base.__module__.startswith(_OURS)]
-        code = source_digest(*ours) + ("" if self.code is None else f"+{self.code.fingerprint}")
         libraries = getattr(algorithm, "libraries", ())
-        return {
+        identity = {
             "name": self.name,
             "parameters": self.parameters,
-            "code": code,
+            "revision": builtin_revision(algorithm),
             "libraries": {library: _version(library) for library in libraries},
         }
+        return identity if self.code is None else identity | {"code": self.code.fingerprint}
 
 
 @cache

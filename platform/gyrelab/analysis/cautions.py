@@ -25,6 +25,7 @@ def cautions(study: Evidence) -> list[str]:
         ),
         _trials_that(scores, np.isinf(scores.value), "found no finite value", "They rank last."),
         _invalid_evaluations(scores),
+        _mixed_kernels(scores),
         _missing_trials(study),
         _unranked(study),
         _weighting(study),
@@ -103,6 +104,19 @@ def _invalid_evaluations(scores: Scores) -> str:
     return (
         f"In {counted(int((invalid > 0).sum()), 'trial')}, the objective gave NaN or an impossible "
         f"infinity ({counted(int(np.nansum(invalid)), 'evaluation')}). Those count as worst."
+    )
+
+
+def _mixed_kernels(scores: Scores) -> str:
+    if "blas" not in scores.trials:
+        return ""
+    counts = scores.trials["blas"].value_counts().drop("", errors="ignore")
+    if len(counts) < 2:
+        return ""
+    kernels = listed((f"{name} ({counted(count, 'trial')})" for name, count in counts.items()), 4)
+    return (
+        f"The study mixes BLAS kernels: {kernels}. They round differently, so a trial repeats "
+        "bit for bit only under its own."
     )
 
 

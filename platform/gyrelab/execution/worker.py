@@ -40,6 +40,6 @@ def _unpack(key: str, packed_recipe: bytes) -> Recipe:
     if digest_of(recipe.identity()) != key:
         raise RuntimeError(
             "this worker's code is not the driver's: it has another version of gyrelab or of a "
-            "library that the trial uses, or their source was edited while the study ran"
+            "library that the trial uses"
         )
     return recipe

@@ -11,6 +11,9 @@ from gyrelab.base.arrays import Values
 if TYPE_CHECKING:
     import pandas as pd
 
+_CELL_NAME = ["algorithm", "function", "dimension", "budget"]
+CellName = tuple[str, str, int, str]
+
 
 class NotTestableError(Exception):
     """The trials that a rule needs were not run, or some failed."""
@@ -65,8 +68,8 @@ class Sample:
 class Evidence:
     """Call it for a sample. `reduced` turns true once a sample falls short of the protocol."""
 
-    def __init__(self, trials: "pd.DataFrame", protocol: Mapping[str, Collection[int]]):
-        """`protocol` gives the seeds of each cell of the full protocol, by the cell's key."""
+    def __init__(self, trials: "pd.DataFrame", protocol: Mapping[CellName, Collection[int]]):
+        """`protocol` gives the seeds of each cell of the full protocol."""
         self._protocol = protocol
         self._by_name = dict(iter(trials.groupby(["algorithm", "function"])))
         self.reduced = False
@@ -83,7 +86,7 @@ class Evidence:
             raise NotTestableError(
                 f"{failed} of {len(trials)} trials of {algorithm} on {case} failed."
             )
-        (key,) = set(trials["cell"])
+        (key,) = set(trials[_CELL_NAME].itertuples(index=False, name=None))
         if key not in self._protocol or set(trials["seed"]) != set(self._protocol[key]):
             self.reduced = True
         return Sample(trials)

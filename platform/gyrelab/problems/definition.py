@@ -61,6 +61,7 @@ class Extra:
 class Definition(ABC):
     title: str
     bounds: Bounds
+    revision: int = 1  # raise it when a value, a bound or the optimum changes
     dimensions: Dimensions = Dimensions()
     immovable: str = ""  # why it cannot be shifted or rotated, if it cannot
     extra: Extra | None = None

@@ -10,6 +10,7 @@ from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.rotation import random_rotation
 
+MOVES_REVISION = 1  # raise it when a seed gives another shift or rotation
 SHIFT_MODES = ("coordinate", "diagonal")
 MAX_SHIFT = 0.5
 

@@ -2,30 +2,13 @@
 
 from dataclasses import asdict, dataclass
 from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 from gyrelab.base.errors import InputError
 from gyrelab.problems.definition import Extra
-from gyrelab.problems.moves import moved
+from gyrelab.problems.moves import MOVES_REVISION, moved
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.suites import DEFINITIONS
-
-# The files that decide the values of built-in problems, relative to this folder.
-_SOURCES = (
-    "../base/streams.py",
-    "bbob.py",
-    "cec.py",
-    "definition.py",
-    "engineering.py",
-    "formulas/*.py",
-    "functions.py",
-    "moves.py",
-    "rotation.py",
-    "spec.py",
-    "suites.py",
-)
 
 
 @dataclass(frozen=True)
@@ -50,8 +33,11 @@ class ProblemSpec:
         return entry if self.instance is None else entry | {"instances": [self.instance]}
 
     def identity(self) -> dict[str, Any]:
-        identity = asdict(self) | {"source": source_digest()}
-        if extra := DEFINITIONS[self.name].extra:
+        definition = DEFINITIONS[self.name]
+        identity = asdict(self) | {"revision": definition.revision}
+        if self.shift or self.rotate:
+            identity["moves"] = MOVES_REVISION
+        if extra := definition.extra:
             identity["library"] = f"{extra.library} {installed_version(extra)}"
         return identity
 
@@ -61,15 +47,6 @@ class ProblemSpec:
             installed_version(definition.extra)  # a worker may lack what the driver has
         problem = definition.build(self.name, self.dimension, self.instance, seed)
         return moved(problem, self.shift, self.shift_mode, self.rotate, seed)
-
-
-@cache
-def source_digest() -> str:
-    digest = sha256()
-    for pattern in _SOURCES:
-        for path in sorted(Path(__file__).parent.glob(pattern)):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n") + b"\0")
-    return digest.hexdigest()
 
 
 @cache

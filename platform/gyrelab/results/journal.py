@@ -9,7 +9,7 @@ import json
 import os
 import time
 from base64 import b64decode, b64encode
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ import numpy as np
 
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.files import sync_folder
-from gyrelab.results.manifest import FORMAT_VERSION, check_format, from_fields
+from gyrelab.results.manifest import FORMAT_VERSION, StoredCell, check_format, from_fields
 from gyrelab.search.trial import TrialRecord
 
 JOURNAL_FOLDER = "journal"
@@ -45,6 +45,40 @@ def trial_line(record: TrialRecord) -> dict[str, Any]:
     return line
 
 
+def cell_line(cell: StoredCell) -> dict[str, Any]:
+    description = {
+        name: value for name, value in vars(cell).items() if name not in ("key", "seeds")
+    }
+    return {"type": "cell", "cell": cell.key, **description}
+
+
+def described_cells(folder: Path) -> dict[str, StoredCell]:
+    """Give the last description of each cell, without seeds, by its key and the latest last."""
+    cells: dict[str, StoredCell] = {}
+    for path in journal_files(folder):
+        for text in whole_lines(path):
+            if b'"cell"' in text[:16]:  # its type, which comes first: most lines need no parsing
+                with suppress(ValueError, KeyError, TypeError):
+                    line = json.loads(text)
+                    cell = from_fields(StoredCell, line | {"key": line["cell"], "seeds": ()})
+                    cells.pop(cell.key, None)
+                    cells[cell.key] = cell
+    return cells
+
+
+def whole_lines(path: Path, position: int = 0) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file:
+            file.seek(position)
+            for line in file:
+                if line.endswith(b"\n"):  # else it is still being written, or torn
+                    yield line
+                else:
+                    return
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
 class JournalReader:
     """Reads a folder's journal, and at each `refresh` what has been added to it since."""
 
@@ -62,16 +96,9 @@ class JournalReader:
         changed: set[str] = set()
         for path in journal_files(self.folder):
             position = self.whole_bytes.get(path, 0)
-            try:
-                with path.open("rb") as file:
-                    file.seek(position)
-                    for line in file:
-                        if not line.endswith(b"\n"):  # still being written, or torn
-                            break
-                        self._take(line, path, position, changed)
-                        position += len(line)
-            except OSError as error:
-                raise InputError(f"cannot read {path}: {error.strerror}") from error
+            for line in whole_lines(path, position):
+                self._take(line, path, position, changed)
+                position += len(line)
             self.whole_bytes[path] = position
         return changed
 

@@ -18,7 +18,7 @@ MANIFEST_FILE = "study.json"
 class StoredCell:
     """A cell in plain values. Reading one imports and runs nothing."""
 
-    key: str
+    key: str  # the digest of its identity, in the form that this had at its first trial
     algorithm: str  # the label
     problem: str  # the label
     dimension: int
@@ -30,6 +30,7 @@ class StoredCell:
     algorithm_entry: dict[str, Any]  # these two rebuild the cell, for a replay
     problem_entry: dict[str, Any]
     identity: dict[str, Any]
+    code_parts: dict[str, str] = field(default_factory=dict)  # digests of the user's files
 
     def conditions(self) -> dict[str, Any]:
         entry = self.problem_entry

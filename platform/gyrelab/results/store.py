@@ -5,15 +5,20 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
-from gyrelab.results.journal import JournalReader, JournalWriter, journal_files, trial_line
+from gyrelab.results.journal import (
+    JournalReader,
+    JournalWriter,
+    cell_line,
+    journal_files,
+    trial_line,
+)
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.search.trial import TrialRecord
 
@@ -22,10 +27,6 @@ OUTPUT_FILES = (
     *("convergence.png", "report.html"),
 )
 _PLACE_FILE = ".place"
-_OTHER_FILES = (
-    *("audit.csv", "reproduction.csv", "controls.csv"),
-    *("best.yaml", "history.csv", "holdout.csv"),
-)
 
 
 @contextmanager
@@ -58,22 +59,6 @@ def check_output_folder(folder: Path, files: Sequence[str] = OUTPUT_FILES) -> No
                 f"{folder} holds a {name} that no study wrote, and would lose it: "
                 "choose another output"
             )
-
-
-def set_outputs_aside(folder: Path) -> Path | None:
-    """Move the last study's tables and report to a folder of their own, if it got that far."""
-    if not (folder / "trials.parquet").exists():
-        return None
-    places = (folder / "earlier" / str(number) for number in count(1))
-    earlier = next(place for place in places if not place.exists())
-    try:
-        earlier.mkdir(parents=True)
-        for name in (*OUTPUT_FILES, *_OTHER_FILES):
-            if (folder / name).exists():
-                (folder / name).rename(earlier / name)
-    except OSError as error:
-        raise GyrelabError(f"cannot move earlier results to {earlier}: {error.strerror}") from error
-    return earlier
 
 
 def study_id_of(folder: Path) -> str:
@@ -129,12 +114,15 @@ class Store:
         """Have each cell described before its first trial, so the journal explains itself."""
         self._undescribed |= {cell.key: cell for cell in cells}
 
+    def describe(self, cells: Iterable[StoredCell]) -> None:
+        """Describe cells again, at once: they have trials, and may get no more."""
+        self._writer.append(map(cell_line, cells))
+
     def add(self, records: Sequence[TrialRecord]) -> None:
         lines = []
         for record in records:
             if cell := self._undescribed.pop(record.cell, None):
-                description = {k: v for k, v in vars(cell).items() if k not in ("key", "seeds")}
-                lines.append({"type": "cell", "cell": cell.key, **description})
+                lines.append(cell_line(cell))
             lines.append(trial_line(record))
         self._writer.append(lines)
         for record in records:

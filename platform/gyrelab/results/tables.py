@@ -52,6 +52,7 @@ SCHEMA = pa.schema(
         "constrained": _SWITCH,
         "centred": _SWITCH,
         "cell": _TEXT,
+        "blas": _TEXT,
     },
     metadata={"gyrelab.format": str(FORMAT_VERSION)},
 )

@@ -21,6 +21,10 @@ from gyrelab.search.budget import Budget
 from gyrelab.search.steps import StepGrid
 from gyrelab.search.trace import Trace
 
+# Raise it when the same algorithm and problem give another result. That covers the box, the
+# schedule, the steps, the trace and the random streams.
+DRIVER_REVISION = 1
+
 # Algorithms see one number a point. Feasible values are capped below this one and infeasible
 # points lie above it, in order of violation, so no remembered comparison ever changes.
 INFEASIBLE = 1e100

@@ -6,31 +6,23 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.arrays import Values, Vector
-from gyrelab.base.digests import digest_of, source_digest
+from gyrelab.base.digests import digest_of
 from gyrelab.base.redaction import redact
 from gyrelab.base.streams import stream
 from gyrelab.problems.problem import ProblemSource
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
-from gyrelab.search.machine import describe_machine
+from gyrelab.search.driver import DRIVER_REVISION, drive
+from gyrelab.search.machine import blas_kernel, describe_machine
 from gyrelab.search.time_limit import TimeLimitReached, time_limit
+from gyrelab.usercode.code import Code
 
-if TYPE_CHECKING:
-    from gyrelab.usercode.code import Code
-
-_DRIVER_MODULES = (
-    "gyrelab.search.driver",
-    "gyrelab.search.steps",
-    "gyrelab.search.trace",
-    "gyrelab.base.streams",
-)
 _LONGEST_MESSAGE = 2_000
 _LONGEST_TRACEBACK = 20_000
 
@@ -52,11 +44,11 @@ class Recipe:
             "algorithm": self.algorithm.identity(),
             "problem": self.problem.identity(),
             "budget": self.budget.limits(),
-            "driver": {"code": source_digest(*_DRIVER_MODULES)},
+            "driver": {"revision": DRIVER_REVISION},
         }
 
     @property
-    def codes(self) -> tuple["Code", ...]:
+    def codes(self) -> tuple[Code, ...]:
         """The user's own code that a trial runs."""
         own = () if self.algorithm.code is None else (self.algorithm.code,)
         return (*own, *getattr(self.problem, "codes", ()))
@@ -87,6 +79,7 @@ class TrialRecord:
     constrained: bool = False
     centred: bool | None = None
     machine: str = ""
+    blas: str = ""
     # For each of the recipe's codes, the digests of the data files that it read.
     inputs: tuple[dict[str, str], ...] = ()
 
@@ -99,7 +92,12 @@ def run_trial(
     recipe: Recipe, seed: int, seconds: float | None = None, *, may_exit: bool = False
 ) -> TrialRecord:
     """Run one trial, for at most `seconds`. Whatever goes wrong in it becomes its record."""
-    known: dict[str, Any] = {"cell": recipe.key, "seed": seed, "machine": describe_machine()}
+    known: dict[str, Any] = {
+        "cell": recipe.key,
+        "seed": seed,
+        "machine": describe_machine(),
+        "blas": blas_kernel(),
+    }
     started = time.perf_counter()
     try:
         with ExitStack() as watchers, time_limit(seconds, may_exit=may_exit):

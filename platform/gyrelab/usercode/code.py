@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gyrelab.base.errors import InputError
 from gyrelab.usercode.files import SHIPPED_MARK, has_digest
-from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged
+from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged, plain_name
 from gyrelab.usercode.loading import loading, member
 from gyrelab.usercode.modules import ModuleSpace
 from gyrelab.usercode.randomness import globals_restored
@@ -22,7 +22,8 @@ _MAX_LOADED = 64
 class Source(NamedTuple):
     module: str
     path: str  # relative to the root, where it lies below it
-    digest: str
+    digest: str  # of its meaning
+    verbatim: str  # of its bytes, so that tracebacks quote the lines of today's file
 
 
 @dataclass
@@ -43,6 +44,9 @@ class Code:
     name: str
     reference: str | None  # the text that finds it again, if there is any
     fingerprint: str
+    former_fingerprint: str = field(repr=False)  # as release 1 took it, comments and all
+    # What went into the fingerprint beside `sources`, and the words for it.
+    other_parts: tuple[tuple[str, str], ...] = field(default=(), repr=False)
     root: Path | None = None
     module: str = field(default="", repr=False)
     attribute: str = field(default="", repr=False)
@@ -57,6 +61,10 @@ class Code:
     def files(self) -> tuple[Path, ...]:
         """The user's source files that it needs."""
         return tuple(Path(self.root or "", source.path) for source in self.sources)
+
+    def parts(self) -> dict[str, str]:
+        """Give the digests behind the fingerprint, so that a change can be named."""
+        return {source.path: source.digest for source in self.sources} | dict(self.other_parts)
 
     def load(self) -> Any:
         """Give the object. Its files run once a process, and again if data they read changed.
@@ -122,7 +130,7 @@ class Code:
         root = self._root_here()
         space = ModuleSpace(
             [Path(root or "", folder) for folder in self.folders],
-            {module: (Path(root or "", path), digest) for module, path, digest in self.sources},
+            {s.module: (Path(root or "", s.path), s.digest) for s in self.sources},
         )
         if self.packed is not None:
             return _Loaded(space, root, None)
@@ -138,7 +146,7 @@ class Code:
             return None
         roots = [root for root in (self.root, Path.cwd() / self.place, Path.cwd()) if root.is_dir()]
         for root in roots:
-            if all(has_digest(root / path, digest) for _, path, digest in self.sources):
+            if all(has_digest(root / s.path, s.digest) for s in self.sources):
                 return root
         root = next((root for root in roots if (root / self.sources[0].path).exists()), self.root)
         path = next(root / s.path for s in self.sources if not has_digest(root / s.path, s.digest))
@@ -147,6 +155,10 @@ class Code:
         raise InputError(f"{self.name} needs {path}, which is neither there nor in {Path.cwd()}")
 
 
-def stale(files_read: Mapping[str, str], code: Code) -> bool:
-    """Say whether what a stored trial read or listed has since changed or gone."""
-    return not all(is_unchanged(name, digest, code.root) for name, digest in files_read.items())
+def stale(files_read: Mapping[str, str], code: Code) -> list[str]:
+    """Name what a stored trial read or listed that has since changed or gone."""
+    return [
+        plain_name(name)
+        for name, digest in files_read.items()
+        if not is_unchanged(name, digest, code.root)
+    ]

@@ -8,6 +8,8 @@ import time
 from functools import cache
 from pathlib import Path
 
+from gyrelab.usercode.meaning import VERBATIM, digest_source, mark_needed, mark_of
+
 SHIPPED_FOLDER = ".gyrelab"
 SHIPPED_MARK = f"{SHIPPED_FOLDER}/copy"  # a folder that holds this was sent to a cluster
 OUTPUT_MARKS = (("study.json", "config.yaml"), ("as_read.csv",))  # the files of an output folder
@@ -49,9 +51,18 @@ def digest_data(path: Path) -> str:
     return digest_bytes(" ".join([first, *others]).encode()) if others else first
 
 
+def digest_code(path: Path, mark: str | None = None) -> str:
+    """Digest a module or a script. Without a `mark`, it is read as closely as it needs itself."""
+    if mark == VERBATIM or path.suffix.lower() != ".py":
+        return digest_file(path)
+    source = path.read_bytes()
+    return digest_source(source, mark_needed(source) if mark is None else mark)
+
+
 def has_digest(path: Path, digest: str) -> bool:
     try:
-        return digest_data(path) == digest
+        mark = mark_of(digest)
+        return digest == (digest_code(path, mark) if mark else digest_data(path))
     except OSError:
         return False
 

@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from itertools import islice
@@ -11,9 +11,17 @@ from typing import Any
 
 from gyrelab.base.errors import InputError
 from gyrelab.usercode.code import Code, Source
-from gyrelab.usercode.files import absolute, digest_bytes, digest_file, portable, shipped_place
-from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
+from gyrelab.usercode.files import (
+    absolute,
+    digest_bytes,
+    digest_code,
+    digest_file,
+    portable,
+    shipped_place,
+)
+from gyrelab.usercode.fingerprint import Fingerprint, defining_module, fingerprint_of, is_library
 from gyrelab.usercode.loading import loading
+from gyrelab.usercode.meaning import CODE, VERBATIM, mark_needed, strictest
 from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (
     home_of,
@@ -53,7 +61,7 @@ def _from_object(target: object, folders: Sequence[Path]) -> Code:
     folders = [absolute(folder) for folder in folders]
     name = _readable_name(target)
     try:
-        fingerprint = Fingerprint(target)
+        fingerprint = fingerprint_of(target)
     except RecursionError:
         raise InputError(f"{name} holds data that are nested too deeply to be sent") from None
     return _by_name(target, fingerprint, folders) or _by_value(target, name, fingerprint, folders)
@@ -97,7 +105,8 @@ def _local(reference: str, module: str, file: Path, root: Path, homes: list[Path
     return Code(
         name=attribute,
         reference=reference,
-        fingerprint=_combined(module, attribute, sources=sources),
+        fingerprint=_combined(module, attribute, *_meanings(sources)),
+        former_fingerprint=_combined(module, attribute, *_texts(sources)),
         root=root,
         module=module,
         attribute=attribute,
@@ -118,10 +127,14 @@ def _installed(module: str, attribute: str) -> Code:
     if not 0 < len(files) <= _SMALL_PACKAGE:
         files = [Path(file)] if file and Path(file).is_file() else []
     version = str(getattr(package, "__version__", ""))
+    mark = _mark_for(files)
+    fingerprint = _combined(reference, version, *(digest_code(file, mark) for file in files))
     return Code(
         name=attribute,
         reference=reference,
-        fingerprint=_combined(reference, version, *map(digest_file, files)),
+        fingerprint=fingerprint,
+        former_fingerprint=_combined(reference, version, *map(digest_file, files)),
+        other_parts=((f"the package {package.__name__}", fingerprint),),
         module=module,
         attribute=attribute,
     )
@@ -143,7 +156,7 @@ def _by_name(target: Any, fingerprint: Fingerprint, folders: list[Path]) -> Code
     for place in places:
         with suppress(InputError):
             code = _from_reference(f"{place}:{target.__qualname__}", folders)
-            if Fingerprint(code.load()).digest == fingerprint.digest:
+            if fingerprint_of(code.load()).digest == fingerprint.digest:
                 return code
     return None
 
@@ -161,11 +174,13 @@ def _by_value(target: object, name: str, fingerprint: Fingerprint, folders: list
     root = folders[0] if folders else Path.cwd()
     found = (home_of(module.partition(".")[0], folders) for module in sorted(fingerprint.imports))
     homes = list(dict.fromkeys(filter(None, found)))
-    sources = _sources(imported_sources(fingerprint.imports, homes), root)
+    sources = _sources(imported_sources(fingerprint.imports, homes), root, fingerprint.mark)
     code = Code(
         name=name,
         reference=None,
-        fingerprint=_combined(fingerprint.digest, sources=sources),
+        fingerprint=_combined(fingerprint.digest, *_meanings(sources)),
+        former_fingerprint=_combined(Fingerprint(target, VERBATIM).digest, *_texts(sources)),
+        other_parts=((f"the Python object {name}", fingerprint.digest),),
         root=root,
         sources=sources,
         folders=tuple(portable(home, root) for home in homes),
@@ -176,16 +191,29 @@ def _by_value(target: object, name: str, fingerprint: Fingerprint, folders: list
     return code
 
 
-def _sources(files: Mapping[str, Path], root: Path) -> tuple[Source, ...]:
+def _sources(files: Mapping[str, Path], root: Path, least: str = CODE) -> tuple[Source, ...]:
+    mark = strictest([least, _mark_for(files.values())])
     return tuple(
-        Source(module, portable(path, root), digest_file(path))
+        Source(module, portable(path, root), digest_code(path, mark), digest_file(path))
         for module, path in sorted(files.items())
     )
 
 
-def _combined(*parts: str, sources: Sequence[Source] = ()) -> str:
-    lines = [*parts, *(f"{source.module} {source.digest}" for source in sources)]
-    return digest_bytes("\n".join(lines).encode())
+def _mark_for(files: Iterable[Path]) -> str:
+    """One file can read another's docstrings, so all are read as closely as any needs."""
+    return strictest(mark_needed(f.read_bytes()) for f in files if f.suffix.lower() == ".py")
+
+
+def _meanings(sources: Sequence[Source]) -> list[str]:
+    return [f"{source.module} {source.digest}" for source in sources]
+
+
+def _texts(sources: Sequence[Source]) -> list[str]:
+    return [f"{source.module} {source.verbatim}" for source in sources]
+
+
+def _combined(*parts: str) -> str:
+    return digest_bytes("\n".join(parts).encode())
 
 
 def _readable_name(target: Any) -> str:

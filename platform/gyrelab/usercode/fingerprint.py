@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gyrelab.usercode.files import is_installed
+from gyrelab.usercode.meaning import CODE, DOCSTRING_READERS, DOCUMENTED
 from gyrelab.usercode.randomness import global_generator
 
 # These say where a class or module was defined, or repeat what its other members say.
@@ -24,6 +25,11 @@ _INCIDENTAL = {
     *("__weakref__", "_abc_impl"),
 }
 _ATOMS = (type(None), bool, int, float, complex, str, type(...))
+# Stored fingerprints know these modules of ours by the names that they had.
+_FIRST_NAMES = {
+    "gyrelab.base.errors": "gyrelab.errors",
+    "gyrelab.problems.own.constraints": "gyrelab.problems.user_constraints",
+}
 
 
 def is_library(module: ModuleType | None) -> bool:
@@ -47,14 +53,23 @@ def defining_module(value: Any) -> ModuleType | None:
     return module if found is value else None
 
 
+def fingerprint_of(value: object) -> "Fingerprint":
+    """Leave docstrings out, unless the code may read them."""
+    fingerprint = Fingerprint(value, CODE)
+    return Fingerprint(value, DOCUMENTED) if fingerprint.reads_docstrings else fingerprint
+
+
 class Fingerprint:
     """A digest that ignores file names, line numbers, addresses and the order of sets.
 
     `modules` are the user's modules that it met, and `imports` what its functions import as
-    they run.
+    they run. With the `mark` VERBATIM, bytecode is taken as it stands, as release 1 took it.
     """
 
-    def __init__(self, value: object):
+    def __init__(self, value: object, mark: str):
+        self.mark = mark
+        self.reads_docstrings = False
+        self._incidental = _INCIDENTAL - {"__doc__"} if mark == DOCUMENTED else _INCIDENTAL
         self.modules: set[ModuleType] = set()
         self.imports: set[str] = set()
         self._known: dict[int, tuple[bytes, object]] = {}  # holds each object, so no id recurs
@@ -87,7 +102,12 @@ class Fingerprint:
         if kind is CodeType:
             counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
             names = value.co_names, value.co_varnames, value.co_freevars
-            return "code", value.co_code, value.co_exceptiontable, value.co_consts, counts, names
+            if not is_installed(value.co_filename) and DOCSTRING_READERS & set(value.co_names):
+                self.reads_docstrings = True
+            steps, constants = value.co_code, value.co_consts
+            if self.mark == CODE:
+                steps, constants = _without_docstring(value)
+            return "code", steps, value.co_exceptiontable, constants, counts, names
         if kind is MethodType:
             return "method", value.__func__, value.__self__
         if kind in (staticmethod, classmethod):
@@ -109,13 +129,17 @@ class Fingerprint:
     def _definition(self, value: Any) -> tuple[Any, ...]:
         module = sys.modules.get(value.__module__)
         if is_library(module) and (isinstance(value, type) or defining_module(value)):
-            return "library", value.__module__, value.__qualname__
+            return (
+                "library",
+                _FIRST_NAMES.get(value.__module__, value.__module__),
+                value.__qualname__,
+            )
         if isinstance(value, type):
             return "class", value.__name__, value.__bases__, self._members(value, module)
         self._meet(module)
         used = {
             name: value.__globals__[name]
-            for name in sorted(set(self._global_names(value.__code__)) - _INCIDENTAL)
+            for name in sorted(set(self._global_names(value.__code__)) - self._incidental)
             if name in value.__globals__ and not is_installed(value.__code__.co_filename)
         }
         closure = [_content(cell) for cell in value.__closure__ or ()]
@@ -124,7 +148,9 @@ class Fingerprint:
 
     def _members(self, owner: Any, module: ModuleType | None) -> tuple[Any, ...]:
         self._meet(module)
-        return tuple((key, vars(owner)[key]) for key in sorted(vars(owner).keys() - _INCIDENTAL))
+        return tuple(
+            (key, vars(owner)[key]) for key in sorted(vars(owner).keys() - self._incidental)
+        )
 
     def _state(self, value: Any) -> tuple[Any, ...]:
         """Describe any other object as `pickle` would."""
@@ -155,6 +181,16 @@ class Fingerprint:
         for constant in code.co_consts:
             if isinstance(constant, CodeType):
                 yield from self._global_names(constant)
+
+
+def _without_docstring(code: CodeType) -> tuple[bytes, tuple[Any, ...]]:
+    """Give the constants in the order of their use: a docstring is a constant that has none."""
+    steps, constants = bytearray(code.co_code), []
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasconst and step.arg is not None:
+            steps[step.offset + 1] = 0
+            constants.append(code.co_consts[step.arg])
+    return bytes(steps), tuple(constants)
 
 
 def _label(value: object) -> str:

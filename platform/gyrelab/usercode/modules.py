@@ -15,7 +15,8 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 from gyrelab.base.errors import InputError
-from gyrelab.usercode.files import digest_bytes, digest_file
+from gyrelab.usercode.files import digest_file
+from gyrelab.usercode.meaning import digest_source, mark_needed, mark_of, strictest
 from gyrelab.usercode.reads import Reads, unrecorded
 from gyrelab.usercode.sources import home_of, is_library_name, module_path
 
@@ -83,8 +84,13 @@ class ModuleSpace(Loader):
         with unrecorded():
             source = path.read_bytes()
         if name not in self._sources:
-            self.reads.digests[path] = digest_bytes(source)
-        elif digest_bytes(source) != self._sources[name][1]:
+            marks = (
+                mark_of(digest) for file, digest in self._sources.values() if file.suffix == ".py"
+            )
+            self.reads.digests[path] = digest_source(
+                source, strictest([mark_needed(source), *marks])
+            )
+        elif digest_source(source, mark_of(digest := self._sources[name][1])) != digest:
             raise InputError(f"{path} has been edited since the study began")
         self._modules[name] = module
         if self.in_use:

@@ -8,17 +8,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from types import FrameType
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from gyrelab.usercode.files import absolute, digest_data, has_digest, is_installed
+from gyrelab.usercode.files import absolute, digest_code, digest_data, has_digest, is_installed
 from gyrelab.usercode.listings import LISTING_EVENTS, Listing, digest_names, listing_of
 
 _EVENTS = LISTING_EVENTS | {"open", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen"}
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/lib/", "/usr/bin/", "/usr/lib/")
 _SCRIPTS = (".py", ".sh", ".r", ".m", ".jl", ".jar")
+_PYTHON_SWITCHES = ("-B", "-E", "-I", "-O", "-OO", "-P", "-S", "-s", "-u")
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT
 _MOST_REMEMBERED = 10_000  # code may make a new scratch file for every point
 _watching: list["Reads"] = []
@@ -60,7 +62,7 @@ class Reads:
                 and all(item.digest() == digest for item, digest in list(self.listings.items()))
             )
 
-    def _note(self, item: str | Listing, writing: bool, caller: FrameType) -> None:
+    def _note(self, item: str | Listing, writing: bool, caller: FrameType, is_code: bool) -> None:
         if item in self._seen:
             return
         if threading.get_ident() != self._thread and not _called_by_user(caller):
@@ -73,7 +75,7 @@ class Reads:
         if isinstance(item, Listing):
             self._note_listing(item)
         elif (path := Path(name)) not in self.digests and path.is_file() and not self._wrote(path):
-            self.digests[path] = digest_data(path)
+            self.digests[path] = digest_code(path) if is_code else digest_data(path)
 
     def _note_listing(self, listing: Listing) -> None:
         if listing in self.listings:
@@ -120,10 +122,11 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
             items = [listing] if (listing := listing_of(event, arguments, caller)) else []
         else:
             items = [str(absolute(name)) for name in _named_files(event, arguments)]
+        script = _python_script(arguments) if event == "subprocess.Popen" else None
         for item in items:
             for reads in list(_watching):
                 with suppress(OSError, ValueError):
-                    reads._note(item, writing, caller)
+                    reads._note(item, writing, caller, is_code=item == script)
 
 
 def _named_files(event: str, arguments: tuple[Any, ...]) -> list[str]:
@@ -132,13 +135,27 @@ def _named_files(event: str, arguments: tuple[Any, ...]) -> list[str]:
         return [unquote(urlsplit(n).path) if n.startswith("file:") else n for n in names]
     if event != "subprocess.Popen":
         return _texts(arguments[:1])
-    command, folder = arguments[1], "".join(_texts([arguments[2]]))
-    words = _texts(command if isinstance(command, list | tuple) else [command])
-    words += [part for word in words if " " in word for part in word.split()]  # a shell's line
+    words, folder = _command_words(arguments)
     # Programs and scripts only: any other file on a command line may as well be its output.
     scripts = [str(Path(folder, word)) for word in words if word.lower().endswith(_SCRIPTS)]
     programs = (shutil.which(Path(folder, word) if os.sep in word else word) for word in words[:9])
     return scripts + [os.fspath(path) for path in programs if path and path != sys.executable]
+
+
+def _python_script(arguments: tuple[Any, ...]) -> str | None:
+    """Find the file that a command has Python run. Another program may read it as any text."""
+    words, folder = _command_words(arguments)
+    for program, script in pairwise(word for word in words if word not in _PYTHON_SWITCHES):
+        if Path(program).name.startswith("python") and script.lower().endswith(".py"):
+            return str(absolute(Path(folder, script)))
+    return None
+
+
+def _command_words(arguments: tuple[Any, ...]) -> tuple[list[str], str]:
+    command, folder = arguments[1], "".join(_texts([arguments[2]]))
+    words = _texts(command if isinstance(command, list | tuple) else [command])
+    words += [part for word in words if " " in word for part in word.split()]  # a shell's line
+    return words, folder
 
 
 def _texts(values: Any) -> list[str]:

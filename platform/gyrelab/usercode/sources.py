@@ -2,12 +2,12 @@
 
 import ast
 import sys
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
 
 from gyrelab.usercode.files import absolute, is_installed
+from gyrelab.usercode.meaning import parse
 
 _SUFFIXES = (*EXTENSION_SUFFIXES, ".py")
 
@@ -91,10 +91,8 @@ def imported_sources(
 
 
 def _imports(name: str, path: Path) -> Iterator[str]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):  # reported, with its line, if the module is ever imported
+    tree = parse(path.read_bytes())
+    if tree is None:
         return
     package = name.split(".") if path.name == "__init__.py" else name.split(".")[:-1]
     for node in ast.walk(tree):

@@ -1,18 +1,13 @@
 """Cells between a study and its store."""
 
-import json
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gyrelab.results.manifest import StoredCell
-from gyrelab.search.trial import Recipe, TrialRecord
+from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell
 from gyrelab.study.problem_entries import expand_problems
-from gyrelab.usercode.code import Code, stale
-
-SeedsByCell = dict[str, list[int]]
 
 
 def stored_cell(cell: Cell) -> StoredCell:
@@ -30,7 +25,12 @@ def stored_cell(cell: Cell) -> StoredCell:
         algorithm_entry=recipe.algorithm.entry(),
         problem_entry=recipe.problem.entry(),
         identity=recipe.identity(),
+        code_parts={name: digest for code in recipe.codes for name, digest in code.parts().items()},
     )
+
+
+def former_fingerprints(recipes: Iterable[Recipe]) -> dict[str, str]:
+    return {code.former_fingerprint: code.fingerprint for r in recipes for code in r.codes}
 
 
 def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
@@ -39,26 +39,3 @@ def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
     conditions = {"dimensions": [cell.dimension], "budget": [cell.budget]}
     (task,) = expand_problems([cell.problem_entry], conditions, folders).tasks
     return Recipe(algorithm, task.source, task.budget)
-
-
-def unusable_seeds(
-    cells: Sequence[Cell], records: Mapping[str, Mapping[int, TrialRecord]]
-) -> tuple[SeedsByCell, SeedsByCell]:
-    """Find the stored trials that failed, and those that read a data file since changed."""
-
-    @cache
-    def changed(files_read: str, code: Code) -> bool:
-        return stale(json.loads(files_read), code)
-
-    failed: SeedsByCell = {}
-    outdated: SeedsByCell = {}
-    for cell in cells:
-        codes = cell.recipe.codes
-        seeds = set(cell.seeds)
-        for seed, record in records.get(cell.key, {}).items():
-            inputs = zip(record.inputs, codes, strict=False)
-            if not record.ok and seed in seeds:
-                failed.setdefault(cell.key, []).append(seed)
-            elif any(changed(json.dumps(files), code) for files, code in inputs):
-                outdated.setdefault(cell.key, []).append(seed)
-    return failed, outdated

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.base.errors import InputError, brief, unknown
+from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.values import as_list, normal_name
 from gyrelab.base.wording import counted
 from gyrelab.console.progress import Progress
@@ -19,9 +19,11 @@ from gyrelab.execution.executor import Trial
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
 from gyrelab.search.trial import Recipe, TrialRecord
+from gyrelab.study.grid import Cell
 from gyrelab.study.settings import ExecutorSettings
-from gyrelab.usercode.inputs import plain_name
-from gyrelab.workflows.cells import rebuild_recipe
+from gyrelab.usercode.code import stale
+from gyrelab.workflows.cells import former_fingerprints, rebuild_recipe, stored_cell
+from gyrelab.workflows.changes import changes
 from gyrelab.workflows.environment import describe_environment
 
 _COMPARED = ("status", "best", "x", "violation", "evaluations", "trace_evaluations", "trace_values")
@@ -81,7 +83,8 @@ def replay(
     causes: dict[str, None] = {}
     now = describe_environment(Path.cwd())
     for cell, old, new in differing:
-        causes |= dict.fromkeys(_code_changes(cell, recipes[cell], old, new))
+        causes |= dict.fromkeys(_code_changes(cell, recipes[cell], old))
+        causes |= dict.fromkeys(_machine_changes(old, new))
     for origin in dict.fromkeys(reader.origins[cell.key][old.seed] for cell, old, _ in differing):
         causes |= dict.fromkeys(_environment_changes(reader.environments.get(origin, {}), now))
     terminal.say("What has changed since:" if causes else _NO_CAUSE)
@@ -170,24 +173,24 @@ def _describe_change(old: TrialRecord, new: TrialRecord) -> str:
     return f"the same best value, but another {', '.join(fields)}"
 
 
-def _code_changes(
-    cell: StoredCell, recipe: Recipe, old: TrialRecord, new: TrialRecord
-) -> Iterator[str]:
-    identity = json.loads(json.dumps(recipe.identity()))
-    subjects = {"algorithm": cell.method, "problem": cell.function, "driver": "gyrelab's driver"}
-    for part, subject in subjects.items():
-        then, now = cell.identity.get(part, {}), identity[part]
-        for key in then | now:
-            if then.get(key) != now.get(key):
-                values = f"was {brief(then.get(key))}, and is {brief(now.get(key))}"
-                yield f"the {key} of {subject}: {values}"
-    for files_then, files_now in zip(old.inputs, new.inputs, strict=False):
-        digests = {plain_name(name): digest for name, digest in files_now.items()}
-        for name, digest in files_then.items():
-            if digests.get(plain_name(name), digest) != digest:
-                yield f"the data file {plain_name(name)}"
+def _code_changes(cell: StoredCell, recipe: Recipe, old: TrialRecord) -> Iterator[str]:
+    today = stored_cell(Cell(cell.algorithm, cell.problem, recipe, cell.seeds))
+    yield from changes(cell, today, former_fingerprints([recipe]))
+    for files_read, code in zip(old.inputs, recipe.codes, strict=False):
+        yield from (f"the data file {name} changed" for name in stale(files_read, code))
+
+
+def _machine_changes(old: TrialRecord, new: TrialRecord) -> Iterator[str]:
     if old.machine and new.machine and old.machine != new.machine:
         yield f"the worker: was {old.machine}, and is {new.machine}"
+    if old.blas and new.blas and old.blas != new.blas:
+        library, _, kernel = old.blas.partition(" ")
+        cause = f"the BLAS kernel: was {old.blas}, and is {new.blas}"
+        if library == "openblas" and new.blas.startswith(library):
+            cause += f". OPENBLAS_CORETYPE={kernel} goes back, on a processor that has that kernel"
+        yield cause
+    elif old.machine and new.blas and not old.blas:
+        yield f"perhaps the BLAS kernel, which was not recorded: it is now {new.blas}"
 
 
 def _environment_changes(then: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:

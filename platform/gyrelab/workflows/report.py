@@ -5,6 +5,7 @@ from pathlib import Path
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.console.terminal import Terminal
+from gyrelab.results.earlier import has_tables_only, restore_store
 from gyrelab.results.journal import JOURNAL_FOLDER, journal_files
 from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest
 from gyrelab.results.store import check_output_folder, locked_folder
@@ -17,6 +18,9 @@ def rebuild_report(
     source: str, output: Path | None, tracking_uri: str | None, terminal: Terminal
 ) -> None:
     """Write into the study's own folder, or make `output` a whole copy of it."""
+    own = local_folder(source)
+    if own and has_tables_only(own) and (output or own).resolve() == own.resolve():
+        _complete(own, terminal)
     with stored_study(source, tracking_uri) as stored:
         manifest = read_manifest(stored)
         from gyrelab.console.closing import show_verdict
@@ -24,7 +28,7 @@ def rebuild_report(
         from gyrelab.workflows.outputs import write_outputs
 
         named_for_run = Path("results", f"{folder_name(manifest.name)}-{source[:8]}")
-        folder = output or local_folder(source) or named_for_run
+        folder = output or own or named_for_run
         check_output_folder(folder)
         with locked_folder(folder):
             if folder.resolve() != stored.resolve():
@@ -35,6 +39,16 @@ def rebuild_report(
             outputs = write_outputs(manifest, results, folder)
     show_verdict(terminal, outputs.analysis)
     terminal.say(f"\nReport: {folder / 'report.html'}")
+
+
+def _complete(earlier: Path, terminal: Terminal) -> None:
+    """Give the folder a store. Its notes, and a search's findings, are in its report alone."""
+    with locked_folder(earlier):
+        report, kept = earlier / "report.html", earlier / "report-original.html"
+        if report.is_file() and not kept.exists():
+            write_atomically(kept, report.read_bytes())
+            terminal.note(f"The report as it was is kept in {kept}.")
+        restore_store(earlier, earlier)
 
 
 def _copy_store(manifest: Manifest, stored: Path, folder: Path) -> None:

@@ -8,11 +8,10 @@ from gyrelab.base.errors import GyrelabError
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.executor import Executor
-from gyrelab.results.journal import JournalReader
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Study
 from gyrelab.tracking.client import DASHBOARD_MODE, sqlite_file
-from gyrelab.workflows.cells import unusable_seeds
+from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.session import Finished, open_session
 
 _MOST_NOTICES = 10
@@ -41,14 +40,9 @@ def dry_run(study: Study, terminal: Terminal) -> None:
     announce(study, terminal)
     evaluations, exact = count_evaluations(study.cells)
     terminal.say(f"{'' if exact else 'About '}{counted(evaluations, 'evaluation')} in all.")
-    reader = JournalReader(study.output, {cell.key for cell in study.cells})
-    reader.refresh()
-    for unusable in unusable_seeds(study.cells, reader.records):
-        for key, seeds in unusable.items():
-            for seed in seeds:
-                del reader.records[key][seed]
-    due = sum(len(set(c.seeds) - reader.records.get(c.key, {}).keys()) for c in study.cells)
-    terminal.say(_stored_and_due(study, due))
+    due, causes = History(study.output, study.cells).forecast(study.cells)
+    for line in (*explain(causes), _stored_and_due(study, due)):
+        terminal.say(line)
 
 
 def announce(study: Study, terminal: Terminal) -> None:

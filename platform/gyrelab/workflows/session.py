@@ -2,32 +2,38 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.files import write_atomically
-from gyrelab.base.wording import counted
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Executor, Trial
-from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest, write_manifest
+from gyrelab.results.earlier import set_aside
+from gyrelab.results.manifest import (
+    MANIFEST_FILE,
+    Manifest,
+    StoredCell,
+    read_manifest,
+    write_manifest,
+)
 from gyrelab.results.store import (
     Store,
     check_output_folder,
     locked_folder,
     note_place,
-    set_outputs_aside,
     study_id_of,
 )
+from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
 from gyrelab.study.grid import Cell, Study
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tracking.tracker import Tracked, Tracker
-from gyrelab.workflows.cells import stored_cell, unusable_seeds
 from gyrelab.workflows.environment import describe_environment
+from gyrelab.workflows.history import History, Records, explain
 
 if TYPE_CHECKING:
     from gyrelab.results.study_results import StudyResults
@@ -74,7 +80,9 @@ class Session:
             "config": study.config,
             "environment": self._environment,
         }
-        self.store = Store(folder, heading, None if self._grows else {c.key for c in study.cells})
+        self._history = History(folder, study.cells)
+        keys = {self._history.key_for(cell.key) for cell in study.cells}
+        self.store = Store(folder, heading, None if self._grows else keys)
         self._resources.callback(self.store.close)
         for message in self.store.damage:
             self._terminal.note(message)
@@ -88,34 +96,33 @@ class Session:
 
         Cells that are never declared are kept in the journal, and left out of the tables.
         """
-        unchecked = [cell for cell in cells if (cell.key, cell.seeds) not in self._checked]
-        self._checked |= {(cell.key, cell.seeds) for cell in unchecked}
-        failed, outdated = unusable_seeds(unchecked, self.store.records)
-        if count := sum(map(len, outdated.values())):
-            self._terminal.note(
-                f"A data file has changed, so {counted(count, 'trial')} will run again."
-            )
-        self.store.withdraw(failed)
-        self.store.withdraw(outdated)
-        self.store.expect(map(stored_cell, unchecked))
+        unchecked = self._unchecked(cells)
+        self.store.withdraw(self._history.unusable(unchecked, self.store.records).seeds)
+        self._expect([self._history.stored(cell) for cell in unchecked])
 
     def declare(self, cells: Sequence[Cell], details: Mapping[str, Any] | None = None) -> None:
         """Admit these cells, and make them the folder's study."""
         study, folder = self.study, self.study.output
+        stored = [self._history.stored(cell) for cell in cells]
+        unusable = self._history.unusable(self._unchecked(cells), self.store.records)
+        if self._manifest is None:
+            causes = unusable.causes + self._history.replaced(cells, self.store.records)
+            for line in explain(causes, is_search=self._grows):
+                self._terminal.say(line)
         if self._manifest is None and (folder / MANIFEST_FILE).exists():
             last = read_manifest(folder)
-            _, outdated = unusable_seeds(cells, self.store.records)
-            if self._kind == "run" and last.config == study.config and not outdated:
+            if self._kind == "run" and last.config == study.config and not unusable.any_outdated:
                 # The config.yaml of an audit or a reproduction keeps that command's findings.
                 self._kind, details = last.kind, last.details
-            changed = outdated or self._leaves_trials_out(last, cells)
-            if changed and (earlier := set_outputs_aside(folder)):
+            changed = unusable.any_outdated or self._leaves_trials_out(last, stored)
+            if changed and (earlier := set_aside(folder, last)):
                 self._terminal.note(f"The study has changed. Its last tables are now in {earlier}.")
-        self.admit(cells)
+        self.store.withdraw(unusable.seeds)
+        self._expect(stored)
         self._manifest = Manifest(
             study_id=self._study_id,
             name=study.name,
-            cells=[stored_cell(cell) for cell in cells],
+            cells=stored,
             config=study.config,
             environment=self._environment,
             notices=study.notices,
@@ -129,13 +136,18 @@ class Session:
             tracker = Tracker(folder, study.name, study.tracking, self._terminal.note)
             self._tracker = self._resources.enter_context(tracker)
 
+    def records(self, cells: Sequence[Cell]) -> Records:
+        """Give the stored trials of these cells, by each one's own key and the seed."""
+        stored = self.store.records
+        return {cell.key: stored.get(self._history.key_for(cell.key), {}) for cell in cells}
+
     def due(self, cells: Sequence[Cell]) -> list[Trial]:
-        records = self.store.records
+        records = self.records(cells)
         return [
             Trial(cell.recipe, seed)
             for cell in cells
             for seed in cell.seeds
-            if seed not in records.get(cell.key, ())
+            if seed not in records[cell.key]
         ]
 
     def compute(self, cells: Sequence[Cell], *, show_progress: bool = True) -> None:
@@ -151,7 +163,7 @@ class Session:
             closing(executor.run(trials, self.study.time_limit)) as batches,
         ):
             for batch in batches:
-                self.store.add(batch)
+                self.store.add([self._as_stored(record) for record in batch])
                 bar.advance(
                     len(batch), sum(not r.ok for r in batch), sum(costs[r.cell] for r in batch)
                 )
@@ -176,7 +188,20 @@ class Session:
         tracked = self._tracker.close(status, outputs.files, counts | outputs.extras.metrics)
         return Finished(results, outputs, tracked)
 
-    def _leaves_trials_out(self, last: Manifest, cells: Sequence[Cell]) -> bool:
+    def _unchecked(self, cells: Sequence[Cell]) -> list[Cell]:
+        unchecked = [cell for cell in cells if (cell.key, cell.seeds) not in self._checked]
+        self._checked |= {(cell.key, cell.seeds) for cell in unchecked}
+        return unchecked
+
+    def _expect(self, cells: Sequence[StoredCell]) -> None:
+        self.store.describe(filter(self._history.needs_describing, cells))
+        self.store.expect(cells)
+
+    def _as_stored(self, record: TrialRecord) -> TrialRecord:
+        key = self._history.key_for(record.cell)
+        return record if key == record.cell else replace(record, cell=key)
+
+    def _leaves_trials_out(self, last: Manifest, cells: Sequence[StoredCell]) -> bool:
         """Say whether the folder's last study had trials that this one has not."""
         if self._grows:
             keys = {*last.config, *self.study.config} - _NO_BEARING_ON_RESULTS

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import as_path
+from gyrelab.results.earlier import has_tables_only, restore_store
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.study.settings import TrackingSettings
 from gyrelab.tracking.fetch import fetch_study, is_run_id
@@ -21,7 +22,9 @@ def local_folder(source: str | Path) -> Path | None:
     """Give the folder that `source` names, or None for a run's id."""
     path = as_path(source)
     try:
-        if path.is_file() and (path.parent / MANIFEST_FILE).exists():
+        if path.is_file() and (
+            (path.parent / MANIFEST_FILE).exists() or has_tables_only(path.parent)
+        ):
             return path.parent  # someone named the report or the trials table
         if path.exists():
             return path
@@ -36,12 +39,16 @@ def local_folder(source: str | Path) -> Path | None:
 
 @contextmanager
 def stored_study(source: str | Path, tracking_uri: str | None = None) -> Iterator[Path]:
-    """Give the study's folder. For a run's id, that is a temporary copy from MLflow."""
-    if folder := local_folder(source):
+    """Give a folder with the study's store: its own, or else a temporary one."""
+    folder = local_folder(source)
+    if folder and not has_tables_only(folder):
         yield folder
         return
     with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch:
-        fetch_study(TrackingSettings(uri=tracking_uri).address(), str(source), Path(scratch))
+        if folder:
+            restore_store(folder, Path(scratch))
+        else:
+            fetch_study(TrackingSettings(uri=tracking_uri).address(), str(source), Path(scratch))
         yield Path(scratch)
 
 

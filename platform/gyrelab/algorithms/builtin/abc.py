@@ -1,5 +1,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,8 @@ class BeeColony(Algorithm):
     Onlookers at the same source still take turns: as one batch they would undo each other's gains.
     The greedy choice compares values, not the fitness 1/(1 + f), which is blind below 1e-16.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(50, "bees, twice the food sources", low=4, tune=(10, 200), log=True)
     limit: int | None = parameter(

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -15,6 +16,8 @@ class Biogeography(Algorithm):
     the worst. The author's code stretches λ to span 0 to 1 and mutates by the probability of a
     species count; here every coordinate is drawn anew at one rate, and duplicates are kept.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "habitats", low=2, tune=(10, 100), log=True)
     mutation_rate: float = parameter(

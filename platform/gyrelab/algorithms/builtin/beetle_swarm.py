@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,8 @@ class BeetleSwarm(Algorithm):
     at a size set for each problem and is gone within some 30 iterations; here it shrinks
     geometrically over the whole budget (unconfirmed: the paper's equations were not at hand).
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "beetles", low=1, tune=(10, 100), log=True)
     first_inertia: float = parameter(0.9, "w at the start", low=0, high=1, tune=True)

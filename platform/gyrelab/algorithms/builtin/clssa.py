@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 from functools import partial
 from math import exp, inf, pi, sqrt
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -25,6 +26,8 @@ class ChaoticSparrowSearch(SparrowSearch):
     √(1 − t/T), and the maps' constants. The gauss and tent maps degenerate from the paper's
     start, 0.7, and start from 0.7123456789 instead.
     """
+
+    revision: ClassVar[int] = 1
 
     chaos: bool = parameter(True, "take the alarm value R2 from a chaotic map", tune=True)
     spiral: bool = parameter(True, "let foraging producers spiral round the best", tune=True)

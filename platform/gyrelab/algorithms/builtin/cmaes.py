@@ -33,6 +33,7 @@ class CovarianceMatrixAdaptation(Algorithm):
     population doubles at most nine times. One free coordinate is paired with an idle one.
     """
 
+    revision: ClassVar[int] = 1
     libraries: ClassVar[tuple[str, ...]] = ("cma",)
 
     population: int | None = parameter(

@@ -1,6 +1,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -25,6 +25,8 @@ class DifferentialEvolution(Algorithm):
     paper. The paper has no rule for bounds: a coordinate that leaves the box is drawn again
     uniformly, as in SciPy and pygmo. A trial that ties with its parent replaces it.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(50, "NP, vectors", low=4, tune=(10, 200), log=True)
     mutation: float = parameter(0.5, "F, scale of the difference", low=0, high=2, tune=(0.2, 1))

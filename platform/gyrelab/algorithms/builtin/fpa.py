@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -16,6 +17,8 @@ class FlowerPollination(Algorithm):
     code itself starts from the flower's last trial, even a rejected one. All flowers move at
     once, where there they move in turn. Moves are clipped.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "flowers", low=2, tune=(10, 100), log=True)
     local_rate: float = parameter(0.8, "p, chance of a local move", low=0, high=1, tune=True)

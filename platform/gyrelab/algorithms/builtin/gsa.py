@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 from math import exp
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +24,8 @@ class GravitationalSearch(Algorithm):
     each coordinate. `pull_draws=pair` draws one weight a pull: much faster, and a little weaker.
     A step is at most G long in the problem's own units, so set `gravity` to suit the box.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "agents", low=2, tune=(10, 100), log=True)
     gravity: float = parameter(100.0, "G at the start", low=0, high=1e100, tune=(1, 1e4), log=True)

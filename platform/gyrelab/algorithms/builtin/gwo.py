@@ -1,5 +1,6 @@
 from bisect import bisect
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,8 @@ class GreyWolf(Algorithm):
     and a wolf that leaves the box is clipped. Steps scale with the leaders' distance from the
     origin, which favours an optimum that lies there.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "wolves", low=3, tune=(10, 100), log=True)
     reach: float = parameter(2.0, "a at the start; it falls to 0", low=0, high=10, tune=(0.5, 3))

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,8 @@ class HarrisHawks(Algorithm):
     Every move is clipped before it is evaluated. Lévy steps have the scale of that code, 1, in
     the problem's own units. Several moves are drawn to the origin, and favour an optimum there.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "hawks", low=1, tune=(10, 100), log=True)
     levy_scale: float = parameter(

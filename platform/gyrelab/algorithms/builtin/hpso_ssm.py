@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 from math import exp
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -24,6 +25,8 @@ class SpiralParticleSwarm(Algorithm):
     chaotic. With any inertia, the move R1·x + R2·v draws the swarm to the origin, wherever the
     optimum is.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "particles", low=1, tune=(10, 100), log=True)
     inertia: float = parameter(

@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 from math import atan, inf, pi
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -30,6 +31,8 @@ class LShade(Algorithm):
     `population`. As in their code, pbest is one of at least two vectors, and a parent that enters
     a full archive replaces a random member. A memory of CR that has become terminal stays so.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int | None = parameter(
         None, "vectors at the start; null for 18·d", low=4, tune=(20, 500), log=True

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +18,8 @@ class MothFlame(Algorithm):
     circles the last that burns but still measures its distance to its own. The flames are the
     best points so far; in that code they lag one iteration behind. Moves are clipped.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "moths", low=1, tune=(10, 100), log=True)
     spiral_shape: float = parameter(1.0, "b, the spiral's growth", low=0, high=10, tune=(0, 2))

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,8 @@ class MultiVerse(Algorithm):
     and copies the best over the first row; here the best just stays. A wormhole's length is
     TDR times a uniform coordinate of the box, so a box far from the origin makes every jump long.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "universes", low=2, tune=(10, 100), log=True)
     first_wormhole_rate: float = parameter(0.2, "WEP at the start", low=0, high=1, tune=True)

@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -22,6 +22,8 @@ class ModifiedVortexSearch(VortexSearch):
     The paper's advantage over `vs` appears only with `repair=shared`, and only where the optimum
     lies on the box's diagonal.
     """
+
+    revision: ClassVar[int] = 1
 
     centers: int = parameter(5, "m, the number of vortices", low=1, tune=(2, 10))
     center_move: Literal["sum", "difference"] = parameter(

@@ -1,5 +1,6 @@
 from collections import abc
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,8 @@ class PatternSearch(Algorithm):
     The original has no bounds and ends at its smallest step. Here moves are clipped, a move that
     changes nothing is not evaluated, and the search then starts again from a random point.
     """
+
+    revision: ClassVar[int] = 1
 
     step: float = parameter(
         0.25, "the first step, as a share of the box's width", low=1e-15, high=1, tune=(0.01, 0.5)

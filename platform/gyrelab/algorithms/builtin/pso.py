@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -18,6 +19,8 @@ class ParticleSwarm(Algorithm):
     within the speed limit, or uniform in the box where there is none. A particle that leaves the
     box is clipped and keeps its velocity. The whole swarm moves before the best is updated.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "particles", low=1, tune=(10, 100), log=True)
     inertia: float = parameter(0.7298, "w, the share of velocity kept", low=0, high=1, tune=True)

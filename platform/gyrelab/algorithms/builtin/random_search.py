@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 from numpy.random import Generator
 
@@ -8,6 +9,8 @@ from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 @dataclass(frozen=True)
 class RandomSearch(Algorithm):
     """Uniform samples of the box: the baseline that any optimiser must beat."""
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "points drawn in an iteration", low=1)
 

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +18,8 @@ class SineCosine(Algorithm):
     the same distribution, so only the cosine is drawn. Every move is accepted, and clipped. Steps
     scale with the best point's distance from the origin, which favours an optimum that lies there.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "agents", low=1, tune=(10, 100), log=True)
     reach: float = parameter(2.0, "r1 at the start; it falls to 0", low=0, high=10, tune=(0.5, 3))

@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 from statistics import median
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +24,8 @@ class SimulatedAnnealing(Algorithm):
     that each begin from the best point. Unless it is given, it starts at the median of the first
     20 changes in value; until those are seen, no worse point is accepted.
     """
+
+    revision: ClassVar[int] = 1
 
     temperature: float | None = parameter(
         None, "at the start, in the objective's units; null to measure it", low=0

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 from numpy.random import Generator
 
@@ -18,6 +19,8 @@ class SparrowSearch(Algorithm):
     Producers shrink towards the origin, and several moves add one number to every coordinate, so
     optima at the origin or on the diagonal are favoured.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(50, "sparrows", low=2, tune=(10, 100), log=True)
     producer_share: float = parameter(

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import pi
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -26,6 +26,8 @@ class SpiralOptimization(Algorithm):
     search; a clipped copy is evaluated and may become the centre. `restart` is our addition: it
     scatters collapsed points over the box again, and keeps the centre.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(20, "m, search points", low=2, tune=(5, 100), log=True)
     setting: Literal["descent", "convergence", "classic"] = parameter(

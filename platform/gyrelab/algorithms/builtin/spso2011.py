@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 from math import inf, log
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,8 @@ class StandardParticleSwarm(Algorithm):
     best changes only for a strictly better point. The modified vortex search paper uses
     `population=50`, `inertia=0.6` and `acceleration=1.8`.
     """
+
+    revision: ClassVar[int] = 1
 
     # The table of who informs whom has population² entries.
     population: int = parameter(40, "particles", low=1, high=5000, tune=(10, 100), log=True)

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 from numpy.random import Generator
 
@@ -19,6 +20,8 @@ class VortexSearch(Algorithm):
     number for all that are too low and one for all that are too high, which favours optima on
     the box's diagonal.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(50, "candidates in an iteration", low=1, tune=(10, 250), log=True)
     repair: Repair = parameter(  # noqa: RUF009 (a field, not a shared default)

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +18,8 @@ class Whale(Algorithm):
     so that the other may have moved already; here all move at once. Moves are clipped. Steps
     scale with the distance from the origin, which favours an optimum that lies there.
     """
+
+    revision: ClassVar[int] = 1
 
     population: int = parameter(30, "whales", low=1, tune=(10, 100), log=True)
     reach: float = parameter(2.0, "a at the start; it falls to 0", low=0, high=10, tune=(0.5, 3))

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from gyrelab.base.arrays import Points, Values, Vector
-from gyrelab.base.digests import source_digest
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_DIMENSION, MAX_NAME_LENGTH
 from gyrelab.base.streams import stream
@@ -41,7 +40,7 @@ OBJECTIVE_KEYS = (
     *("objective", "bounds", "dimensions", "name", "batched", "maximize", "args", "optimum"),
     *("constraints", "equalities", "tolerance", "integers", "integrality", "data"),
 )
-_CALLING_MODULES = ("objective", "function", "constraints")
+CALLING_REVISION = 1  # raise it when the same code of a user's would give other results
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,8 +77,8 @@ class ObjectiveSpec:
 
     def identity(self) -> dict[str, Any]:
         identity = self._describe(lambda code: code.fingerprint)
-        calls = source_digest(*(f"{__package__}.{module}" for module in _CALLING_MODULES))
-        return {"name": self.name, **identity, "data": list(self.data.values()), "code": calls}
+        data = list(self.data.values())
+        return {"name": self.name, **identity, "data": data, "revision": CALLING_REVISION}
 
     def build(self, seed: int) -> Problem:
         evaluate = UserFunction(

@@ -1,10 +1,12 @@
 """Say what a reproduction has yet to run."""
 
 import os
+from collections import Counter
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
 from gyrelab.study.counting import relative_cost
+from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.reproduce.plan import Plan
 from gyrelab.workflows.reproduce.sharing import stored_trials
 
@@ -38,6 +40,11 @@ def forecast(plan: Plan, terminal: Terminal) -> None:
     scale = f"This run is reduced: {plan.reduction}" if plan.reduction else "The full protocol"
     terminal.paragraph(f"Reproducing {plan.paper.source}. {scale}.")
     terminal.table(rows, left_columns=1)
+    causes: Counter[str] = Counter()
+    for study in plan.studies:
+        causes += History(study.output).forecast(study.cells)[1]
+    for line in explain(causes):
+        terminal.say(line)
     settings = plan.studies[0].executor
     cores = 1 if settings.kind == "serial" else settings.workers
     cores = cores or (settings.kind == "local" and os.cpu_count()) or 1

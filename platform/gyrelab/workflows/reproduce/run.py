@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
-from gyrelab.papers.evidence import Evidence
+from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
 from gyrelab.papers.verdicts import judge
 from gyrelab.results.store import check_output_folder
+from gyrelab.study.grid import Study
 from gyrelab.workflows.cells import stored_cell
 from gyrelab.workflows.reproduce.forecast import forecast
 from gyrelab.workflows.reproduce.plan import Plan, PlannedPart
@@ -47,7 +48,7 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
         from gyrelab.results.tables import trials_table
 
         cells = [stored_cell(cell) for cell in main.study.cells]
-        trials[main.part.name] = trials_table(cells, session.store.records)
+        trials[main.part.name] = trials_table(cells, session.records(main.study.cells))
         details |= _findings(plan, trials)
         session.declare(main.study.cells, details)
         finished = session.finish()
@@ -75,8 +76,7 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
     from gyrelab.papers.controls import median_errors, standings
 
     evidence = {
-        p.part.name: Evidence(trials[p.part.name], {c.key: c.seeds for c in p.protocol.cells})
-        for p in plan.parts
+        p.part.name: Evidence(trials[p.part.name], _seeds_by_cell(p.protocol)) for p in plan.parts
     }
     paper = plan.paper
     compared = {name: trials[name] for name in (paper.parts[0].name, *CONTROLS) if name in trials}
@@ -85,6 +85,18 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
         "claims": judge(paper, evidence, _heading(plan)["scale"]),
         "standings": standings(compared),
         "errors": median_errors(compared, paper.proposed),
+    }
+
+
+def _seeds_by_cell(study: Study) -> dict[CellName, tuple[int, ...]]:
+    return {
+        (
+            cell.algorithm,
+            cell.recipe.problem.name,
+            cell.dimension,
+            str(cell.recipe.budget),
+        ): cell.seeds
+        for cell in study.cells
     }
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from gyrelab.execution.executor import Batches, Executor, Trial
-from gyrelab.results.journal import JournalReader
 from gyrelab.search.trial import TrialRecord
+from gyrelab.workflows.history import History
 
 
 class SharingExecutor(Executor):
@@ -31,8 +32,10 @@ def stored_trials(folders: Sequence[Path], cells: set[str]) -> dict[tuple[str, i
     """Find, by cell and seed, the trials that succeeded and depend on no data file."""
     found: dict[tuple[str, int], TrialRecord] = {}
     for folder in folders if cells else ():
-        reader = JournalReader(folder, cells)
-        reader.refresh()
-        for key, records in reader.records.items():
-            found |= {(key, seed): r for seed, r in records.items() if r.ok and not r.inputs}
+        history = History(folder)
+        own_keys = {history.key_for(key): key for key in cells}
+        for stored_key, records in history.read(own_keys).items():
+            key = own_keys[stored_key]
+            usable = (record for record in records.values() if record.ok and not record.inputs)
+            found |= {(key, record.seed): replace(record, cell=key) for record in usable}
     return found

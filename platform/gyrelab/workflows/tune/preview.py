@@ -4,6 +4,7 @@ from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.study.labels import show_value
 from gyrelab.tuning.plan import Plan
+from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.run import show_notices
 
 
@@ -21,6 +22,10 @@ def dry_run(plan: Plan, terminal: Terminal) -> None:
         + " Fewer will run, as poor candidates are dropped."
         * (len(plan.rounds) > 1)
     )
+    study = plan.study
+    _, causes = History(study.output, study.cells).forecast(study.cells)
+    for line in explain(causes, is_search=True):
+        terminal.say(line)
 
 
 def announce(plan: Plan, terminal: Terminal) -> None:

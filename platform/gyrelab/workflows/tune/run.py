@@ -10,12 +10,12 @@ from gyrelab.console.terminal import Terminal, duration
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Cell
 from gyrelab.tuning.plan import Plan
+from gyrelab.workflows.history import Records
 from gyrelab.workflows.run import conclude
 from gyrelab.workflows.session import Session, open_session
 from gyrelab.workflows.tune.preview import announce
 
 if TYPE_CHECKING:
-    from gyrelab.results.tables import Records
     from gyrelab.tuning.search import Search
 
 _SLOW_ROUND_SECONDS = 30.0  # after such a round, the next shows a progress bar of its own
@@ -36,7 +36,7 @@ def tune(plan: Plan, terminal: Terminal) -> int:
         # First, so that a held-out problem which cannot run shows before the search and not after.
         terminal.note("Running the defaults on the held-out trials.")
         session.compute(study.cells)
-        _stop_if_nothing_runs(study.cells, session.store.records)
+        _stop_if_nothing_runs(study.cells, session.records(study.cells))
 
         search = _search(plan, session, terminal)
         winner = search.best
@@ -67,13 +67,13 @@ def _search(plan: Plan, session: Session, terminal: Terminal) -> "Search":
 
     slow = False
 
-    def compute(cells: Sequence[Cell]) -> "Records":
+    def compute(cells: Sequence[Cell]) -> Records:
         nonlocal slow
         started = time.monotonic()
         session.admit(cells)
         session.compute(cells, show_progress=slow)
         slow = time.monotonic() - started > _SLOW_ROUND_SECONDS
-        return session.store.records
+        return session.records(cells)
 
     search = Search(plan, compute)
     while not search.done:
@@ -99,7 +99,7 @@ def _progress(plan: Plan, search: "Search", seconds_each: float) -> str:
     )
 
 
-def _stop_if_nothing_runs(cells: Sequence[Cell], records: "Records") -> None:
+def _stop_if_nothing_runs(cells: Sequence[Cell], records: Records) -> None:
     trials = [records[cell.key][seed] for cell in cells for seed in cell.seeds]
     if not any(trial.ok for trial in trials):
         raise GyrelabError(

@@ -1,0 +1,164 @@
+"""What an output folder already holds of a study, and why some of that must run again."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
+
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import InputError
+from gyrelab.base.wording import counted
+from gyrelab.results.journal import JournalReader, described_cells
+from gyrelab.results.manifest import StoredCell, read_manifest
+from gyrelab.results.release_1 import is_from_release_1, upgraded
+from gyrelab.search.trial import TrialRecord
+from gyrelab.study.grid import Cell
+from gyrelab.usercode.code import Code, stale
+from gyrelab.workflows.cells import former_fingerprints, stored_cell
+from gyrelab.workflows.changes import changes
+
+Records = Mapping[str, Mapping[int, TrialRecord]]  # by the folder's key for a cell, and seed
+
+_FAILED = "they failed last time"
+_MOST_CAUSES = 10
+
+
+@dataclass
+class Unusable:
+    """Stored trials that must run again, as seeds by the folder's key for their cell."""
+
+    seeds: dict[str, list[int]] = field(default_factory=dict)
+    causes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def any_outdated(self) -> bool:
+        return bool(self.causes.keys() - {_FAILED})
+
+
+class History:
+    """The cells that a folder has seen. `cells` bring the user's code as it now is.
+
+    A folder knows a cell by the key under which it stored the first trial. That is the cell's own
+    key, unless release 1 wrote it.
+    """
+
+    def __init__(self, folder: Path, cells: Iterable[Cell] = ()):
+        self._folder = folder
+        self._fingerprints = former_fingerprints(cell.recipe for cell in cells)
+        self._described = described_cells(folder)
+        self._last: list[StoredCell] = []
+        with suppress(InputError):  # the journal is enough
+            self._last = read_manifest(folder).cells
+        for cell in self._last:  # in case its line is damaged
+            self._described.setdefault(cell.key, cell)
+
+    def key_for(self, own_key: str) -> str:
+        return self._keys.get(own_key, own_key)
+
+    def stored(self, cell: Cell) -> StoredCell:
+        return replace(stored_cell(cell), key=self.key_for(cell.key))
+
+    def needs_describing(self, cell: StoredCell) -> bool:
+        """Say, once, that only a description in today's form will outlast an edited comment."""
+        described = self._described.get(cell.key)
+        if described is None or not (cell.code_parts and is_from_release_1(described.identity)):
+            return False
+        self._described[cell.key] = cell
+        return True
+
+    def read(self, keys: Iterable[str]) -> Records:
+        """Read the trials of the cells that have these keys in the folder."""
+        if not (wanted := set(keys) & self._described.keys()):
+            return {}
+        reader = JournalReader(self._folder, wanted)
+        reader.refresh()
+        return reader.records
+
+    def unusable(self, cells: Sequence[Cell], records: Records) -> Unusable:
+        """Find the stored trials that failed, and those that read a file since changed."""
+
+        @cache
+        def changed(files_read: str, code: Code) -> list[str]:
+            return stale(json.loads(files_read), code)
+
+        found = Unusable()
+        for cell in cells:
+            key, codes, seeds = self.key_for(cell.key), cell.recipe.codes, set(cell.seeds)
+            for seed, record in records.get(key, {}).items():
+                inputs = zip(record.inputs, codes, strict=False)
+                names = [name for read, code in inputs for name in changed(json.dumps(read), code)]
+                causes = [f"{name} changed" for name in dict.fromkeys(names)]
+                if seed in seeds:
+                    causes = causes if record.ok else [_FAILED]
+                    found.causes.update(causes)
+                if causes:
+                    found.seeds.setdefault(key, []).append(seed)
+        return found
+
+    def replaced(self, cells: Sequence[Cell], records: Records) -> Counter[str]:
+        """Count, by what has changed, the trials that the folder holds only in a former version."""
+        pairs = []
+        for cell in cells:
+            key = self.key_for(cell.key)
+            if self._described and (due := set(cell.seeds) - records.get(key, {}).keys()):
+                now = self.stored(cell)
+                named = (old for name in _names(now) for old in self._versions.get(name, ()))
+                pairs.append((now, due, [old for old in named if old.key != key]))
+        former = self.read(old.key for _, _, versions in pairs for old in versions)
+        causes: Counter[str] = Counter()
+        for now, due, versions in pairs:
+            for old in versions:
+                if again := due & former.get(old.key, {}).keys():
+                    due = due - again
+                    causes.update(dict.fromkeys(changes(old, now, self._fingerprints), len(again)))
+        return causes
+
+    def forecast(self, cells: Sequence[Cell]) -> tuple[int, Counter[str]]:
+        """Count the trials to run, and by cause those that ran before. Nothing is written."""
+        records = self.read(self.key_for(cell.key) for cell in cells)
+        unusable, due = self.unusable(cells, records), 0
+        for cell in cells:
+            key = self.key_for(cell.key)
+            usable = records.get(key, {}).keys() - unusable.seeds.get(key, [])
+            due += len(set(cell.seeds) - usable)
+        return due, unusable.causes + self.replaced(cells, records)
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        # Of two that are now alike, as when a comment was edited under release 1, keep to the one
+        # that has been described in today's form.
+        cells = sorted(self._described.values(), key=lambda c: not is_from_release_1(c.identity))
+        return {digest_of(upgraded(c.identity, self._fingerprints)): c.key for c in cells}
+
+    @cached_property
+    def _versions(self) -> dict[str, list[StoredCell]]:
+        """The stored cells under each of their names, the latest first."""
+        versions: dict[str, list[StoredCell]] = {}
+        for cell in (*self._last, *reversed(self._described.values())):
+            for name in _names(cell):
+                versions.setdefault(name, []).append(cell)
+        return versions
+
+
+def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:
+    """Say why stored trials are due again. A search knows only its held-out ones beforehand."""
+    lines = [
+        f"Due again, since {cause}: {counted(count, 'trial')}"
+        for cause, count in causes.most_common(_MOST_CAUSES)
+    ]
+    if len(causes) > _MOST_CAUSES:
+        lines.append(f"There are {counted(len(causes) - _MOST_CAUSES, 'more cause')}.")
+    if is_search and causes.keys() - {_FAILED}:
+        lines.append("Those are held-out trials. The search's own run again for the same causes.")
+    return lines
+
+
+def _names(cell: StoredCell) -> tuple[str, str]:
+    """A cell follows one with the same settings, or else one with the same place in the tables."""
+    return (
+        digest_of([cell.algorithm_entry, cell.problem_entry, cell.budget]),
+        digest_of([cell.algorithm, cell.problem, cell.dimension]),
+    )
