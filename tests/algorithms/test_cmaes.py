@@ -2,11 +2,12 @@ import subprocess
 import sys
 from itertools import groupby
 
+import cma
 import numpy as np
 import pytest
 
 from gyrelab.algorithms.builtin.cmaes import CovarianceMatrixAdaptation as Cmaes
-from gyrelab.algorithms.builtin.cmaes import _fold, _import_cma, _unfold
+from gyrelab.algorithms.builtin.cmaes import _fold, _unfold
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
@@ -30,7 +31,7 @@ def test_follows_the_package_with_its_own_bounds(diagonal):
         "seed": np.nan,
         "verbose": -10,
     }
-    strategy = _import_cma().CMAEvolutionStrategy(rng.uniform(-0.8, 0.8, 4), 0.4, options)
+    strategy = cma.CMAEvolutionStrategy(rng.uniform(-0.8, 0.8, 4), 0.4, options)
     for _ in range(30):
         samples = strategy.ask()
         expected.append(LOWER + (np.array(samples) + 1) / 2 * (UPPER - LOWER))
@@ -39,7 +40,7 @@ def test_follows_the_package_with_its_own_bounds(diagonal):
 
 
 def test_folds_as_the_package_does():
-    samples, transform = np.linspace(-9, 9, 721), _import_cma().BoundTransform([-1, 1])
+    samples, transform = np.linspace(-9, 9, 721), cma.BoundTransform([-1, 1])
     np.testing.assert_allclose(
         _fold(samples[None].copy())[0], transform.repair(samples), atol=1e-12
     )
@@ -88,6 +89,7 @@ for population, d in (4, 2), (5, 3), (None, 10), (None, 300):
 assert np.random.random() == np.random.RandomState(1).random(), "used the global generator"
 assert not {"matplotlib", "pandas", "scipy.stats"} & set(sys.modules)
 import cma
+assert all(module.__file__ for name, module in sys.modules.copy().items() if name[:4] == "cma.")
 assert cma.s.Mh is cma.utilities.math.Mh, "the parts put off must still work for the user"
 """
 

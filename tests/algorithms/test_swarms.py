@@ -26,7 +26,12 @@ OTHER_SETTINGS = {
     "gsa": {"gravity": 5, "decay": 4, "pull_draws": "pair"},
     "bbo": {"mutation_rate": 0.2, "elites": 0},
     "fpa": {"local_rate": 0.3, "levy_scale": 0.5},
-    "beetle_swarm": {"first_step": 2, "step_decay": 0.1, "velocity_share": 0.7},
+    "beetle_swarm": {
+        "first_step": 2,
+        "step_decay": 0.1,
+        "velocity_share": 0.7,
+        "antenna": "better",
+    },
 }
 
 
@@ -66,7 +71,7 @@ def test_gwo_keeps_the_older_leader_in_a_tie():
     assert_follows_plain_loop("gwo", terraced, population=6)
 
 
-@pytest.mark.parametrize("name", ["gwo", "gsa"])
+@pytest.mark.parametrize("name", ["gwo", "gsa", "beetle_swarm"])
 def test_the_other_variants_meet_the_contract(name):
     check_algorithm(find_algorithm(name)(**OTHER_SETTINGS[name]))
 
@@ -100,7 +105,7 @@ def test_gsa_keeps_the_pull_between_agents_that_nearly_or_quite_coincide():
 def test_cos_turns_agrees_with_the_cosine(by_tangent, monkeypatch):
     monkeypatch.setattr("gyrelab.algorithms.operators.turns.VECTOR_TANGENT", by_tangent)
     turns = np.append(np.random.default_rng(0).uniform(-2, 1, 10_000), np.arange(-8, 5) / 4)
-    np.testing.assert_allclose(cos_turns(turns.copy()), np.cos(2 * np.pi * turns), 0, 1e-15)
+    np.testing.assert_allclose(cos_turns(turns), np.cos(2 * np.pi * turns), 0, 1e-15)
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
@@ -110,7 +115,7 @@ def test_cos_turns_agrees_with_the_cosine(by_tangent, monkeypatch):
 def test_the_elite_are_the_best_so_far_and_the_older_wins_a_tie(batches, count):
     elite, seen = Elite(np.zeros((4, 1)), count), []
     for values in batches:
-        elite.members[:, 0] = range(len(seen), len(seen) + 4)
+        points = np.arange(len(seen), len(seen) + 4.0)[:, None]
         seen += values
-        elite.update(np.array(values, dtype=float))
+        elite.update(points, np.array(values, dtype=float))
         assert list(elite.points[:, 0]) == sorted(range(len(seen)), key=seen.__getitem__)[:count]

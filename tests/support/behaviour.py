@@ -37,6 +37,7 @@ BOXES = {
 PORTABLE = {"cmaes": {"diagonal_above": 0}}
 # Branches that no switch or choice leads to.
 OTHER_SETTINGS = {
+    "beetle_swarm": [{"step_decay": 1e-7, "antenna": "better"}],
     "hpso_ssm": [{"inertia": 0.7, "social": 1.5}],
     "lshade": [{"population": 8}],
     "pso": [{"speed_limit": None, "social": 1.0}],

@@ -214,17 +214,25 @@ def fpa(f, T, rng, population, local_rate=0.8, levy_scale=0.01):
                 x[i] = trial
 
 
-def beetle_swarm(f, T, rng, population, first_step=10, step_decay=1e-7, velocity_share=0.4):
+def beetle_swarm(
+    f, T, rng, population, first_step=10, step_decay=None, velocity_share=0.4, antenna="worse"
+):
     x = start(population, rng)
     v, p = WIDTH / 4 * rng.uniform(-1, 1, x.shape), x.copy()
     yield x.copy()
+    s = first_step
     for t in range(T):
-        s, w, g = first_step * step_decay ** (t / T), 0.9 - 0.5 * t / T, best_of(f, p, 1)[0]
+        if step_decay:
+            s = first_step * step_decay ** (t / T)
+        elif t:
+            s *= 0.4 * 2.25 ** (T / (T + 10 * t))
+        w, g = 0.9 - 0.5 * t / T, best_of(f, p, 1)[0]
         ahead = [clipped(x[i] + v[i] * s / 4) for i in range(population)]
         behind = [clipped(x[i] - v[i] * s / 4) for i in range(population)]
         yield np.array(ahead + behind)
         for i, (r1, r2) in enumerate(rng.random((2, population)).T):
-            sensed = s * v[i] * np.sign(f(behind[i]) - f(ahead[i]))
+            sensed = s * v[i] * np.sign(f(ahead[i]) - f(behind[i]))
+            sensed *= 1 if antenna == "worse" else -1
             v[i] = w * v[i] + 1.3 * r1 * (p[i] - x[i]) + 2 * r2 * (g - x[i])
             v[i] = np.clip(v[i], -WIDTH / 4, WIDTH / 4)
             x[i] = clipped(x[i] + velocity_share * v[i] + (1 - velocity_share) * sensed)

@@ -5,6 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.differential import Indices
+from gyrelab.base.arrays import Points, Values
 
 
 @dataclass(frozen=True)
@@ -32,36 +34,47 @@ class Biogeography(Algorithm):
             )
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        count, elites = self.population, self.elites
-        # Habitats are kept worst first, and their offspring share an array with the elites.
-        immigration = np.arange(count, 0, -1)[:, None] / (count + 1)
-        columns = np.tile(np.arange(box.dimension), count)
-        pool, pool_values = np.empty((count + elites, box.dimension)), np.empty(count + elites)
-        offspring = pool[:count]
-        coordinates = offspring.reshape(-1)  # a view
-        habitats = box.sample(count, rng)
+        n, elites = self.population, self.elites
+        immigration = np.arange(n, 0, -1)[:, None] / (n + 1)  # λ, the worst habitat's first
+        habitats = box.sample(n, rng)
         values = yield habitats
-        order = values.argsort(kind="stable")[::-1]
-        habitats, values = habitats.take(order, 0), values.take(order)
-        chance, elite_rows = np.empty(habitats.shape), np.arange(count, count + elites)
+        variables = _Variables(*habitats.shape)
 
         for _ in schedule:
-            offspring[:] = habitats
-            places = (rng.random(out=chance) < immigration).ravel().nonzero()[0]
-            # Row j has j + 1 of the n(n + 1)/2 tickets, so a square root replaces the roulette.
-            tickets = rng.random(len(places)) * (count * (count + 1))
-            sources = (np.sqrt(tickets + 0.25) - 0.5).astype(np.intp)
-            sources *= box.dimension
-            sources += columns.take(places)
-            coordinates[places] = habitats.take(sources, mode="clip")
+            worst_first = values.argsort(kind="stable")[::-1]
+            habitats, values = habitats.take(worst_first, 0), values[worst_first]
+            offspring = habitats.flatten()
 
-            places = (rng.random(out=chance) < self.mutation_rate).ravel().nonzero()[0]
-            mutated = columns.take(places)
-            coordinates[places] = box.lower[mutated] + rng.random(len(places)) * box.width[mutated]
+            places, j = variables.pick(immigration, rng)  # migration
+            offspring[places] = variables.of(habitats, _emigrants(n, len(j), rng), j)
 
-            pool[count:], pool_values[count:] = habitats[count - elites :], values[count - elites :]
-            pool_values[:count] = yield offspring
-            survivors = pool_values[:count].argsort(kind="stable")
-            survivors[count - elites :] = elite_rows
-            order = survivors.take(pool_values.take(survivors).argsort(kind="stable")[::-1])
-            habitats, values = pool.take(order, 0), pool_values.take(order)
+            places, j = variables.pick(self.mutation_rate, rng)  # mutation
+            offspring[places] = box.lower[j] + rng.random(len(j)) * box.width[j]
+
+            offspring = offspring.reshape(habitats.shape)
+            offspring_values = yield offspring
+            kept = offspring_values.argsort(kind="stable")[: n - elites]
+            habitats = np.concatenate([offspring.take(kept, 0), habitats[n - elites :]])
+            values = np.concatenate([offspring_values[kept], values[n - elites :]])
+
+
+class _Variables:
+    """Addresses the habitats' variables by flat places. Pairs of indices double a trial's time."""
+
+    def __init__(self, habitats: int, dimension: int):
+        self._shape = habitats, dimension
+        self._columns = np.tile(np.arange(dimension), habitats)
+
+    def pick(self, rate: float | Points, rng: Generator) -> tuple[Indices, Indices]:
+        """Pick each variable with this chance, and give the places and their columns."""
+        places = (rng.random(self._shape) < rate).ravel().nonzero()[0]
+        return places, self._columns.take(places)
+
+    def of(self, habitats: Points, rows: Indices, columns: Indices) -> Values:
+        return habitats.take(rows * self._shape[1] + columns, mode="clip")
+
+
+def _emigrants(n: int, count: int, rng: Generator) -> Indices:
+    """Spin a roulette on which row k has k + 1 of the n(n + 1)/2 tickets, in proportion to μ."""
+    tickets = rng.random(count) * (n * (n + 1))
+    return (np.sqrt(tickets + 0.25) - 0.5).astype(np.intp)

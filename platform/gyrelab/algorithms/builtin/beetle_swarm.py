@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -7,21 +7,22 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.base.processor import aligned, workspace
 
 
 @dataclass(frozen=True)
 class BeetleSwarm(Algorithm):
     """Beetle swarm: particles that feel ahead and behind (Wang, Yang and Liu, 2020).
 
-    An iteration costs three evaluations a beetle, two of them at its antennae. The constants are
-    those of the authors' demos, as is one random factor a pull for all coordinates. The demos step
-    towards the worse antenna and leave antennae unclipped; this does neither. Their step starts
-    at a size set for each problem and is gone within some 30 iterations; here it shrinks
-    geometrically over the whole budget (unconfirmed: the paper's equations were not at hand).
+    An iteration costs three evaluations a beetle, two of them at its antennae. The rule and the
+    constants are those of the authors' demo, as is one random factor a pull for all coordinates.
+    So a beetle steps towards its *worse* antenna. `antenna=better` looks more sensible, but ends
+    far higher on smooth functions, as does a `step_decay` that lets the step last.
+
+    Unlike the demo, this clips the antennae, scales the speed limit and the first velocities to
+    the box, and keeps c1 and c2 constant, where there they alternate by 1.2/T.
     """
 
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
 
     population: int = parameter(30, "beetles", low=1, tune=(10, 100), log=True)
     first_inertia: float = parameter(0.9, "w at the start", low=0, high=1, tune=True)
@@ -38,47 +39,52 @@ class BeetleSwarm(Algorithm):
     first_step: float = parameter(
         10.0, "s at the start, in velocities", low=0, high=1e6, tune=(0.1, 100), log=True
     )
-    step_decay: float = parameter(
-        1e-7, "s at the end over s at the start", low=0, high=1, tune=(1e-9, 1), log=True
+    step_decay: float | None = parameter(
+        None,
+        "s at the end over s at the start; null for the authors' faster decay",
+        low=0,
+        high=1,
+        tune=(1e-9, 1),
+        log=True,
     )
     speed_limit: float = parameter(
         0.25, "as a share of the box's width", low=0, high=100, tune=(0.02, 1), log=True
     )
 
+    antenna: Literal["worse", "better"] = parameter(
+        "worse", "the one towards which a beetle steps", tune=True
+    )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An `Optimizer` that was pickled at revision 1 goes on as it began.
+        vars(self).update({"antenna": "better"} | state)
+
     def largest_batch(self, dimension: int) -> int:
         return 2 * self.population
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        count = self.population
-        beetles = box.sample(count, rng)
-        fastest = np.asarray(self.speed_limit * box.span)
-        limits = np.asarray(-fastest), fastest
-        velocities = aligned(fastest * rng.uniform(-1, 1, beetles.shape))
-        best_values = yield beetles
-        bests = aligned(beetles)
-        antennae, term = workspace(2 * count, box.dimension), workspace(*beetles.shape)
-        ahead, behind = antennae[:count], antennae[count:]
-        strengths = np.array([self.cognitive, self.social]).reshape(2, 1, 1)
+        n, c1, c2, share = self.population, self.cognitive, self.social, self.velocity_share
+        x = box.sample(n, rng)
+        v_max = self.speed_limit * box.span
+        v = v_max * rng.uniform(-1, 1, x.shape)
+        p_values = yield x
+        p, step = x.copy(), self.first_step
 
-        for progress in schedule:
-            step = self.first_step * self.step_decay**progress
-            np.multiply(velocities, step / 4, term)
-            np.add(beetles, term, ahead)
-            np.subtract(beetles, term, behind)
-            scents = yield box.clip(antennae)
-            front, back = scents[:count], scents[count:]
-            direction = np.subtract(front < back, back < front, dtype=float)  # safe for inf too
-            direction *= (1 - self.velocity_share) * step
-            antenna_move = np.multiply(velocities, direction[:, None], ahead)
+        for t, progress in enumerate(schedule):
+            if self.step_decay is not None:
+                step = self.first_step * self.step_decay**progress
+            elif t:
+                step *= 0.4 * (0.9 / 0.4) ** (1 / (1 + 10 * progress))  # η falls from 0.9 to 0.43
+            antennae = x + np.multiply.outer([step / 4, -step / 4], v)
+            scents = yield box.clip(antennae.reshape(2 * n, -1))
+            ahead, behind = scents[:n, None], scents[n:, None]
+            side = np.subtract(ahead > behind, ahead < behind, dtype=float)  # sign(ahead − behind)
+            sensed = (1 - share) * step * (side if self.antenna == "worse" else -side) * v
 
-            pulls = rng.random((2, count, 1)) * strengths
-            velocities *= self.first_inertia + (self.last_inertia - self.first_inertia) * progress
-            for attractor, pull in (bests, pulls[0]), (bests[best_values.argmin()], pulls[1]):
-                np.subtract(attractor, beetles, term)
-                term *= pull
-                velocities += term
-            clip(velocities, *limits, velocities)
-            beetles += antenna_move
-            beetles += np.multiply(velocities, self.velocity_share, term)
-            values = yield box.clip(beetles)
-            keep_better(bests, best_values, beetles, values)
+            w = self.first_inertia + (self.last_inertia - self.first_inertia) * progress
+            g = p[p_values.argmin()]
+            r1, r2 = rng.random((2, n, 1))
+            v = clip(w * v + c1 * r1 * (p - x) + c2 * r2 * (g - x), -v_max, v_max)
+            x = box.clip(x + sensed + share * v)
+            values = yield x
+            keep_better(p, p_values, x, values)

@@ -1,9 +1,5 @@
-import sys
-import threading
 from dataclasses import dataclass
-from importlib import import_module
 from math import log
-from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +7,13 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
+from gyrelab.algorithms.lazy_import import import_without
 from gyrelab.base.arrays import Points, Vector
 
 # On a plateau each run ends at once, and memory must not grow with the budget.
 _MAX_DOUBLINGS = 9
 _MAX_GROWN_COORDINATES = 2_000_000
 _MARGIN = 0.05  # how far to each side of a bound the fold is rounded, where the box is ±1
-_IMPORTING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -73,6 +69,8 @@ class CovarianceMatrixAdaptation(Algorithm):
                 strategy = self._strategy(rng.uniform(-0.8, 0.8, size), population, rng)
 
     def _strategy(self, mean: Vector, population: int, rng: Generator) -> Any:
+        # These two load Matplotlib and scipy.stats, which takes longer than most searches.
+        cma = import_without("cma", ("cma.s", "cma.fitness_models"))
         options = {
             "popsize": population,
             "CMA_diagonal": len(mean) > self.diagonal_above,
@@ -83,7 +81,7 @@ class CovarianceMatrixAdaptation(Algorithm):
             "verbose": -10,  # prints nothing and writes no files
             "signals_filename": "",
         }
-        strategy = _import_cma().CMAEvolutionStrategy(mean, 2 * self.step, options)
+        strategy = cma.CMAEvolutionStrategy(mean, 2 * self.step, options)
         # From d = 300 this self-test draws from the global generator. It changes no result.
         strategy.adapt_sigma.check_consistency = lambda _: None
         return strategy
@@ -113,26 +111,3 @@ def _unfold(point: Vector) -> Vector:
     return np.where(
         gap < _MARGIN, np.sign(point) * (1 + _MARGIN - np.sqrt(4 * _MARGIN * gap)), point
     )
-
-
-class _Deferred(ModuleType):
-    """Stands for a module until something in it is used."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(import_module(self.__name__), name)
-
-
-def _import_cma() -> ModuleType:
-    """Import `cma`, putting off two parts that load Matplotlib and `scipy.stats` for nothing."""
-    with _IMPORTING:
-        if "cma" not in sys.modules:
-            deferred = {name: _Deferred(f"cma.{name}") for name in ("s", "fitness_models")}
-            sys.modules.update({module.__name__: module for module in deferred.values()})
-            try:
-                vars(import_module("cma")).update(deferred)
-            finally:
-                for module in deferred.values():
-                    del sys.modules[module.__name__]
-        return import_module("cma")

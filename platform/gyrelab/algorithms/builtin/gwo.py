@@ -7,8 +7,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.elite import Elite
-from gyrelab.base.arrays import Values
-from gyrelab.base.processor import HALF, workspace
+from gyrelab.base.arrays import Points, Values
 
 
 @dataclass(frozen=True)
@@ -29,36 +28,31 @@ class GreyWolf(Algorithm):
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         ranking = Elite if self.demote_leaders else _Usurpers
-        pack = ranking(box.sample(self.population, rng), 3)
-        wolves, leaders = pack.members, pack.points
-        draws = workspace(2, 3, *wolves.shape)
-        steps, distances = draws
-        to_alpha, to_beta, to_delta = steps
-        alpha, beta, delta = leaders
-        rows = leaders[:, None]
+        wolves = box.sample(self.population, rng)
+        leaders, shape = ranking(wolves, 3), (3, *wolves.shape)
 
         for progress in schedule:
-            pack.update((yield wolves))
+            values = yield wolves
+            leaders.update(wolves, values)
             a = self.reach * (1 - progress)
-            rng.random(out=draws)
-            distances *= rows + rows  # C·leader, Eq. 3.4
-            distances -= wolves
-            steps -= HALF  # A/2a, Eq. 3.3
-            steps *= np.abs(distances, distances)  # Eq. 3.5
-            np.add(to_alpha, to_beta, wolves)
-            wolves += to_delta
-            wolves *= -2 * a / 3
-            wolves += (alpha + beta + delta) / 3  # the mean of leader − A·D, Eq. 3.6 and 3.7
-            box.clip(wolves)
+            X_p = leaders.points[:, None]  # α, β and δ, against each wolf
+            r1, r2 = rng.random(shape), rng.random(shape)
+            D = np.abs(r2 * (2 * X_p) - wolves)  # Eq. 3.5, with C = 2·r2 (Eq. 3.4)
+            # The mean of the three X_p − A·D (Eq. 3.6 and 3.7), with A = 2a·(r1 − ½) (Eq. 3.3)
+            wolves = box.clip(_sum(X_p) / 3 - 2 * a / 3 * _sum((r1 - 0.5) * D))
+
+
+def _sum(terms: Points) -> Points:
+    return terms[0] + terms[1] + terms[2]
 
 
 class _Usurpers(Elite):
     """Each wolf in turn replaces the highest leader that it beats, unless it ties with one."""
 
-    def update(self, values: Values) -> None:
+    def update(self, points: Points, values: Values) -> None:
         scores = self.values.tolist()
         for wolf, value in enumerate(values.tolist()):
             if value < scores[2] and value not in scores:
                 rank = bisect(scores, value)
-                scores[rank], self.points[rank] = value, self.members[wolf]
+                scores[rank], self.points[rank] = value, points[wolf]
         self.values[:] = scores

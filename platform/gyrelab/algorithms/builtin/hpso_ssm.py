@@ -8,9 +8,8 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import keep_better
 from gyrelab.algorithms.operators.turns import cos_turns
-from gyrelab.algorithms.operators.velocity import Attraction
+from gyrelab.algorithms.operators.velocity import attraction
 from gyrelab.base.arrays import Points, Vector
-from gyrelab.base.processor import ONE, aligned, workspace
 
 
 @dataclass(frozen=True)
@@ -44,40 +43,29 @@ class SpiralParticleSwarm(Algorithm):
     spiral_shape: float = parameter(2.0, "b of the spiral e^(b·l)", low=0, high=100, tune=(0, 3))
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        n = self.population
-        positions, velocities = box.sample(n, rng), box.sample(n, rng)
-        bests, best_values = aligned(positions), np.full(n, np.inf)
-        attraction = Attraction(positions.shape, self.cognitive, self.social)
-        scale, steps = _scale(box), workspace(*positions.shape)
-        inertia, threshold = self.inertia, 1 - self.spiral_probability
+        n, c1, c2, w = self.population, self.cognitive, self.social, self.inertia
+        x, v = box.sample(n, rng), box.sample(n, rng)
+        p, p_values = x.copy(), np.full(n, np.inf)
+        scale = _scale(box)
 
         for t, _ in enumerate(schedule, 1):
-            values = yield positions
-            keep_better(bests, best_values, positions, values)
-            leader = bests[best_values.argmin()]
-            inertia = self.logistic_rate * inertia * (1 - inertia)
-            kept = (1 + exp(-self.correction * _magnitude_ratio(positions, scale))) ** -t  # R1
-            velocities *= inertia
-            attraction.add(velocities, positions, bests, leader, rng)
+            values = yield x
+            keep_better(p, p_values, x, values)
+            g = p[p_values.argmin()]
+            w = self.logistic_rate * w * (1 - w)
+            R1 = (1 + exp(-self.correction * _magnitude_ratio(x, scale))) ** -t
+            R2 = 1 - R1
+            v = w * v + attraction(x, p, g, c1, c2, rng)
 
-            spiralling = (rng.random(n) > threshold).nonzero()[0]
-            on_spiral = self._spiral(positions.take(spiralling, 0), leader, rng)
-            positions *= kept
-            positions += np.multiply(velocities, 1 - kept, steps)  # R1·x + R2·v
-            positions[spiralling] = on_spiral
-            box.clip(positions)
+            spiralling = (rng.random(n) > 1 - self.spiral_probability).nonzero()[0]
+            on_spiral = self._spiral(x.take(spiralling, 0), g, rng)
+            x = R1 * x + R2 * v
+            x[spiralling] = on_spiral
+            box.clip(x)
 
-    def _spiral(self, points: Points, leader: Vector, rng: Generator) -> Points:
-        """Move points, in place, to g + |g − x|·e^(b·l)·cos(2πl)."""
-        turns = rng.random(points.shape)
-        turns += turns
-        turns -= ONE  # l
-        points -= leader
-        np.abs(points, points)
-        points *= np.exp(self.spiral_shape * turns)
-        points *= cos_turns(turns)
-        points += leader
-        return points
+    def _spiral(self, x: Points, g: Vector, rng: Generator) -> Points:
+        turns = 2 * rng.random(x.shape) - 1  # l
+        return np.abs(g - x) * np.exp(self.spiral_shape * turns) * cos_turns(turns) + g
 
 
 def _scale(box: Box) -> Vector | None:

@@ -7,7 +7,6 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.elite import Elite
 from gyrelab.algorithms.operators.turns import cos_turns
-from gyrelab.base.processor import ONE, workspace
 
 
 @dataclass(frozen=True)
@@ -25,20 +24,16 @@ class MothFlame(Algorithm):
     spiral_shape: float = parameter(1.0, "b, the spiral's growth", low=0, high=10, tune=(0, 2))
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        swarm = Elite(box.sample(self.population, rng), self.population)
-        moths, flames = swarm.members, swarm.points
-        turns, growth = workspace(2, *moths.shape)
+        n, b = self.population, self.spiral_shape
+        moths = box.sample(n, rng)
+        flames = Elite(moths, n)
 
         for progress in schedule:
-            swarm.update((yield moths))
-            burning = int(self.population - progress * (self.population - 1) + 0.5)  # Eq. 3.14
-            rng.random(out=turns)
-            turns *= -2 - progress
-            turns += ONE  # t, whose least value falls from −1 to −2
-            moths -= flames
-            np.abs(moths, moths)  # D, Eq. 3.13
-            moths *= np.exp(np.multiply(turns, self.spiral_shape, growth), growth)
-            moths *= cos_turns(turns)
-            moths[:burning] += flames[:burning]  # Eq. 3.12
-            moths[burning:] += flames[burning - 1]
-            box.clip(moths)
+            values = yield moths
+            flames.update(moths, values)
+            burning = int(n - progress * (n - 1) + 0.5)  # Eq. 3.14
+            F = flames.points.copy()
+            F[burning:] = F[burning - 1]
+            D = np.abs(flames.points - moths)  # Eq. 3.13
+            t = 1 - (2 + progress) * rng.random(moths.shape)  # its least value falls from −1 to −2
+            moths = box.clip(D * np.exp(b * t) * cos_turns(t) + F)  # Eq. 3.12

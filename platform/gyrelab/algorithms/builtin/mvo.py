@@ -3,12 +3,10 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import Best
-from gyrelab.base.arrays import Points, Values
-from gyrelab.base.processor import HALF, workspace
+from gyrelab.base.arrays import Values
 
 
 @dataclass(frozen=True)
@@ -33,42 +31,26 @@ class MultiVerse(Algorithm):
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         universes = box.sample(self.population, rng)
-        draws = workspace(2, *universes.shape)
-        chance, jumps = draws
-        spare = workspace(*universes.shape)
         best = Best(universes, np.full(self.population, np.inf))
         rise = self.last_wormhole_rate - self.first_wormhole_rate
 
         for progress in schedule:
             values = yield universes
             best.update(universes, values)
-            wormhole_rate = self.first_wormhole_rate + rise * progress  # WEP, Eq. 3.3
-            distance = 1 - progress ** (1 / self.accuracy)  # TDR, Eq. 3.4
-            elite = values.argmin()
-            white_hole = universes[elite].copy()
-            rng.random(out=draws)
+            WEP = self.first_wormhole_rate + rise * progress  # Eq. 3.3
+            TDR = 1 - progress ** (1 / self.accuracy)  # Eq. 3.4
+            white_hole = universes[elite := values.argmin()]
+            r2 = rng.random(universes.shape)
+            r3 = rng.random(universes.shape) - 0.5  # its sign and its size are independent
 
-            # A wormhole overrides an exchange, so one draw can decide on both.
-            either_rate = wormhole_rate + (1 - wormhole_rate) * _inflation_rates(values)
-            spare[:] = white_hole
-            _copy_where(chance < either_rate[:, None], spare, universes)  # Eq. 3.1
-            jumps -= HALF  # its sign is r3's, and twice its size is r4
-            np.sign(jumps, spare)
-            spare *= distance * box.low
-            jumps *= 2 * distance * box.span
-            jumps += spare
-            jumps += best.point
-            _copy_where(chance < wormhole_rate, jumps, universes)  # Eq. 3.2
+            # A wormhole overrides an exchange, so what r2 leaves above WEP can stand for r1.
+            exchanges = r2 < WEP + (1 - WEP) * _inflation_rates(values)[:, None]
+            universes = np.where(exchanges, white_hole, universes)  # Eq. 3.1
+            length = 2 * TDR * box.span * np.abs(r3) + TDR * box.low  # with r4 = 2·|r3|
+            jumps = best.point + np.sign(r3) * length
+            universes = np.where(r2 < WEP, jumps, universes)  # Eq. 3.2
             universes[elite] = white_hole
             box.clip(universes)
-
-
-def _copy_where(mask: NDArray[np.bool_], source: Points, target: Points) -> None:
-    """Copy exactly, bit by bit, and spoil `source`. `np.where` is slow on a random mask."""
-    change, bits = source.view(np.int64), target.view(np.int64)
-    change ^= bits
-    change *= mask
-    bits ^= change
 
 
 def _inflation_rates(values: Values) -> Values:

@@ -7,8 +7,7 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.velocity import Attraction
-from gyrelab.base.processor import aligned
+from gyrelab.algorithms.operators.velocity import attraction
 
 
 @dataclass(frozen=True)
@@ -31,24 +30,22 @@ class ParticleSwarm(Algorithm):
     )
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        positions = box.sample(self.population, rng)
+        w, c1, c2 = self.inertia, self.cognitive, self.social
+        x = box.sample(self.population, rng)
         if self.speed_limit is None:
-            limits = None
-            velocities = box.sample(self.population, rng)
+            v = box.sample(self.population, rng)
         else:
-            fastest = np.asarray(self.speed_limit * box.span)
-            limits = np.asarray(-fastest), fastest
-            velocities = aligned(fastest * rng.uniform(-1, 1, positions.shape))
-        bests, best_values = aligned(positions), np.full(self.population, np.inf)
-        attraction = Attraction(positions.shape, self.cognitive, self.social)
-        inertia = np.asarray(self.inertia)
+            v_max = np.asarray(self.speed_limit * box.span)
+            v_min = np.asarray(-v_max)
+            v = v_max * rng.uniform(-1, 1, x.shape)
+        p, p_values = x.copy(), np.full(self.population, np.inf)
 
         for _ in schedule:
-            values = yield positions
-            keep_better(bests, best_values, positions, values)
-            velocities *= inertia
-            attraction.add(velocities, positions, bests, bests[best_values.argmin()], rng)
-            if limits:
-                clip(velocities, *limits, velocities)
-            positions += velocities
-            box.clip(positions)
+            values = yield x
+            keep_better(p, p_values, x, values)
+            g = p[p_values.argmin()]
+            v = w * v + attraction(x, p, g, c1, c2, rng)
+            if self.speed_limit is not None:
+                clip(v, v_min, v_max, out=v)
+            x += v
+            box.clip(x)

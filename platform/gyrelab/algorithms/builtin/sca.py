@@ -7,7 +7,6 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import Best
 from gyrelab.algorithms.operators.turns import cos_turns
-from gyrelab.base.processor import workspace
 
 
 @dataclass(frozen=True)
@@ -26,17 +25,12 @@ class SineCosine(Algorithm):
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         agents = box.sample(self.population, rng)
-        draws = workspace(2, *agents.shape)
-        turns, steps = draws
         best = Best(agents, np.full(self.population, np.inf))
 
         for progress in schedule:
-            best.update(agents, (yield agents))
-            rng.random(out=draws)
-            steps *= best.point + best.point  # r3·P
-            steps -= agents
-            np.abs(steps, steps)
-            steps *= cos_turns(turns)  # cos r2
-            steps *= self.reach * (1 - progress)  # r1, Eq. 3.4
-            agents += steps  # Eq. 3.3
-            box.clip(agents)
+            values = yield agents
+            best.update(agents, values)
+            r1 = self.reach * (1 - progress)  # Eq. 3.4
+            cos_r2 = cos_turns(rng.random(agents.shape))
+            r3 = 2 * rng.random(agents.shape)
+            agents = box.clip(agents + r1 * (cos_r2 * np.abs(r3 * best.point - agents)))  # Eq. 3.3

@@ -55,15 +55,13 @@ class StandardParticleSwarm(Algorithm):
                 links.ravel()[:: n + 1] = True
             informant = ranking.take(links.take(ranking, 1).argmax(1))
 
-            to_centre = bests.take(informant, 0)
-            to_centre += bests
-            to_centre -= positions
-            to_centre -= positions
-            to_centre *= shares.take(informant == own, 0)
-            velocities *= self.inertia
-            velocities += to_centre
-            velocities += _within_spheres(to_centre, box, rng)
-            positions += velocities
+            local_bests = bests.take(informant, 0)
+            share = shares.take(informant == own, 0)
+            to_centre = share * (local_bests + bests - positions - positions)  # G − x
+            velocities = (
+                self.inertia * velocities + to_centre + _within_spheres(to_centre, box, rng)
+            )
+            positions = positions + velocities
             if not box.contains(positions):
                 places = ((positions < box.low) | (positions > box.high)).ravel().nonzero()[0]
                 velocities.put(places, -0.5 * velocities.take(places))

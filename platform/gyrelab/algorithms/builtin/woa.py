@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import Best
-from gyrelab.base.processor import HALF, ONE, workspace
+from gyrelab.base.arrays import Points
 
 
 @dataclass(frozen=True)
@@ -26,37 +26,35 @@ class Whale(Algorithm):
     spiral_shape: float = parameter(1.0, "b, the spiral's growth", low=0, high=10, tune=(0, 2))
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        whales = box.sample(self.population, rng)
-        targets, moved = workspace(2, *whales.shape)
-        columns = np.arange(box.dimension)
-        draws = np.empty((4, self.population))
-        factor, weight, turns, choice = draws
-        factors, weights = factor[:, None], weight[:, None]
-        best = Best(whales, np.full(self.population, np.inf))
+        n, b = self.population, self.spiral_shape
+        whales = box.sample(n, rng)
+        best = Best(whales, np.full(n, np.inf))
 
         for progress in schedule:
-            best.update(whales, (yield whales))
+            values = yield whales
+            best.update(whales, values)
             a = self.reach * (1 - progress)
-            rng.random(out=draws)
-            # Each of the three moves is target + factor·|weight·target − x|.
-            factor *= -2 * a
-            factor += a  # −A, Eq. 2.3
-            weight += weight  # C, Eq. 2.4
-            spirals = choice >= HALF  # Eq. 2.6
-            targets[:] = best.point  # Eq. 2.1 and 2.2
-            if a >= 1:
-                searching = ((np.abs(factor) >= ONE) & ~spirals).nonzero()[0]
-                others = rng.random((len(searching), box.dimension)) * self.population
-                places = others.astype(np.intp) * box.dimension + columns
-                targets[searching] = whales.take(places)  # Eq. 2.7 and 2.8
-            turns *= -2 - progress
-            turns += ONE  # l
-            spiral = np.exp(self.spiral_shape * turns) * np.cos(2 * np.pi * turns)  # Eq. 2.5
-            np.putmask(factor, spirals, spiral)
-            weight[spirals] = 1.0
+            r1, r2, r3, p = rng.random((4, n, 1))
+            A, C = 2 * a * r1 - a, 2 * r2  # Eq. 2.3 and 2.4
+            spirals = p >= 0.5  # Eq. 2.6
 
-            np.multiply(weights, targets, moved)
-            moved -= whales
-            np.abs(moved, moved)
-            moved *= factors
-            box.clip(np.add(targets, moved, whales))
+            prey = best.point
+            if a >= 1:  # where |A| ≥ 1, a random whale stands for the prey: Eq. 2.7 and 2.8
+                searching = (~spirals & (np.abs(A) >= 1)).nonzero()[0]
+                prey = prey[None].repeat(n, 0)
+                prey[searching] = _random_coordinates(whales, len(searching), rng)
+
+            # The two moves differ in these factors alone.
+            # Encircling, Eq. 2.1 and 2.2:  prey − A·|C·prey − X|
+            # The spiral, Eq. 2.5:          prey + e^(b·l)·cos(2πl)·|prey − X|
+            turns = 1 - (2 + progress) * r3  # l
+            factor = np.where(spirals, np.exp(b * turns) * np.cos(2 * np.pi * turns), -A)
+            D = np.abs(np.where(spirals, 1.0, C) * prey - whales)
+            whales = box.clip(prey + factor * D)
+
+
+def _random_coordinates(whales: Points, count: int, rng: Generator) -> Points:
+    """Make `count` points, each coordinate of which is that of a random whale."""
+    n, d = whales.shape
+    rows = (rng.random((count, d)) * n).astype(np.intp)
+    return whales.take(rows * d + np.arange(d))

@@ -1,30 +1,24 @@
-"""A population together with the few best points that it has ever held."""
+"""The few best points that a population has ever held."""
 
 import numpy as np
 
 from gyrelab.base.arrays import Points, Values
-from gyrelab.base.processor import workspace
 
 
 class Elite:
     """`points` and `values` are the best `count` so far, best first. In a tie the older wins.
 
-    Move `members` in place: they share one array with `points`, so ranking copies only winners.
-    Until enough finite values are seen, copies of the first members fill the places.
+    Until enough finite values are seen, copies of the first points fill the places.
     """
 
-    def __init__(self, members: Points, count: int):
-        self._pool = workspace(count + len(members), members.shape[1])
-        np.concatenate([members[:count], members], out=self._pool)
-        self._pool_values = np.full(len(self._pool), np.inf)
-        self._count = count
-        self.points, self.members = self._pool[:count], self._pool[count:]
-        self.values, self._member_values = self._pool_values[:count], self._pool_values[count:]
+    def __init__(self, points: Points, count: int):
+        self.points, self.values = points[:count].copy(), np.full(count, np.inf)
 
-    def update(self, values: Values) -> None:
-        """Take the values of `members`."""
+    def update(self, points: Points, values: Values) -> None:
         if values.item(values.argmin()) < self.values.item(-1):
-            self._member_values[:] = values
-            winners = self._pool_values.argsort(kind="stable")[: self._count]
-            self.points[:] = self._pool.take(winners, 0)
-            self.values[:] = self._pool_values.take(winners)
+            pool, pool_values = (
+                np.concatenate([self.points, points]),
+                np.concatenate([self.values, values]),
+            )
+            winners = pool_values.argsort(kind="stable")[: len(self.values)]
+            self.points, self.values = pool.take(winners, 0), pool_values.take(winners)
