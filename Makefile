@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run ui test lint bench constraints
+.PHONY: run ui test quick kernels revisions lint bench constraints
 
 run: $(VENV)/.product
 	$(BIN)/gyrelab run experiment=quickstart
@@ -14,6 +14,26 @@ ui: $(VENV)/.product
 
 test: $(VENV)/.tools
 	$(BIN)/python -m pytest
+
+# The inner loop: no Ray, MLflow or browser, and fewer examples of each property.
+QUICK := algorithms analysis base formats problems results search study usercode test_docs.py \
+	test_layout.py workflows/test_history.py
+quick: $(VENV)/.tools
+	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile=quick $(addprefix tests/,$(QUICK))
+
+# The algorithms' tests as x86 laptops round. Another processor has only its own arithmetic.
+KERNELS := $(if $(filter x86_64,$(shell uname -m)),Haswell Sandybridge)
+AS_LAPTOP = OPENBLAS_CORETYPE=$$kernel NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
+
+kernels: $(VENV)/.tools
+	for kernel in $(KERNELS); do \
+		$(AS_LAPTOP) $(BIN)/python -m pytest -q tests/algorithms || exit 1; done
+
+# Stores the same-seed results of what is new, or has a higher revision.
+revisions: $(VENV)/.tools
+	$(BIN)/python tests/algorithms/test_same_seed.py
+	for kernel in $(KERNELS); do \
+		$(AS_LAPTOP) $(BIN)/python tests/algorithms/test_same_seed.py || exit 1; done
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -8,6 +8,8 @@ from benchmarks import targets
 from benchmarks.checks import baselines
 from gyrelab.problems.catalog import members
 
+pytestmark = pytest.mark.slow
+
 RECORDS = baselines.peer_records()
 
 

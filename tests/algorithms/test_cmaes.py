@@ -94,6 +94,7 @@ assert cma.s.Mh is cma.utilities.math.Mh, "the parts put off must still work for
 """
 
 
+@pytest.mark.slow
 def test_leaves_no_trace_in_the_process_or_the_folder(tmp_path):
     (tmp_path / "cma_signals.in").write_text("not options, and never to be read")
     done = subprocess.run(

@@ -1,4 +1,4 @@
-"""The cheap figures of `benchmarks/paper_figures.py`, and what holds for all six algorithms."""
+"""Cheap figures of the papers' algorithms, and what holds for all six algorithms."""
 
 import warnings
 
@@ -32,6 +32,7 @@ def median_best(name, problem, iterations, dimension=30, shift=0, seeds=5, **par
     ("number", "mean", "deviation"),
     [(6, 29.0, 0.05), (9, 12.4, 0.94), (14, 57.7, 1.99), (19, 2.99, 0.0203)],
 )
+@pytest.mark.slow
 def test_hpso_ssm_is_within_a_deviation_of_table_2(number, mean, deviation):
     """For f6 the margin is the table's rounding, which exceeds its deviation."""
     measured = median_best("hpso_ssm", f"highdim24/f{number}", 500, seeds=9)
@@ -39,6 +40,7 @@ def test_hpso_ssm_is_within_a_deviation_of_table_2(number, mean, deviation):
 
 
 @pytest.mark.parametrize("number", [1, 3, 5, 11, 12, 13, 17, 24])
+@pytest.mark.slow
 def test_hpso_ssm_gives_the_zeros_of_table_2(number):
     assert median_best("hpso_ssm", f"highdim24/f{number}", 500, seeds=3) < 1e-15
 
@@ -48,11 +50,13 @@ def test_hpso_ssm_fails_once_the_optimum_moves():
 
 
 @pytest.mark.parametrize(("setting", "expected"), [("descent", 4e-5), ("convergence", 3e-6)])
+@pytest.mark.slow
 def test_spo_reaches_its_precision_on_the_shifted_sphere(setting, expected):
     measured = median_best("spo", "sphere", 1000, 10, 0.4, 9, setting=setting)
     assert expected / 10 < measured / 20**2 < expected * 10  # the figures are for a box of ±5
 
 
+@pytest.mark.slow
 def test_mvs_solves_schwefel_only_with_shared_repair():
     shared = median_best("mvs", "schwefel", 2000, seeds=3, repair="shared")
     assert shared == pytest.approx(-12569.5, abs=1)

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.checks import swarms
+from benchmarks.checks import beetles, swarms
 from benchmarks.checks.harness import compare_samples
 from benchmarks.checks.swarms_protocol import DIMENSION, ITERATIONS, POPULATION, PROBLEMS, sphere
+
+pytestmark = pytest.mark.slow
 
 SEEDS = 15
 RECORDS = {f"{r['algorithm']}, {r['library']}, {r['change']}": r for r in swarms.peer_records()}
@@ -71,3 +73,10 @@ def test_the_published_mean_lies_among_our_runs(name, function, parameters):
 def test_those_that_kudela_found_biased_lose_when_the_optimum_moves(name):
     centred, shifted = (swarms.our_values(name, p, SEEDS) for p in ("sphere", "shifted sphere"))
     assert np.median(shifted) > 10 * max(np.median(centred), 1e-8)
+
+
+def test_beetles_end_where_their_authors_demo_does_and_not_by_the_better_antenna():
+    theirs = beetles.demo_values("Rosenbrock", 12)
+    assert compare_samples("", beetles.our_values("Rosenbrock", 12), theirs).agrees
+    other = compare_samples("", beetles.our_values("Rosenbrock", 12, antenna="better"), theirs)
+    assert other.ours > 4 * other.theirs

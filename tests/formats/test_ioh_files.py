@@ -41,6 +41,7 @@ def trials():
     )
 
 
+@pytest.mark.slow
 def test_iohinspector_loads_every_row(trials, tmp_path):
     python = os.environ.get("GYRELAB_IOHINSPECTOR_PYTHON")
     if not python and not importlib.util.find_spec("iohinspector"):

@@ -13,6 +13,7 @@ from gyrelab.papers.verdicts import judge
 from gyrelab.study.overrides import parse_overrides
 from gyrelab.study.shipped import group_options
 from gyrelab.workflows.reproduce.plan import plan_reproduction
+from gyrelab.workflows.reproduce.run import seeds_by_cell
 from support.cli import call
 
 
@@ -21,15 +22,14 @@ def plan_of(paper, *words):
     return plan_reproduction(paper, parse_overrides(words))
 
 
-def made_up_evidence(planned):
-    """Give every cell of the study two trials, in which all algorithms are far off."""
+def made_up_evidence(planned, seeds=(0, 1), protocol_seeds=(0, 1)):
+    """Give every cell of the study some trials, in which all algorithms are far off."""
     trials = pd.DataFrame(
         {
             "algorithm": cell.algorithm,
             "function": cell.recipe.problem.name,
             "dimension": cell.dimension,
-            "budget": f"{cell.recipe.budget.evaluations} evaluations",
-            "cell": cell.key,
+            "budget": str(cell.recipe.budget),
             "seed": seed,
             "status": "ok",
             "feasible": True,
@@ -38,9 +38,9 @@ def made_up_evidence(planned):
             "trace_values": np.array([1e12]),
         }
         for cell in planned.study.cells
-        for seed in (0, 1)
+        for seed in seeds
     )
-    return Evidence(trials, {cell.key: (0, 1) for cell in planned.protocol.cells})
+    return Evidence(trials, dict.fromkeys(seeds_by_cell(planned.protocol), protocol_seeds))
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -142,3 +142,23 @@ def test_bad_input_runs_nothing(words, message, tmp_path):
     assert done.status == 2
     assert message in done.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("words", "seeds", "judged"),
+    [([], 8, 7), ([], 7, 0), (["iterations=499999"], 30, 0)],
+)
+def test_mvs_is_judged_on_fewer_seeds_but_only_at_full_length(words, seeds, judged):
+    plan = plan_of("mvs", "parts=[comparison]", "algorithms=[MVS50,vs]", f"seeds={seeds}", *words)
+    (planned,) = plan.parts
+    assert planned.study.trial_count == 4 * 7 * seeds
+    assert "only mvs50, vs" in plan.reduction
+    evidence = {"comparison": made_up_evidence(planned, range(seeds), range(30))}
+    rows = [row for row in judge(plan.paper, evidence, "") if row["verdict"] != "not testable"]
+    assert len(rows) == judged
+    assert all(row["note"].startswith("Judged on 8 of the 30 seeds.") for row in rows)
+
+
+def test_an_algorithm_that_the_protocol_lacks_is_refused(tmp_path):
+    done = call("reproduce", "mvs", "algorithms=[mvs5]", "--dry-run", cwd=tmp_path)
+    assert (done.status, "mvs50" in done.err) == (2, True)

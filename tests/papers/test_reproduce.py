@@ -105,3 +105,9 @@ def test_an_interrupted_run_reports_no_verdict(tmp_path, monkeypatch):
     assert call("report", "out", cwd=tmp_path).status == 0
     assert "has not finished" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "out" / "reproduction.csv").empty
+
+
+def test_a_run_without_the_papers_own_algorithm_still_ends(tmp_path):
+    done = call(*SMALL, *OFFLINE, "algorithms=[random_search]", cwd=tmp_path)
+    assert done.status == 0, done.text
+    assert set(gyrelab.load(tmp_path / "out").trials["algorithm"]) == {"random_search"}

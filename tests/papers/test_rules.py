@@ -15,6 +15,7 @@ from gyrelab.papers.paper import Claim, Paper, Part
 from gyrelab.papers.verdicts import judge
 
 F, G, H = Case("f"), Case("g"), Case("h")
+BUDGET = "100 evaluations"
 SPREAD = np.linspace(0, 1, 10)
 
 
@@ -26,7 +27,7 @@ def trials_of(**cells):
             "function": name.split("_")[1],
             "problem": name.split("_")[1],
             "dimension": 2,
-            "cell": name,
+            "budget": BUDGET,
             "seed": seed,
             "status": "failed" if value is None else "ok",
             "evaluations": 0 if value is None else 100,
@@ -39,8 +40,12 @@ def trials_of(**cells):
     )
 
 
+def cell(name, budget=BUDGET):
+    return *name.split("_"), 2, budget
+
+
 def evidence_of(**cells):
-    return Evidence(trials_of(**cells), {name: range(len(v)) for name, v in cells.items()})
+    return Evidence(trials_of(**cells), {cell(name): range(len(v)) for name, v in cells.items()})
 
 
 def holds(rule, **cells):
@@ -119,17 +124,17 @@ def test_times_that_disagree_decide_nothing():
 @pytest.mark.parametrize(
     ("values", "protocol", "verdict", "note"),
     [
-        ([0, 0], {"a_f": (0, 1)}, "reproduced", ""),
-        ([0, 1], {"a_f": (0, 1)}, "not reproduced", ""),
-        ([0, 0], {"a_f": (0, 1, 2)}, "not testable", "these meet the rule"),
-        ([0, 1], {"at a longer budget": (0, 1)}, "not testable", "do not meet the rule"),
-        ([0, None], {"a_f": (0, 1)}, "not testable", "1 of 2 trials of a on f failed"),
+        ([0, 0], {cell("a_f"): (0, 1)}, "reproduced", ""),
+        ([0, 1], {cell("a_f"): (0, 1)}, "not reproduced", ""),
+        ([0, 0], {cell("a_f"): (0, 1, 2)}, "not testable", "these meet the rule"),
+        ([0, 1], {cell("a_f", "200 evaluations"): (0, 1)}, "not testable", "do not meet the rule"),
+        ([0, None], {cell("a_f"): (0, 1)}, "not testable", "1 of 2 trials of a on f failed"),
     ],
 )
 def test_only_whole_cells_are_judged(values, protocol, verdict, note):
     claims = [Claim("", "", rules.every_run_within(0, [name], [F])) for name in "abc"]
     paper = Paper("", "", "", (), 1, (Part("run", 1, claims), Part("left out", 1, claims[:1])))
-    evidence = Evidence(trials_of(a_f=values, b_f=[0]), protocol | {"b_f": (0,)})
+    evidence = Evidence(trials_of(a_f=values, b_f=[0]), protocol | {cell("b_f"): (0,)})
     a, b, c, left_out = judge(paper, {"run": evidence}, "reduced")
     assert a["verdict"] == verdict
     assert note in a["note"]

@@ -2,11 +2,9 @@
 
 import json
 import pickle
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -133,27 +131,6 @@ def test_identity_differs_with_every_field():
     changes |= {"rotate": True, "instance": 2}
     specs = [base, *(replace(base, **{key: value}) for key, value in changes.items())]
     assert len({json.dumps(item.identity()) for item in specs}) == len(specs)
-
-
-def test_the_digest_follows_the_code_but_not_its_line_endings(tmp_path, monkeypatch):
-    original, folder = spec.source_digest(), tmp_path / "gyrelab" / "problems"
-    shutil.copytree(Path(spec.__file__).parents[1], folder.parent)
-    monkeypatch.setattr(spec, "__file__", str(folder / "spec.py"))
-    digest = spec.source_digest.__wrapped__
-
-    def edit_changes_digest(path):
-        before = digest()
-        path.write_bytes(path.read_bytes() + b"# edited\n")
-        return digest() != before
-
-    for path in folder.rglob("*.py"):
-        path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
-    assert digest() == original
-    modules = {type(definition).__module__ for definition in DEFINITIONS.values()}
-    defining = [folder / f"{module.rpartition('.')[2]}.py" for module in modules]
-    defining += [*folder.glob("formulas/*.py"), folder / "moves.py", folder / "rotation.py"]
-    assert all(map(edit_changes_digest, defining))
-    assert not edit_changes_digest(folder / "listing.py")
 
 
 def test_listings_are_text_and_name_what_can_be_asked_for():

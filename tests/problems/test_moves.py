@@ -58,6 +58,7 @@ def test_a_moved_optimum_stays_in_the_box_and_stays_the_optimum(
 
 
 @pytest.mark.parametrize("name", MOVABLE)
+@pytest.mark.slow
 def test_a_search_finds_nothing_below_a_moved_optimum(name):
     problem = build(name, 2, shift=0.5, rotate=True)
     # Other moves bring other parts of the plane into the box, so search well beyond it too.

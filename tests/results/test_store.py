@@ -123,6 +123,7 @@ def test_keys_that_a_later_gyrelab_adds_are_passed_over(output):
     assert len(gyrelab.load(output).trials) == 8
 
 
+@pytest.mark.slow
 def test_a_moved_folder_keeps_its_id_and_a_copy_gets_its_own(output):
     def id_after_a_run(name):
         call("run", *SMALL, *OFFLINE, "seeds=2", f"output={name}", cwd=output.parent)

@@ -59,6 +59,7 @@ def test_the_start_is_evaluated_first():
         lambda x: 2 * x[1] - x[0] - 2,
     ],
 )
+@pytest.mark.slow
 def test_as_a_method_of_scipy_it_solves_the_example_in_scipys_manual(constraints):
     result = scipy.minimize(
         bowl,

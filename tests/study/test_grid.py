@@ -102,6 +102,7 @@ def test_a_cell_key_follows_what_decides_the_result_and_nothing_else():
 
 
 @pytest.mark.parametrize("experiment", [e for e in group_options("experiment") if "tune" not in e])
+@pytest.mark.slow
 def test_the_config_of_a_shipped_study_gives_the_same_study_again(experiment, tmp_path):
     study = study_of(f"experiment={experiment}")
     (tmp_path / "config.yaml").write_text(dump_yaml(study.config), encoding="utf-8")

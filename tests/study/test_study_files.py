@@ -52,6 +52,7 @@ def cells_of(tmp_path, content):
         f"defaults: [_self_, {{executor: serial}}]\n{CLEAN}",
     ],
 )
+@pytest.mark.slow
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
     assert cells_of(tmp_path, content) == cells_of(tmp_path, CLEAN)
 

@@ -15,6 +15,8 @@ from gyrelab.usercode.finding import locate
 from support.cli import OFFLINE, call
 from support.user_files import write
 
+pytestmark = pytest.mark.slow
+
 TOP = Path(__file__).parents[2]
 EXAMPLES = TOP / "examples"
 

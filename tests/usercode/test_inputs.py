@@ -70,9 +70,9 @@ def test_data_at_a_fixed_path_still_count_in_a_copy(tmp_path):
     shutil.copytree(tmp_path / "a", tmp_path / "b")
     shutil.copytree(tmp_path / "a/study", tmp_path / "far/study")
     codes = [locate("model.py:cost", [tmp_path / place / "study"]) for place in ("b", "far")]
-    assert [stale(read, code) for code in codes] == [False, False]
+    assert [bool(stale(read, code)) for code in codes] == [False, False]
     data.write_text("2")
-    assert [stale(read, code) for code in codes] == [True, True]
+    assert [bool(stale(read, code)) for code in codes] == [True, True]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_new_file_in_a_listed_folder_counts_and_outputs_do_not(tmp_path, listi
     write(tmp_path, dict.fromkeys([*outputs, "mlflow.db", "__pycache__/m.pyc", ".git/HEAD"], ""))
     assert not stale(read, code)
     write(tmp_path, {"notes.txt": ""})
-    assert stale(read, code) == sees_any_name
+    assert bool(stale(read, code)) == sees_any_name
     write(tmp_path, {"b.csv": ""})
     assert stale(read, code)
 

@@ -221,7 +221,7 @@ def test_data_drawn_at_import_are_the_same_everywhere(tmp_path):
         ("raise SystemExit(0)", r"line 1: it exits when it is imported"),
         ("def ff(): pass", r"unknown name 'f' in m\.py\. Did you mean 'ff'"),
         (
-            "import gyrelab.usercode.code as c, pathlib\n"
+            "import gyrelab.usercode.finding as c, pathlib\n"
             "c.locate('m.py:f', [pathlib.Path(__file__).parent])",
             r"line 2: it starts a study when it is imported",
         ),

@@ -10,6 +10,8 @@ import gyrelab
 from support.cli import OFFLINE, call
 from support.user_files import python, write
 
+pytestmark = pytest.mark.slow
+
 PROJECT = {
     "study/study.yaml": """
         algorithms: [mine.py:Mine]

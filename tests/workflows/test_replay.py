@@ -1,7 +1,11 @@
+import platform
+
+import pandas as pd
 import pytest
 
 from gyrelab.results.journal import journal_files
-from support.cli import OFFLINE, call
+from gyrelab.search.machine import blas_kernel
+from support.cli import OFFLINE, call, spawn
 from support.studies import SMALL
 
 MODEL = """
@@ -49,7 +53,7 @@ def test_edited_code_is_named_as_the_cause(replay, tmp_path):
     done = replay("--all")
     assert done.status == 1
     assert "9 of 27 trials differ" in done.out
-    assert "of cost: was" in done.out.partition("What has changed")[2]
+    assert "model.py changed" in done.out.partition("What has changed")[2]
 
 
 def test_an_edited_data_file_is_named_as_the_cause(replay, tmp_path):
@@ -65,3 +69,29 @@ def test_another_environment_is_named_when_bits_differ(replay, tmp_path):
     done = replay("--all")
     assert (done.status, "1 of 27 trials differ" in done.out) == (1, True)
     assert "the package numpy: was 1." in done.out
+
+
+def test_a_comment_is_no_cause(replay, tmp_path):
+    (tmp_path / "model.py").write_text("# A note.\n" + MODEL)
+    (tmp_path / "offset.txt").write_text("0.25")
+    assert "model.py" not in replay("problem=cost").out
+
+
+@pytest.mark.skipif(not blas_kernel().startswith("openblas"), reason="needs OpenBLAS")
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86's kernels")
+def test_another_blas_kernel_is_recorded_named_and_cautioned(tmp_path):
+    study = ["algorithms=[pso]", "problems=[rosenbrock]", "rotate=true", "budget=300", "output=out"]
+    older = {"OPENBLAS_CORETYPE": "Nehalem"}  # any x86 has it, and none since 2011 picks it
+    assert spawn("run", *study, *OFFLINE, "seeds=3", cwd=tmp_path, env=older).status == 0
+    done = call("replay", "out", cwd=tmp_path)
+    assert done.status == 1
+    assert f"the BLAS kernel: was openblas Nehalem, and is {blas_kernel()}" in done.out
+    assert spawn("replay", "out", cwd=tmp_path, env=older).status == 0
+    assert "BLAS" not in call("report", "out", cwd=tmp_path).out
+
+    grown = call("run", *study, *OFFLINE, "seeds=4", cwd=tmp_path)
+    caution = f"mixes BLAS kernels: openblas Nehalem (3 trials) and {blas_kernel()} (1 trial)"
+    assert caution in grown.out
+    assert caution in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    kernels = pd.read_parquet(tmp_path / "out/trials.parquet")["blas"]
+    assert kernels.tolist() == ["openblas Nehalem"] * 3 + [blas_kernel()]

@@ -66,13 +66,17 @@ class Sample:
 
 
 class Evidence:
-    """Call it for a sample. `reduced` turns true once a sample falls short of the protocol."""
+    """Call it for a sample. It notes how the samples fall short of the protocol, until `reset`."""
 
     def __init__(self, trials: "pd.DataFrame", protocol: Mapping[CellName, Collection[int]]):
         """`protocol` gives the seeds of each cell of the full protocol."""
         self._protocol = protocol
         self._by_name = dict(iter(trials.groupby(["algorithm", "function"])))
-        self.reduced = False
+        self.reset()
+
+    def reset(self) -> None:
+        self.shortened = False  # a sample had another budget
+        self.seeds: tuple[int, int] | None = None  # the fewest that ran, and of how many
 
     def __call__(self, algorithm: str, case: Case) -> Sample:
         trials = self._by_name.get((algorithm, case.function))
@@ -87,6 +91,9 @@ class Evidence:
                 f"{failed} of {len(trials)} trials of {algorithm} on {case} failed."
             )
         (key,) = set(trials[_CELL_NAME].itertuples(index=False, name=None))
-        if key not in self._protocol or set(trials["seed"]) != set(self._protocol[key]):
-            self.reduced = True
+        if key not in self._protocol:
+            self.shortened = True
+        elif set(trials["seed"]) != set(self._protocol[key]):
+            seeds = len(trials), len(self._protocol[key])
+            self.seeds = min(seeds, self.seeds or seeds)
         return Sample(trials)

@@ -71,7 +71,7 @@ PAPER = Paper(
     proposed=tuple(f"mvs50(repair={repair})" for repair in _REPAIRS),
     batch=50,
     parts=(
-        Part("comparison", 80_000, _OF_COMPARISON, quick=_QUICK),
+        Part("comparison", 80_000, _OF_COMPARISON, quick=_QUICK, enough_seeds=8),
         Part("equal", 75_000, quick=_QUICK),
         Part("shifted", 75_000, quick=_QUICK),
     ),

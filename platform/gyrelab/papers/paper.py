@@ -40,6 +40,7 @@ class Part:
     seconds: float  # roughly, in full, on one core of an AMD EPYC
     claims: Sequence[Claim] = ()
     quick: Mapping[str, int] = field(default_factory=dict)  # the caps of scale=quick
+    enough_seeds: int | None = None  # for a verdict, where all of them are beyond most machines
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ def summary_sentences(details: Details) -> list[str]:
     if details["reduction"]:
         sentences.append(
             f"This run is reduced: {details['reduction']}. It judges only the claims whose trials "
-            "all ran in full."
+            "ran their whole budget, with enough seeds."
         )
     if failed := [f"{p['failed']:,} in {p['part']}" for p in details["parts"] if p["failed"]]:
         sentences.append(f"Trials failed: {listed(failed)}. No claim that needs them is judged.")
@@ -68,6 +68,8 @@ def control_sentences(details: Details) -> list[str]:
     sentences = []
     for algorithm in details["proposed"]:
         own = [row for row in standings if row["algorithm"] == algorithm]
+        if not own:
+            continue
         places = (f"{r['place']} of {sizes[r['part']]} {conditions[r['part']]}" for r in own)
         solved = listed(row["solved"] for row in own)
         sentences.append(

@@ -1,6 +1,7 @@
 """Judge a paper's claims."""
 
 from collections.abc import Mapping
+from math import inf
 
 from gyrelab.papers.evidence import Evidence, NotTestableError
 from gyrelab.papers.paper import Claim, Paper
@@ -15,7 +16,7 @@ def judge(paper: Paper, evidence: Mapping[str, Evidence], scale: str) -> list[di
     rows = []
     for part in paper.parts:
         for claim in part.claims:
-            measured, verdict, note = _judge(claim, evidence.get(part.name))
+            measured, verdict, note = _judge(claim, evidence.get(part.name), part.enough_seeds)
             rule = "" if isinstance(claim.rule, str) else claim.rule.text
             notes = " ".join(filter(None, (note, claim.note)))
             kind = "figure" if claim.is_figure else "statement"
@@ -24,19 +25,23 @@ def judge(paper: Paper, evidence: Mapping[str, Evidence], scale: str) -> list[di
     return rows
 
 
-def _judge(claim: Claim, evidence: Evidence | None) -> tuple[str, str, str]:
+def _judge(
+    claim: Claim, evidence: Evidence | None, enough_seeds: int | None
+) -> tuple[str, str, str]:
     if isinstance(claim.rule, str):
         return "", NOT_TESTABLE, claim.rule
     if evidence is None:
         return "", NOT_TESTABLE, "This part was not run."
-    evidence.reduced = False
+    evidence.reset()
     try:
         outcome = claim.rule.apply(evidence)
     except NotTestableError as reason:
         return "", NOT_TESTABLE, str(reason)
-    if evidence.reduced:
+    seeds = evidence.seeds
+    if evidence.shortened or (seeds and seeds[0] < (enough_seeds or inf)):
         hint = {True: "meet the rule", False: "do not meet the rule", None: "are too noisy"}
         note = f"Reduced trials cannot judge it; these {hint[outcome.holds]}. {outcome.note}"
         return outcome.measured, NOT_TESTABLE, note.strip()
     verdicts = {True: REPRODUCED, False: NOT_REPRODUCED, None: NOT_TESTABLE}
-    return outcome.measured, verdicts[outcome.holds], outcome.note
+    basis = f"Judged on {seeds[0]} of the {seeds[1]} seeds. " if seeds else ""
+    return outcome.measured, verdicts[outcome.holds], (basis + outcome.note).strip()

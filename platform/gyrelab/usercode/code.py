@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from gyrelab.base.errors import InputError
 from gyrelab.usercode.files import SHIPPED_MARK, has_digest
-from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged, plain_name
+from gyrelab.usercode.inputs import BEFORE_PATTERN, describe_input, input_name, is_unchanged
 from gyrelab.usercode.loading import loading, member
 from gyrelab.usercode.modules import ModuleSpace
 from gyrelab.usercode.randomness import globals_restored
@@ -158,7 +158,7 @@ class Code:
 def stale(files_read: Mapping[str, str], code: Code) -> list[str]:
     """Name what a stored trial read or listed that has since changed or gone."""
     return [
-        plain_name(name)
+        describe_input(name)
         for name, digest in files_read.items()
         if not is_unchanged(name, digest, code.root)
     ]

@@ -19,11 +19,13 @@ def input_name(path: Path, root: Path | None) -> str:
     return (root / os.path.relpath(path, root)).as_posix()
 
 
-def plain_name(name: str) -> str:
-    """Give the name from the root, which is the same in every copy of a project."""
+def describe_input(name: str) -> str:
+    """Name an input from the root, which is the same in every copy of a project."""
     if Path(name).is_absolute() and "/../" in name:
         name = name[name.index("/../") + 1 :]
-    return name.replace(BEFORE_PATTERN, "/")
+    if BEFORE_PATTERN in name:
+        return f"the list of files {name.replace(BEFORE_PATTERN, '/')}"
+    return name if name.lower().endswith(".py") else f"the data file {name}"
 
 
 def is_unchanged(name: str, digest: str, root: Path | None) -> bool:

@@ -81,7 +81,7 @@ def _words(tree: ast.AST, keep_text: bool) -> Iterator[str]:
     while pending:
         item = pending.pop()
         if isinstance(item, ast.Constant):
-            yield hex(item.value) if type(item.value) is int else ascii(item.value)
+            yield "=" + (hex(item.value) if type(item.value) is int else ascii(item.value))
         elif isinstance(item, ast.AST):
             fields = dict(_fields(item, keep_text))
             yield f"{type(item).__name__}({','.join(fields)})"

@@ -70,7 +70,7 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
             yield _from_to("the suite's package", old.get(key), new.get(key))
         elif key == "data" and is_named_alike:
             files = zip(after[key], old[key], new[key], strict=True)
-            yield from (f"{name} changed" for name, first, second in files if first != second)
+            yield from (f"the data file {name} changed" for name, was, is_ in files if was != is_)
         elif key in _MAY_HOLD_CODE and is_named_alike:
             yield from _of_code(then, now, after["objective"] if key == "objective" else "")
         elif key in (*_MAY_HOLD_CODE, "data"):

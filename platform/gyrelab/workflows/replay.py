@@ -177,7 +177,7 @@ def _code_changes(cell: StoredCell, recipe: Recipe, old: TrialRecord) -> Iterato
     today = stored_cell(Cell(cell.algorithm, cell.problem, recipe, cell.seeds))
     yield from changes(cell, today, former_fingerprints([recipe]))
     for files_read, code in zip(old.inputs, recipe.codes, strict=False):
-        yield from (f"the data file {name} changed" for name in stale(files_read, code))
+        yield from (f"{name} changed" for name in stale(files_read, code))
 
 
 def _machine_changes(old: TrialRecord, new: TrialRecord) -> Iterator[str]:

@@ -2,11 +2,11 @@
 
   gyrelab reproduce hpso_ssm
   gyrelab reproduce clssa scale=quick
-  gyrelab reproduce mvs iterations=10000 seeds=10 parts=[comparison,shifted]
+  gyrelab reproduce mvs parts=[comparison] algorithms=[mvs50,vs] seeds=10
 
 The same comparison follows at equal evaluations, and with the optima moved. The full protocol is
-the default; --dry-run says how long it takes. These reduce it: scale=quick, parts, seeds,
-iterations and max_dimension. Other keys: name, output, time_limit, executor, tracking.
+the default; --dry-run says how long it takes. These reduce it: scale=quick, parts, algorithms,
+seeds, iterations and max_dimension. Other keys: name, output, time_limit, executor, tracking.
 """
 
 import argparse

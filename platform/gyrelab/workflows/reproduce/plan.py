@@ -8,6 +8,7 @@ from typing import Any
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.values import as_choice, as_count, as_list, normal_name
+from gyrelab.base.wording import listed
 from gyrelab.papers.catalog import PAPERS
 from gyrelab.papers.paper import Paper, Part
 from gyrelab.study.budgets import read_budgets
@@ -17,7 +18,7 @@ from gyrelab.study.overrides import Override
 
 _PARTS_FOLDER = "parts"
 _CAPS = ("seeds", "iterations", "max_dimension")
-_OWN_KEYS = ("scale", "parts", *_CAPS)
+_OWN_KEYS = ("scale", "parts", "algorithms", *_CAPS)
 _STUDY_KEYS = ("name", "output", "time_limit", "code_path", "executor", "tracking")
 _LONGEST_STUDY_ID = 64
 
@@ -58,16 +59,25 @@ def plan_reproduction(name: str, overrides: Sequence[Override]) -> Plan:
     names = [part.name for part in paper.parts]
     chosen = [as_choice(part, "parts", names) for part in as_list(options.get("parts", names))]
 
+    protocols = [
+        (part, compose(None, settings, {"experiment": f"{paper.name}/{part.name}", "name": None}))
+        for part in paper.parts
+        if part.name in chosen
+    ]
+    labels = list(dict.fromkeys(_label(a) for _, c in protocols for a in c.values["algorithms"]))
+    wanted = [
+        as_choice(a, "algorithms", labels) for a in as_list(options.get("algorithms", labels))
+    ]
+
     drafts = []
-    for part in paper.parts:
-        if part.name in chosen:
-            experiment = {"experiment": f"{paper.name}/{part.name}", "name": None}
-            full = compose(None, settings, experiment)
-            limits = {**part.quick, **caps} if quick else caps
-            if capped := _capped(full.values, limits, paper.batch):
-                drafts.append((part, full, *capped))
+    for part, full in protocols:
+        limits = {**part.quick, **caps} if quick else caps
+        if capped := _capped(full.values, limits, wanted, paper.batch):
+            drafts.append((part, full, *capped))
     if not drafts:
-        raise InputError(f"parts and max_dimension leave nothing to run of {', '.join(names)}")
+        raise InputError(
+            f"parts, algorithms and max_dimension leave nothing to run of {listed(names)}"
+        )
     reduction = _describe({part.name: cuts for part, _, _, cuts in drafts}, names)
 
     parts: list[PlannedPart] = []
@@ -106,10 +116,15 @@ def _split(overrides: Sequence[Override]) -> tuple[dict[str, Any], list[Override
 
 
 def _capped(
-    full: Mapping[str, Any], caps: Mapping[str, int], batch: int
+    full: Mapping[str, Any], caps: Mapping[str, int], labels: Sequence[str], batch: int
 ) -> tuple[dict[str, Any], str] | None:
-    """Give the values within the caps, and the cuts in words; None if no dimension is left."""
+    """Give the values within the caps, and the cuts in words; None if nothing is left."""
     values, cuts = dict(full), []
+    values["algorithms"] = [entry for entry in full["algorithms"] if _label(entry) in labels]
+    if not values["algorithms"]:
+        return None
+    if values["algorithms"] != full["algorithms"]:
+        cuts.append(f"only {', '.join(dict.fromkeys(map(_label, values['algorithms'])))}")
     seeds = caps.get("seeds", full["seeds"])
     if seeds > full["seeds"]:
         raise InputError(f"seeds can only reduce the protocol, which has {full['seeds']}")
@@ -129,6 +144,10 @@ def _capped(
             return None
         cuts.append(f"d up to {max(values['dimensions'])}")
     return values, " and ".join(cuts)
+
+
+def _label(entry: Any) -> str:
+    return str(entry.get("label", entry["name"]) if isinstance(entry, Mapping) else entry)
 
 
 def _describe(cuts_by_part: Mapping[str, str], names: Sequence[str]) -> str:

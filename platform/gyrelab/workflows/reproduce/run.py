@@ -76,7 +76,7 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
     from gyrelab.papers.controls import median_errors, standings
 
     evidence = {
-        p.part.name: Evidence(trials[p.part.name], _seeds_by_cell(p.protocol)) for p in plan.parts
+        p.part.name: Evidence(trials[p.part.name], seeds_by_cell(p.protocol)) for p in plan.parts
     }
     paper = plan.paper
     compared = {name: trials[name] for name in (paper.parts[0].name, *CONTROLS) if name in trials}
@@ -88,7 +88,7 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
     }
 
 
-def _seeds_by_cell(study: Study) -> dict[CellName, tuple[int, ...]]:
+def seeds_by_cell(study: Study) -> dict[CellName, tuple[int, ...]]:
     return {
         (
             cell.algorithm,
