@@ -16,10 +16,10 @@ test: $(VENV)/.tools
 	$(BIN)/python -m pytest
 
 # The inner loop: no Ray, MLflow or browser, and fewer examples of each property.
-QUICK := algorithms analysis base formats problems results search study usercode test_docs.py \
-	test_layout.py workflows/test_history.py
+TESTS ?= $(addprefix tests/,algorithms analysis base formats problems search usercode \
+	results/test_formats.py test_docs.py test_layout.py)
 quick: $(VENV)/.tools
-	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile=quick $(addprefix tests/,$(QUICK))
+	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile=quick $(TESTS)
 
 # The algorithms' tests as x86 laptops round. Another processor has only its own arithmetic.
 KERNELS := $(if $(filter x86_64,$(shell uname -m)),Haswell Sandybridge)

@@ -43,6 +43,7 @@ def run(folder, *words):
     return gyrelab.load(folder / "results/s").trials.best.tolist()
 
 
+@pytest.mark.slow
 def test_a_copied_project_uses_its_own_data(tmp_path):
     source = HEAD + "T = float((HERE.parent / 'data/t').read_text())\ndef cost(x): return T"
     files = {"data/t": "1", "study/model.py": source, "study/s.yaml": STUDY}
@@ -100,6 +101,7 @@ def test_a_new_file_in_a_listed_folder_counts_and_outputs_do_not(tmp_path, listi
     assert stale(read, code)
 
 
+@pytest.mark.slow
 def test_a_study_that_lists_its_own_folder_resumes_until_a_file_is_added(tmp_path):
     source = "N = len(os.listdir(HERE))\ndef cost(x): return len(list(HERE.glob('data/*')))"
     write(tmp_path, {"model.py": HEAD + source, "s.yaml": STUDY, "data/a": ""})
@@ -169,6 +171,7 @@ def test_other_variables_and_the_trackers_credentials_are_resolved(tmp_path, mon
     assert (done.status, "steel" in done.text, "q7z" in done.text) == (0, True, False)
 
 
+@pytest.mark.slow
 def test_the_stored_config_finds_data_that_lie_apart_from_the_code(tmp_path):
     study = STUDY + "  data: in.dat\ncode_path: ../lib"
     files = {"lib/model.py": "def cost(x): return 1", "st/in.dat": "1", "st/s.yaml": study}

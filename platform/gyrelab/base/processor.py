@@ -15,7 +15,7 @@ VECTOR_TANGENT = any(
 )
 
 # An operand that is an array saves the conversion of a float: a third of a call at d = 30.
-ZERO, HALF, ONE, TWO, PI = (np.broadcast_to(number, ()) for number in (0.0, 0.5, 1.0, 2.0, np.pi))
+ZERO, HALF, ONE, TWO = (np.broadcast_to(number, ()) for number in (0.0, 0.5, 1.0, 2.0))
 
 _CACHE_LINE = 64  # bytes
 _WORTH_ALIGNING = 4096  # numbers

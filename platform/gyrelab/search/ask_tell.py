@@ -122,7 +122,7 @@ class Optimizer:
         if len(self._told) < len(state["told"]) or not same_points:
             raise GyrelabError(
                 "the saved search now takes another course: load it on the kind of machine, and "
-                "with the versions of gyrelab and NumPy, that saved it"
+                "with the BLAS kernel and the version of NumPy, that saved it"
             )
         self._asked = state["asked"]
 

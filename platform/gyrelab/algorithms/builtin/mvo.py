@@ -44,11 +44,12 @@ class MultiVerse(Algorithm):
             r3 = rng.random(universes.shape) - 0.5  # its sign and its size are independent
 
             # A wormhole overrides an exchange, so what r2 leaves above WEP can stand for r1.
-            exchanges = r2 < WEP + (1 - WEP) * _inflation_rates(values)[:, None]
+            wormholes = r2 < WEP
+            exchanges = ~wormholes & (r2 < WEP + (1 - WEP) * _inflation_rates(values)[:, None])
             universes = np.where(exchanges, white_hole, universes)  # Eq. 3.1
             length = 2 * TDR * box.span * np.abs(r3) + TDR * box.low  # with r4 = 2·|r3|
             jumps = best.point + np.sign(r3) * length
-            universes = np.where(r2 < WEP, jumps, universes)  # Eq. 3.2
+            universes = np.where(wormholes, jumps, universes)  # Eq. 3.2
             universes[elite] = white_hole
             box.clip(universes)
 
