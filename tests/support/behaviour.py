@@ -39,7 +39,7 @@ PORTABLE = {"cmaes": {"diagonal_above": 0}}
 OTHER_SETTINGS = {
     "beetle_swarm": [{"step_decay": 1e-7, "antenna": "better"}],
     "hpso_ssm": [{"inertia": 0.7, "social": 1.5}],
-    "lshade": [{"population": 8}],
+    "lshade": [{"population": 8}, {"population": 5, "memory": 1}],
     "pso": [{"speed_limit": None, "social": 1.0}],
     "simulated_annealing": [{"temperature": 10.0}],
 }

@@ -1,5 +1,6 @@
 """Edits that cannot change a value keep a fingerprint, and all others change it."""
 
+import py_compile
 import sys
 
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from gyrelab.usercode.code import stale
 from gyrelab.usercode.finding import locate
-from gyrelab.usercode.meaning import CODE, digest_source
+from gyrelab.usercode.meaning import CODE, VERBATIM, digest_source, mark_needed
 from support.user_files import call, write
 
 MODEL = """\
@@ -120,6 +121,19 @@ def test_a_live_function_that_reads_a_docstring():
     assert len(set(map(live_fingerprint, texts))) == 3
 
 
+def test_a_live_docstring_counts_only_if_it_is_read():
+    by_name = 'def cost(x):\n    "1"\n    return getattr(cost, "__doc__")'
+    assert live_fingerprint(by_name) != live_fingerprint(by_name.replace("1", "2"))
+    wrapped = 'import numpy\n@numpy.vectorize\ndef cost(x):\n    "1"\n    return x'
+    assert live_fingerprint(wrapped) == live_fingerprint(wrapped.replace("1", "2"))
+
+
+@pytest.mark.parametrize("read", ["open(__file__).read()", "Path(__file__).read_text()"])
+def test_a_script_that_reads_itself_counts_by_its_bytes(read):
+    assert mark_needed(f"print({read})".encode()) == VERBATIM
+    assert mark_needed(b"Path(__file__).with_name('deck').read_text()") == CODE
+
+
 def test_a_scripts_help_text_makes_no_comment_count():
     text = '"""Help."""\ndef cost(x): return x\nparser = dict(description=__doc__)'
     assert digest(text.replace("return x", "\n  'Doc.'\n  return x  # y")) == digest(text)
@@ -132,6 +146,11 @@ def test_a_scripts_help_text_makes_no_comment_count():
         (f"subprocess.call([{sys.executable!r}, '-u', PART])", True),
         ("subprocess.call(['wc', PART], stdout=-3)", False),
         ("len(open(PART).read())", False),
+        ("importlib.machinery.SourceFileLoader('p', PART).get_code('p')", True),
+        ("__import__('runpy').run_path(PART)", True),
+        ("importlib.import_module('pa' + 'rt'), open(PART).read()", False),
+        ("open(PART).read(), importlib.import_module('pa' + 'rt')", False),
+        (f"subprocess.call([{sys.executable!r}, PART]), open(PART).read()", False),
     ],
 )
 def test_files_met_on_the_way_are_code_only_if_python_runs_them(tmp_path, body, is_code):
@@ -139,6 +158,7 @@ def test_files_met_on_the_way_are_code_only_if_python_runs_them(tmp_path, body, 
         f"import importlib, subprocess\nPART = __file__[:-8] + 'part.py'\ndef cost(): return {body}"
     )
     code = locate("model.py:cost", [write(tmp_path, {"model.py": model, "part.py": "K = 1"})])
+    py_compile.compile(str(tmp_path / "part.py"))  # which Python then opens in its place
     call(code)
     read = code.files_read()
     write(tmp_path, {"part.py": "K = 1  # a note"})

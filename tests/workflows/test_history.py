@@ -84,6 +84,16 @@ def test_notes_in_every_file_run_nothing(project):
         ({}, ["vs.population=9"], ["population of vs changed from 50 to 9: 6"]),
         ({}, ["shift=0.2"], ["shift of sphere changed from 0.1 to 0.2: 6"]),
         ({}, ["budget=9"], ["the budget changed from 20 evaluations to 9 evaluations: 12"]),
+        (
+            {"model.py": PROJECT["model.py"] + "    NAME = cost.__doc__"},
+            [],
+            ["model.py changed: 6"],
+        ),
+        (
+            {},
+            ["problems=[{name:sphere,objective:model.py:cost,bounds:[0,1]}]"],
+            ["sphere is now your own objective: 6"],
+        ),
         ({}, ["seeds=9", "algorithms=[vs,de]"], []),
     ],
 )

@@ -55,7 +55,8 @@ PROJECT = {
         def cost(x, weights):
             if x[0] > 9:
                 raise gyrelab.InputError("far")
-            return float(x @ weights) + 2
+            return float(x @ weights) + 2 + spring.optimum
+        spring = gyrelab.get_problem("spring")
         problem = {"objective": cost, "bounds": [[0, 1]] * 2, "args": [np.ones(2)],
                    "constraints": LinearConstraint([[1, 1]], 0.5, 2)}
         gyrelab.run(algorithms=["de"], problems=[problem], seeds=2, budget=40, output="live",
@@ -113,6 +114,13 @@ def test_only_the_revised_algorithm_runs_again_and_then_notes_cost_nothing(proje
     assert "32 are already in out, and 16 are to run" in grown.out
     assert len(set(journalled(project / "out"))) == 32 + 8 + 16
     assert "Bit-identical: all 48" in call("replay", "out", "--all", cwd=project).out
+
+
+def test_cells_that_the_first_run_leaves_out_outlast_notes_too(project):
+    assert call("run", "study.yaml", "algorithms=[de]", *OFFLINE, cwd=project).status == 0
+    add_notes(project)
+    done = call("run", "study.yaml", "algorithms=[cmaes]", "--dry-run", cwd=project)
+    assert "8 are already in out, and 0 are to run" in done.out
 
 
 def test_an_edit_before_the_upgrade_is_named(project):

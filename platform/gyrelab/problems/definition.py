@@ -67,6 +67,12 @@ class Definition(ABC):
     extra: Extra | None = None
     has_instances: bool = False
 
+    def __getstate__(self) -> dict[str, object]:
+        # A user's function that holds a problem is fingerprinted by this, as before revisions.
+        return {
+            name: value for name, value in vars(self).items() if (name, value) != ("revision", 1)
+        }
+
     @abstractmethod
     def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
         """Make the problem, neither shifted nor rotated."""

@@ -37,11 +37,20 @@ _ALGORITHMS = {
     "vs": "c3af809391e39a19b88c",
     "woa": "908925234737af2e86a4",
 }
+_CODES = ("objective", "function", "args")  # plain arguments are never a bare string
 _REVISIONS = dict.fromkeys(_ALGORITHMS.values(), 1) | {_ALGORITHM_BASE: 0}
 
 
 def is_from_release_1(identity: Mapping[str, Any]) -> bool:
     return identity.get("driver") == {"code": _DRIVER}
+
+
+def fingerprints_in(identity: Mapping[str, Any]) -> list[str]:
+    """Give the fingerprints of the user's code in an identity of release 1."""
+    problem = identity["problem"]
+    found = [part.get(key) for part in (problem, *problem.get("constraints", ())) for key in _CODES]
+    found.append(identity["algorithm"]["code"].partition("+")[2])
+    return [text for text in found if text and isinstance(text, str)]
 
 
 def upgraded(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dict[str, Any]:
@@ -66,7 +75,7 @@ def _algorithm(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dic
 
 def _problem(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dict[str, Any]:
     def renamed(part: dict[str, Any]) -> dict[str, Any]:
-        codes = (key for key in ("objective", "function", "args") if isinstance(part.get(key), str))
+        codes = (key for key in _CODES if isinstance(part.get(key), str))
         return part | {key: fingerprints.get(part[key], part[key]) for key in codes}
 
     digest = identity.pop("code" if "objective" in identity else "source")

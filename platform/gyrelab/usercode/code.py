@@ -63,8 +63,12 @@ class Code:
         return tuple(Path(self.root or "", source.path) for source in self.sources)
 
     def parts(self) -> dict[str, str]:
-        """Give the digests behind the fingerprint, so that a change can be named."""
-        return {source.path: source.digest for source in self.sources} | dict(self.other_parts)
+        """Give the digests behind the fingerprint, so that a change can be named.
+
+        A file has two, of its meaning and its bytes, and is the cause only if both differ.
+        """
+        files = {source.path: f"{source.digest} {source.verbatim[:16]}" for source in self.sources}
+        return files | dict(self.other_parts)
 
     def load(self) -> Any:
         """Give the object. Its files run once a process, and again if data they read changed.

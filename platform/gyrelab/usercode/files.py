@@ -8,7 +8,7 @@ import time
 from functools import cache
 from pathlib import Path
 
-from gyrelab.usercode.meaning import VERBATIM, digest_source, mark_needed, mark_of
+from gyrelab.usercode.meaning import VERBATIM, digest_source, mark_of
 
 SHIPPED_FOLDER = ".gyrelab"
 SHIPPED_MARK = f"{SHIPPED_FOLDER}/copy"  # a folder that holds this was sent to a cluster
@@ -51,12 +51,11 @@ def digest_data(path: Path) -> str:
     return digest_bytes(" ".join([first, *others]).encode()) if others else first
 
 
-def digest_code(path: Path, mark: str | None = None) -> str:
-    """Digest a module or a script. Without a `mark`, it is read as closely as it needs itself."""
+def digest_code(path: Path, mark: str) -> str:
+    """Digest a module, which may be a compiled one."""
     if mark == VERBATIM or path.suffix.lower() != ".py":
         return digest_file(path)
-    source = path.read_bytes()
-    return digest_source(source, mark_needed(source) if mark is None else mark)
+    return digest_source(path.read_bytes(), mark)
 
 
 def has_digest(path: Path, digest: str) -> bool:

@@ -102,7 +102,8 @@ class Fingerprint:
         if kind is CodeType:
             counts = value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
             names = value.co_names, value.co_varnames, value.co_freevars
-            if not is_installed(value.co_filename) and DOCSTRING_READERS & set(value.co_names):
+            words = {*value.co_names, *(item for item in value.co_consts if type(item) is str)}
+            if DOCSTRING_READERS & words and not is_installed(value.co_filename):
                 self.reads_docstrings = True
             steps, constants = value.co_code, value.co_consts
             if self.mark == CODE:
@@ -162,6 +163,10 @@ class Fingerprint:
         if isinstance(reduced, str):  # a compiled function, or a wrapper such as `lru_cache`
             wrapped = getattr(value, "__wrapped__", None) or getattr(value, "py_func", None)
             return "named", reduced, wrapped
+        if self.mark == CODE and len(reduced) > 2 and type(state := reduced[2]) is dict:
+            # A wrapper, such as `np.vectorize`, copies its function's docstring.
+            kept = {name: item for name, item in state.items() if name != "__doc__"}
+            reduced = (*reduced[:2], kept, *reduced[3:])
         return "object", *reduced[:3], *(list(items or ()) for items in reduced[3:5])
 
     def _meet(self, module: ModuleType | None) -> None:

@@ -36,7 +36,7 @@ def mark_needed(source: bytes) -> str:
     if tree is None:
         return CODE  # it cannot run, so it reads nothing
     names = set(_names(tree))
-    if names & _TEXT_READERS:
+    if names & _TEXT_READERS or any(map(_opens_own_file, ast.walk(tree))):
         return VERBATIM
     return DOCUMENTED if names & DOCSTRING_READERS else CODE
 
@@ -73,6 +73,16 @@ def _names(tree: ast.AST) -> Iterator[str]:
                 yield name
             case ast.ImportFrom(module=str(name)):
                 yield name
+
+
+def _opens_own_file(node: ast.AST) -> bool:
+    """A script does so in a process of its own, where no read is seen."""
+    match node:
+        case ast.Call(func=ast.Name(id="open"), args=[ast.Name(id="__file__"), *_]):
+            return True
+        case ast.Attribute(value=ast.Call(args=[ast.Name(id="__file__")]), attr=method):
+            return method in ("open", "read_text", "read_bytes")
+    return False
 
 
 def _words(tree: ast.AST, keep_text: bool) -> Iterator[str]:

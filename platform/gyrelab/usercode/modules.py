@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 
 from gyrelab.base.errors import InputError
 from gyrelab.usercode.files import digest_file
-from gyrelab.usercode.meaning import digest_source, mark_needed, mark_of, strictest
+from gyrelab.usercode.meaning import digest_source, mark_of, strictest
 from gyrelab.usercode.reads import Reads, unrecorded
 from gyrelab.usercode.sources import home_of, is_library_name, module_path
 
@@ -35,7 +35,8 @@ class ModuleSpace(Loader):
     """
 
     def __init__(self, folders: Sequence[Path], sources: Mapping[str, tuple[Path, str]]):
-        self.reads = Reads()
+        marks = (mark_of(digest) for file, digest in sources.values() if file.suffix == ".py")
+        self.reads = Reads(strictest(marks))
         self._folders, self._sources = folders, sources
         self._package = f"{PREFIX}{next(_numbers)}"
         self._builtins = {**vars(builtins), "__import__": self._import}
@@ -84,12 +85,7 @@ class ModuleSpace(Loader):
         with unrecorded():
             source = path.read_bytes()
         if name not in self._sources:
-            marks = (
-                mark_of(digest) for file, digest in self._sources.values() if file.suffix == ".py"
-            )
-            self.reads.digests[path] = digest_source(
-                source, strictest([mark_needed(source), *marks])
-            )
+            self.reads.note_code(path, source)
         elif digest_source(source, mark_of(digest := self._sources[name][1])) != digest:
             raise InputError(f"{path} has been edited since the study began")
         self._modules[name] = module

@@ -8,18 +8,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib.util import source_from_cache
 from itertools import pairwise
 from pathlib import Path
 from types import FrameType
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from gyrelab.usercode.files import absolute, digest_code, digest_data, has_digest, is_installed
+from gyrelab.usercode.files import absolute, digest_data, has_digest, is_installed
 from gyrelab.usercode.listings import LISTING_EVENTS, Listing, digest_names, listing_of
+from gyrelab.usercode.meaning import digest_source, mark_needed, strictest
 
 _EVENTS = LISTING_EVENTS | {"open", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen"}
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/lib/", "/usr/bin/", "/usr/lib/")
 _SCRIPTS = (".py", ".sh", ".r", ".m", ".jl", ".jar")
+_LOADERS = ("importlib._bootstrap_external", "_frozen_importlib_external", "runpy", "zipimport")
 _PYTHON_SWITCHES = ("-B", "-E", "-I", "-O", "-OO", "-P", "-S", "-s", "-u")
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT
 _MOST_REMEMBERED = 10_000  # code may make a new scratch file for every point
@@ -33,7 +36,10 @@ class Reads:
     They add up over trials, since code may read a file once and keep what it found.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, mark: str):
+        """`mark` says how closely, at the least, Python files are read when they run."""
+        self._mark = mark
+        self._only_run: set[str] = set()  # files whose comments do not count, until they are read
         self.digests: dict[Path, str] = {}
         self.listings: dict[Listing, str] = {}
         self._seen: dict[str | Listing, bool] = {}  # in this trial, and whether for writing
@@ -62,8 +68,13 @@ class Reads:
                 and all(item.digest() == digest for item, digest in list(self.listings.items()))
             )
 
+    def note_code(self, path: Path, source: bytes) -> None:
+        if path not in self.digests:
+            self.digests[path] = digest_source(source, strictest([self._mark, mark_needed(source)]))
+            self._only_run.add(str(path))
+
     def _note(self, item: str | Listing, writing: bool, caller: FrameType, is_code: bool) -> None:
-        if item in self._seen:
+        if item in self._seen and (is_code or item not in self._only_run):
             return
         if threading.get_ident() != self._thread and not _called_by_user(caller):
             return
@@ -74,8 +85,15 @@ class Reads:
             return
         if isinstance(item, Listing):
             self._note_listing(item)
-        elif (path := Path(name)) not in self.digests and path.is_file() and not self._wrote(path):
-            self.digests[path] = digest_code(path) if is_code else digest_data(path)
+            return
+        path = Path(name)
+        is_new = path not in self.digests or (name in self._only_run and not is_code)
+        if is_new and path.is_file() and not self._wrote(path):
+            if is_code:
+                self.note_code(path, path.read_bytes())
+            else:
+                self.digests[path] = digest_data(path)
+                self._only_run.discard(name)
 
     def _note_listing(self, listing: Listing) -> None:
         if listing in self.listings:
@@ -123,6 +141,9 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         else:
             items = [str(absolute(name)) for name in _named_files(event, arguments)]
         script = _python_script(arguments) if event == "subprocess.Popen" else None
+        if event == "open" and not writing and caller.f_globals.get("__name__") in _LOADERS:
+            script = _source_of(str(items[0])) if items else None
+            items = [script] if script else items
         for item in items:
             for reads in list(_watching):
                 with suppress(OSError, ValueError):
@@ -140,6 +161,13 @@ def _named_files(event: str, arguments: tuple[Any, ...]) -> list[str]:
     scripts = [str(Path(folder, word)) for word in words if word.lower().endswith(_SCRIPTS)]
     programs = (shutil.which(Path(folder, word) if os.sep in word else word) for word in words[:9])
     return scripts + [os.fspath(path) for path in programs if path and path != sys.executable]
+
+
+def _source_of(name: str) -> str | None:
+    """Python opens a module's cached bytecode first, and if that is fresh, nothing else."""
+    if name.endswith(".pyc") and Path(name).parent.name == "__pycache__":
+        return source_from_cache(name)
+    return name if name.lower().endswith(".py") else None
 
 
 def _python_script(arguments: tuple[Any, ...]) -> str | None:

@@ -8,6 +8,7 @@ from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell
 from gyrelab.study.problem_entries import expand_problems
+from gyrelab.usercode.code import Code
 
 
 def stored_cell(cell: Cell) -> StoredCell:
@@ -29,8 +30,8 @@ def stored_cell(cell: Cell) -> StoredCell:
     )
 
 
-def former_fingerprints(recipes: Iterable[Recipe]) -> dict[str, str]:
-    return {code.former_fingerprint: code.fingerprint for r in recipes for code in r.codes}
+def former_fingerprints(codes: Iterable[Code]) -> dict[str, str]:
+    return {code.former_fingerprint: code.fingerprint for code in codes}
 
 
 def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:

@@ -52,6 +52,9 @@ def _of_algorithm(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> 
 
 def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> Iterator[str]:
     is_own = "objective" in new
+    if is_own != ("objective" in old):
+        yield f"{now.function} is now {'your own objective' if is_own else 'a built-in problem'}"
+        return
     before, after = then.problem_entry, json.loads(json.dumps(now.problem_entry))
     for key in _differing(old, new):
         is_named_alike = before.get(key) == after.get(key)
@@ -59,6 +62,8 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
             "source",
             "code",
         ):  # of an unreleased build, whose revision differs too
+            continue
+        if key == "dimensions" and then.dimension == now.dimension:  # comes with equal bounds
             continue
         if key == "revision":
             subject = "the way that gyrelab calls an objective" if is_own else now.function
@@ -81,8 +86,10 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
 
 def _of_code(then: StoredCell, now: StoredCell, reference: str) -> Iterator[str]:
     before, after = then.code_parts, now.code_parts
-    edited = [name for name in _differing(before, after) if name in before and name in after]
-    if before and (names := edited or _differing(before, after)):
+    edited = [
+        n for n in before if n in after and set(before[n].split()).isdisjoint(after[n].split())
+    ]
+    if before and (names := edited or sorted(before.keys() ^ after.keys())):
         yield from (f"{name} changed" for name in names)
     elif before:
         yield f"{reference or now.function} is other code than before"

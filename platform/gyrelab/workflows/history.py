@@ -13,7 +13,7 @@ from gyrelab.base.errors import InputError
 from gyrelab.base.wording import counted
 from gyrelab.results.journal import JournalReader, described_cells
 from gyrelab.results.manifest import StoredCell, read_manifest
-from gyrelab.results.release_1 import is_from_release_1, upgraded
+from gyrelab.results.release_1 import fingerprints_in, is_from_release_1, upgraded
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.usercode.code import Code, stale
@@ -47,7 +47,8 @@ class History:
 
     def __init__(self, folder: Path, cells: Iterable[Cell] = ()):
         self._folder = folder
-        self._fingerprints = former_fingerprints(cell.recipe for cell in cells)
+        self._codes = {code.former_fingerprint: code for c in cells for code in c.recipe.codes}
+        self._fingerprints = former_fingerprints(self._codes.values())
         self._described = described_cells(folder)
         self._last: list[StoredCell] = []
         with suppress(InputError):  # the journal is enough
@@ -61,13 +62,16 @@ class History:
     def stored(self, cell: Cell) -> StoredCell:
         return replace(stored_cell(cell), key=self.key_for(cell.key))
 
-    def needs_describing(self, cell: StoredCell) -> bool:
-        """Say, once, that only a description in today's form will outlast an edited comment."""
-        described = self._described.get(cell.key)
-        if described is None or not (cell.code_parts and is_from_release_1(described.identity)):
-            return False
-        self._described[cell.key] = cell
-        return True
+    def restated(self) -> list[StoredCell]:
+        """Give release 1's cells in today's form, which alone outlasts an edited comment."""
+        cells = []
+        for cell in (self._described[key] for key in self._keys.values()):
+            former = fingerprints_in(cell.identity) if is_from_release_1(cell.identity) else []
+            if former and self._codes.keys() >= set(former):
+                parts = {n: d for each in former for n, d in self._codes[each].parts().items()}
+                identity = upgraded(cell.identity, self._fingerprints)
+                cells.append(replace(cell, identity=identity, code_parts=parts))
+        return cells
 
     def read(self, keys: Iterable[str]) -> Records:
         """Read the trials of the cells that have these keys in the folder."""

@@ -175,7 +175,7 @@ def _describe_change(old: TrialRecord, new: TrialRecord) -> str:
 
 def _code_changes(cell: StoredCell, recipe: Recipe, old: TrialRecord) -> Iterator[str]:
     today = stored_cell(Cell(cell.algorithm, cell.problem, recipe, cell.seeds))
-    yield from changes(cell, today, former_fingerprints([recipe]))
+    yield from changes(cell, today, former_fingerprints(recipe.codes))
     for files_read, code in zip(old.inputs, recipe.codes, strict=False):
         yield from (f"{name} changed" for name in stale(files_read, code))
 

@@ -84,6 +84,7 @@ class Session:
         keys = {self._history.key_for(cell.key) for cell in study.cells}
         self.store = Store(folder, heading, None if self._grows else keys)
         self._resources.callback(self.store.close)
+        self.store.describe(self._history.restated())
         for message in self.store.damage:
             self._terminal.note(message)
 
@@ -98,7 +99,7 @@ class Session:
         """
         unchecked = self._unchecked(cells)
         self.store.withdraw(self._history.unusable(unchecked, self.store.records).seeds)
-        self._expect([self._history.stored(cell) for cell in unchecked])
+        self.store.expect(map(self._history.stored, unchecked))
 
     def declare(self, cells: Sequence[Cell], details: Mapping[str, Any] | None = None) -> None:
         """Admit these cells, and make them the folder's study."""
@@ -118,7 +119,7 @@ class Session:
             if changed and (earlier := set_aside(folder, last)):
                 self._terminal.note(f"The study has changed. Its last tables are now in {earlier}.")
         self.store.withdraw(unusable.seeds)
-        self._expect(stored)
+        self.store.expect(stored)
         self._manifest = Manifest(
             study_id=self._study_id,
             name=study.name,
@@ -192,10 +193,6 @@ class Session:
         unchecked = [cell for cell in cells if (cell.key, cell.seeds) not in self._checked]
         self._checked |= {(cell.key, cell.seeds) for cell in unchecked}
         return unchecked
-
-    def _expect(self, cells: Sequence[StoredCell]) -> None:
-        self.store.describe(filter(self._history.needs_describing, cells))
-        self.store.expect(cells)
 
     def _as_stored(self, record: TrialRecord) -> TrialRecord:
         key = self._history.key_for(record.cell)

@@ -43,7 +43,7 @@ class Biogeography(Algorithm):
         for _ in schedule:
             worst_first = values.argsort(kind="stable")[::-1]
             habitats, values = habitats.take(worst_first, 0), values[worst_first]
-            offspring = habitats.flatten()
+            offspring: Points = habitats.flatten()
 
             places, j = variables.pick(immigration, rng)  # migration
             offspring[places] = variables.of(habitats, _emigrants(n, len(j), rng), j)
