@@ -26,6 +26,7 @@ PARTS = {
     "functions": alone.functions,
     "answers": commands.answers,
     "study": commands.study,
+    "workers": commands.workers,
     "multitask": commands.multitask,
 }
 PAGE = ROOT / "docs" / "speed.md"

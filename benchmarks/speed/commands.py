@@ -1,13 +1,16 @@
 """Whole commands, by the wall clock from start to exit."""
 
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from statistics import median
 from time import perf_counter
 
+import gyrelab
 from benchmarks.speed.markdown import figure, judged, table
 from benchmarks.speed.processes import Worker, describe, on_cores
 from benchmarks.speed.protocol import BOUNDS
@@ -15,6 +18,17 @@ from benchmarks.speed.protocol import BOUNDS
 CORES = 2
 STUDY_TARGET = 1.3
 ANSWER_TARGET = 0.5  # seconds
+WORKERS_TARGET = 1.8
+_COSTLY_BUDGET = 120
+_COSTLY_MODEL = """
+import time
+
+def cost(x):
+    end = time.process_time() + 1
+    while time.process_time() < end:
+        pass
+    return x @ x
+"""
 _DIMENSIONS = [30, 100, 500]
 _GRID = ["experiment=hpso_ssm/table2", f"dimensions={_DIMENSIONS}"]
 _SEEDS_IN_PROCESS = 4
@@ -65,6 +79,32 @@ def study(options):
         table([*header, "Target"], [[*row, judged(ratio, ratio <= STUDY_TARGET), STUDY_TARGET]], 0)
         + f"\n\n† Scaled from {len(sample)} of each cell's {options.seeds} seeds."
     )
+
+
+def workers(_):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text(_COSTLY_MODEL)
+        problem = f"problems=[{{objective:'{folder}/model.py:cost',bounds:[[0,1],[0,1]]}}]"
+        words = "solve", problem, "algorithms=[{name:de,population:20}]", f"budget={_COSTLY_BUDGET}"
+        cost = runpy.run_path(f"{folder}/model.py")["cost"]
+
+        def solve(count):
+            return _seconds(*words, f"executor.workers={count}")
+
+        def minimize(count):
+            search = {"population": 20, "max_evaluations": _COSTLY_BUDGET, "seed": 0}
+            with on_cores(CORES):
+                started = perf_counter()
+                gyrelab.minimize(cost, [(0, 1)] * 2, "de", workers=count, **search)
+                return perf_counter() - started
+
+        rows = []
+        for run in solve, minimize:
+            one, two = run(1), run(CORES)
+            ratio = judged(one / two, one / two >= WORKERS_TARGET)
+            name = f"`{run.__name__}`"
+            rows.append([name, _COSTLY_BUDGET, figure(one), figure(two), ratio, WORKERS_TARGET])
+    return table(["", "Evaluations", "One worker, s", "Two, s", "Ratio", "Target"], rows)
 
 
 def multitask(options):

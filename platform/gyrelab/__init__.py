@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gyrelab.problems.catalog import get_problem
     from gyrelab.search.ask_tell import Optimizer
     from gyrelab.search.minimize import minimize
-    from gyrelab.workflows.api import load, run
+    from gyrelab.workflows.api import load, run, solve
 
 # These and `gyrelab.testing` are the public interface. Each loads when it is first used.
 __all__ = [
@@ -29,11 +29,12 @@ __all__ = [
     "minimize",
     "parameter",
     "run",
+    "solve",
 ]
 _HOMES = {
     **dict.fromkeys(("Algorithm", "Box", "Schedule", "Search", "parameter"), "algorithms"),
     **dict.fromkeys(("GyrelabError", "InputError"), "base.errors"),
-    **dict.fromkeys(("load", "run"), "workflows.api"),
+    **dict.fromkeys(("load", "run", "solve"), "workflows.api"),
     "Optimizer": "search.ask_tell",
     "get_problem": "problems.catalog",
     "list_algorithms": "algorithms.registry",

@@ -1,18 +1,23 @@
 """gyrelab submit, to a head and two worker nodes, with a real MLflow server."""
 
+import json
+import os
 import re
+import shutil
 import signal
 import subprocess
+import zipfile
 from base64 import b64encode
 
 import pytest
 
 from gyrelab.cli import job
 from gyrelab.results.manifest import read_manifest
+from gyrelab.tracking.client import open_client
 from gyrelab.workflows import submit
 from support.cli import OFFLINE, call
 from support.held_study import TRIALS, bits, stored_trials
-from support.services import free_port, wait_for
+from support.services import TOP, free_port, wait_for
 
 
 @pytest.fixture
@@ -180,3 +185,23 @@ def test_a_stopped_study_resumes_on_a_new_head_with_more_seeds(laptop, cluster, 
     assert laptop("report", stopped.info.run_id, "output=fetched").status == 0
     assert bits(study.folder / "fetched") == study.undisturbed("seeds=7")
     assert len(runs(study.name, "cell")) == 2
+
+
+def test_a_solve_with_a_simulator_gives_the_laptops_design(laptop, study, runs):
+    shutil.copytree(TOP / "examples/heatsink", study.folder / "sink")
+    words = "solve", "sink/heatsink.yaml", "budget=24"
+    run_id = run_id_in(laptop("submit", *words))
+    assert laptop("report", run_id, "output=fetched").status == 0
+    assert laptop(*words, "output=here", *OFFLINE).status == 0
+    there, here = (
+        (study.folder / name / "solution.json").read_text() for name in ("fetched", "here")
+    )
+    assert there == here and '"failed_evaluations": 0' not in here
+    (run,) = runs("heatsink", "study")
+    assert run.data.tags["design.fins"] == str(json.loads(here)["design"]["fins"])
+    kept = open_client(os.environ["MLFLOW_TRACKING_URI"]).download_artifacts(
+        run_id, "failed.zip", str(study.folder)
+    )
+    with zipfile.ZipFile(kept) as archive:
+        assert any(name.endswith("/deck.in") for name in archive.namelist())
+    assert "already ended" in laptop("submit", *words).out

@@ -24,12 +24,13 @@ from pathlib import Path
 HERE = Path(__file__).parent
 
 def cost(x):
-    if os.path.exists(HERE / "hold"):
+    is_checked = os.path.exists(HERE / "out/study.json")
+    if is_checked and os.path.exists(HERE / "hold"):
         seen = {"home": os.path.expanduser("~"), "modules": list(sys.modules)}
         (HERE / f"{os.getpid()}.partial").write_text(json.dumps(seen))
         (HERE / f"{os.getpid()}.partial").rename(HERE / f"{os.getpid()}.worker")
         print("a worker's own words")
-    while os.path.exists(HERE / "hold"):
+    while is_checked and os.path.exists(HERE / "hold"):
         time.sleep(0.05)
     return float((x**2).sum())
 """

@@ -17,9 +17,9 @@ def computed(monkeypatch):
     """The trials that really ran."""
     trials, run_trial = [], executor.run_trial
 
-    def counted(recipe, seed, limit):
+    def counted(recipe, seed, limit, **more):
         trials.append((recipe.key, seed))
-        return run_trial(recipe, seed, limit)
+        return run_trial(recipe, seed, limit, **more)
 
     monkeypatch.setattr(executor, "run_trial", counted)
     return trials

@@ -28,6 +28,7 @@ def test_it_equals_minimize_though_saved_and_loaded_at_every_step(method):
         optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(hill(points), constraints=wall(points))
     expected = minimize(hill, BOX, method, constraints=wall, **SETTINGS)
+    assert expected.pop("margins") == {"constraint 1 (wall)": -wall(expected.x)}
     np.testing.assert_equal(dict(pickle.loads(pickle.dumps(optimizer)).result()), dict(expected))
 
 

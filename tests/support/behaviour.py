@@ -18,12 +18,14 @@ from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import specify
 from gyrelab.problems.moves import MOVES_REVISION
-from gyrelab.problems.own.objective import CALLING_REVISION, specify_objective
+from gyrelab.problems.own.entry import specify_objective
+from gyrelab.problems.own.objective import CALLING_REVISION
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.spec import ProblemSpec
 from gyrelab.problems.suites import DEFINITIONS
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import DRIVER_REVISION, drive
+from gyrelab.search.solo import Solo
 from gyrelab.search.trial import Recipe, run_trial
 
 # Other processors round differently, and a longer run would amplify that in the figures.
@@ -170,6 +172,13 @@ def driver_cases():
     yield case("driver iterations", observe=partial(walk, on_box("cube"), Budget(iterations=30)))
     recipe = Recipe(AlgorithmSpec("random_search", {}), ProblemSpec("sphere", 3), SHORT)
     yield case("driver trial", observe=lambda: describe(run_trial(recipe, 5)))
+    for name, entry in WHOLE_TRIALS.items():
+        for solo in None, Solo(cache=True), Solo(noisy=True):
+            words = [name, *(["solve", "noisy" if solo.noisy else "cache"] if solo else [])]
+            observe = partial(search_own, entry, solo)
+            yield Case(
+                f"own {' '.join(words)}", CALLING_REVISION, "problems/own/objective.py", observe
+            )
     for name, entry in OWN.items():
         observe = partial(call_own, entry)
         yield Case(f"own {name}", CALLING_REVISION, "problems/own/objective.py", observe)
@@ -207,3 +216,35 @@ def call_own(entry):
         arrays = [problem.function(points), problem.violation(points) if problem.violation else []]
     arrays.append([] if problem.steps is None else problem.steps)
     return np.concatenate(arrays).tolist(), arrays
+
+
+def simulate(design):
+    if design["n"] == 5:
+        raise RuntimeError
+    value = design["n"] + np.log(design["a"]) ** 2 + len(design["c"]) + np.random.random()  # noqa: NPY002
+    return {"value": value, "constraints": [3 - design["n"]]}
+
+
+WHOLE_TRIALS = {
+    "variables": {
+        "objective": simulate,
+        "may_fail": True,
+        "variables": {
+            "a": {"low": 0.01, "high": 50, "log": True},
+            "n": {"low": 1, "high": 6, "integer": True},
+            "c": {"choices": ["ab", "c", "def"]},
+        },
+    },
+    "units": {
+        "objective": lambda x: 1e150 * (x @ x),
+        "bounds": [[-3, 4]] * 3,
+        "constraints": {"function": lambda x: 1e-20 * (3 - x[0]), "keep_feasible": True},
+    },
+}
+
+
+def search_own(entry, solo):
+    (spec,) = specify_objective(entry | {"name": "own"}, None, [Path()])
+    record = run_trial(Recipe(AlgorithmSpec("de", {}), spec, Budget(evaluations=150), solo), 1)
+    assert record.ok, record.traceback
+    return describe(record)

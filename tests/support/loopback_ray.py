@@ -10,13 +10,17 @@ import socket
 import sys
 from contextlib import suppress
 
+_given = set()
+
 
 def free_port():
     """Pick below the range from which the system gives out ports, so that it stays free."""
     while True:
         with socket.socket() as probe, suppress(OSError):
             probe.bind(("127.0.0.1", port := 20_000 + secrets.randbelow(12_000)))
-            return port
+            if port not in _given:  # whoever got it may not have bound it yet
+                _given.add(port)
+                return port
 
 
 def main():

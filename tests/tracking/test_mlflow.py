@@ -111,7 +111,7 @@ def publish(tmp_path, tmp_path_factory):
             experiment="tests",
             per_trial=per_trial,
             on_progress=lambda left: None,
-        ).close("FINISHED", ["trials.parquet"], {"trials": 1})
+        ).close("FINISHED", ["trials.parquet"], {"trials": 1}, {})
         return client_in(tmp_path)
 
     return publish

@@ -124,7 +124,8 @@ def test_a_killed_search_resumes_to_the_same_result(serial, tmp_path):
     assert not (tmp_path / OUTPUT / "best.yaml").exists()
     tuned(tmp_path, "study.yaml")
     assert result_of(tmp_path) == result_of(serial)
-    assert journalled(tmp_path / OUTPUT) == journalled(serial / OUTPUT)  # none ran twice
+    # None ran twice.
+    assert sorted(journalled(tmp_path / OUTPUT)) == sorted(journalled(serial / OUTPUT))
 
 
 def test_two_ray_workers_equal_serial_and_mlflow_has_each_candidate(

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -76,6 +77,25 @@ def test_the_new_algorithm_keeps_the_contract_and_beats_random_search(tmp_path):
     trials = run_example("new_algorithm", tmp_path, "budget=2000")
     errors = trials.groupby(["algorithm", "problem"]).error.mean()
     assert (errors["CrossEntropy"] < errors["random_search"]).all()
+
+
+def test_the_heat_sinks_fin_agrees_with_the_closed_form():
+    fin_profile = runpy.run_path(EXAMPLES / "heatsink/simulate.py")["fin_profile"]
+    for ml in 0.2, 1, 3:
+        assert np.mean(fin_profile(ml)) == pytest.approx(np.tanh(ml) / ml, rel=1e-4)
+
+
+def test_the_page_on_solve_runs_as_typed(tmp_path):
+    shutil.copytree(EXAMPLES / "heatsink", tmp_path, dirs_exist_ok=True)
+    assert blocks("solve.md", "yaml")[0] in (tmp_path / "heatsink.yaml").read_text()
+    lines = [line for block in blocks("solve.md", "sh") for line in block.splitlines()]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gyrelab")
+    ]
+    assert {"solve", "run", "submit"} <= {words[0] for words in commands}
+    for words in (words for words in commands if words[0] in ("solve", "run")):
+        done = call(*words, "budget=8", "seeds=1", *OFFLINE, cwd=tmp_path)
+        assert done.status == 0 and "thickness" in done.out, done.text
 
 
 def blocks(page, language):

@@ -80,7 +80,7 @@ def test_misbehaving_objectives_spoil_no_other_trial(tmp_path):
             return value
         def raises(x): return 1 / 0
         def exits(x): sys.exit(0)
-        def vector(x): return x
+        def vector(x, calls=[]): return x if calls else calls.append(1) or 1.0
         def hangs(x): time.sleep(600)
     """
     names = "careless", "raises", "exits", "vector", "hangs"

@@ -130,7 +130,7 @@ def test_a_revision_is_named_and_reaches_only_what_rests_on_it(project, monkeypa
 
 
 def test_the_cause_comes_before_any_trial(project, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     write(project, {"lib/helper.py": "BASE = 2"})

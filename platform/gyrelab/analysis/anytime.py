@@ -10,6 +10,7 @@ from gyrelab.analysis.ranks import mean_ranks, rank_cases
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.traces import TraceReader, trace_reader
+from gyrelab.results.floors import FLOOR
 from gyrelab.search.trace import CHECKPOINTS, TARGETS
 
 BUDGET_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -76,7 +77,8 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
         reached = np.zeros((len(scores.algorithms), len(budgets)))
         for case in cases:
             found = traces[case]
-            hit = len(TARGETS) - TARGETS[::-1].searchsorted(found.at(budgets))
+            targets = TARGETS[::-1] * (scores.cases.at[case, "solved_at"] / FLOOR)
+            hit = len(targets) - targets.searchsorted(found.at(budgets))
             algorithm = scores.algorithm[found.rows]
             np.add.at(reached, algorithm, hit / scores.counts[case, algorithm, None])
         names = np.repeat(np.array(scores.algorithms, dtype=object)[ran], len(budgets))

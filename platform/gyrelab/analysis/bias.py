@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.samples import Floats
-from gyrelab.analysis.scores import FLOOR
+from gyrelab.results.floors import FLOOR
 
 BIAS_THRESHOLD = 10
 PUBLISHED = "published"

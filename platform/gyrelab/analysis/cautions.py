@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.ranks import mean_ranks
-from gyrelab.analysis.scores import FLOOR, Scores
+from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.significance import can_differ, seeds_needed
 from gyrelab.base.wording import counted, listed
+from gyrelab.results.floors import FLOOR
 
 
 def cautions(study: Evidence) -> list[str]:
@@ -24,7 +25,9 @@ def cautions(study: Evidence) -> list[str]:
             scores, np.isnan(scores.value) & ~scores.failed, "found no feasible point", last
         ),
         _trials_that(scores, np.isinf(scores.value), "found no finite value", "They rank last."),
+        _failed_evaluations(scores),
         _invalid_evaluations(scores),
+        _small_units(scores),
         _mixed_kernels(scores),
         _missing_trials(study),
         _unranked(study),
@@ -97,8 +100,29 @@ def _trials_that(scores: Scores, holds: NDArray[np.bool_], what: str, effect: st
     return f"{holds.sum():,} of {counted(len(holds), 'trial')} {what} ({who}). {effect}".strip()
 
 
+def _failed_evaluations(scores: Scores) -> str:
+    failed = scores.column("failed_evaluations")
+    if not (failed > 0).any():
+        return ""
+    return (
+        f"{int(np.nansum(failed)):,} of {int(np.nansum(scores.column('evaluations'))):,} "
+        f"evaluations failed, in {counted(int((failed > 0).sum()), 'trial')}. They count as worst, "
+        "and the folder failed/ says why."
+    )
+
+
+def _small_units(scores: Scores) -> str:
+    small = scores.cases[scores.cases["has_optimum"] & (scores.cases["solved_at"] < FLOOR)]
+    floors = listed((f"{row.solved_at:g} on {row.label}" for row in small.itertuples()), 4)
+    return floors and (
+        f"Where errors begin far below 1, the floor at which they tie and count as a success is "
+        f"scaled to them: {floors}."
+    )
+
+
 def _invalid_evaluations(scores: Scores) -> str:
-    invalid = scores.column("invalid_evaluations")
+    failed = np.nan_to_num(scores.column("failed_evaluations"))
+    invalid = np.maximum(scores.column("invalid_evaluations") - failed, 0)
     if not (invalid > 0).any():
         return ""
     return (
@@ -195,5 +219,6 @@ def _tiny_values(study: Evidence) -> str:
         return ""
     return (
         f"On {counted(count, 'problem')} with no known optimum, differences between values within "
-        f"{FLOOR:g} of zero decide ranks. If the optimum were known to be 0, they would tie."
+        f"{FLOOR:g} of zero decide ranks. If the optimum were known to be 0, they "
+        f"{'might' if 'floor' in scores.trials else 'would'} tie."
     )

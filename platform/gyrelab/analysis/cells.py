@@ -5,7 +5,7 @@ import pandas as pd
 
 from gyrelab.analysis import samples
 from gyrelab.analysis.samples import Floats
-from gyrelab.analysis.scores import FLOOR, Scores, score_trials
+from gyrelab.analysis.scores import Scores, score_trials
 from gyrelab.analysis.traces import trace_reader
 from gyrelab.results.study_results import CELL_COLUMNS
 
@@ -25,6 +25,10 @@ def summarize_scores(scores: Scores) -> pd.DataFrame:
     def mean_of_finished(name: str) -> Floats:
         return samples.means(cell, np.where(scores.failed, np.nan, scores.column(name)), size)
 
+    def total(name: str) -> Floats:
+        sums = np.bincount(cell, scores.column(name), size)
+        return np.where(scores.counts.ravel() > 0, sums, np.nan)
+
     def share(holds: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             return np.bincount(cell, holds, size) / scores.counts.ravel()
@@ -36,10 +40,11 @@ def summarize_scores(scores: Scores) -> pd.DataFrame:
         **_describe_values(scores),
         "median_error": samples.medians(cell, scores.error, size),
         "mean_error": samples.means(cell, scores.error, size),
-        "success_rate": share(np.where(known, scores.error <= FLOOR, np.nan)),
+        "success_rate": share(np.where(known, scores.solved, np.nan)),
         "expected_running_time": _expected_running_times(scores),
         "evaluations": mean_of_finished("evaluations"),
         "seconds": mean_of_finished("seconds"),
+        "failed_evaluations": total("failed_evaluations"),
     }
     summary = scores.cells[CELL_COLUMNS].join(pd.DataFrame(columns))
     summary.insert(5, "missing", scores.cells["missing"].astype("int64"))
@@ -69,10 +74,12 @@ def _expected_running_times(scores: Scores) -> Floats:
     np.fmax.at(longest, scores.cell, spent)
     spent[scores.failed] = longest[scores.cell[scores.failed]]
 
-    success = scores.error <= FLOOR
+    success = scores.solved
     for case in np.unique(scores.case[success]):
         found = traces[case]
-        hits = np.where(success[found.rows], found.first_hits(FLOOR), np.inf)
+        hits = np.where(
+            success[found.rows], found.first_hits(scores.cases.at[case, "solved_at"]), np.inf
+        )
         spent[found.rows] = np.minimum(hits, spent[found.rows])
     successes = np.bincount(scores.cell[success], minlength=scores.size)
     total = np.bincount(scores.cell, spent, scores.size)

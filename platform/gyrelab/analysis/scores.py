@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from gyrelab.analysis.samples import Floats, Integers, medians
 from gyrelab.base.values import normal_name
+from gyrelab.results.floors import FLOOR
 from gyrelab.results.study_results import CELL_COLUMNS
 
-FLOOR = 1e-8  # errors at or below it tie, and count as a success
-ROUNDING = 1e-12  # so do values this close, relatively, to each other
+ROUNDING = 1e-12  # values this close, relatively, to each other tie
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,8 @@ class Scores:
 
     trials: pd.DataFrame
     algorithms: list[str]
-    # problem, dimension, label, function, sign (-1 to maximise), has_optimum, floor
+    # problem, dimension, label, function, sign (-1 to maximise), has_optimum, solved_at (the
+    # error that counts as a success), floor (the score below which all tie)
     cases: pd.DataFrame
     # algorithm, problem, dimension, missing; the index is the cell's place in a table of `shape`
     cells: pd.DataFrame
@@ -53,6 +54,16 @@ class Scores:
     @cached_property
     def medians(self) -> Floats:
         return medians(self.cell, self.score, self.size).reshape(self.shape)
+
+    @cached_property
+    def solved(self) -> NDArray[np.bool_]:
+        return self.error <= self.cases["solved_at"].to_numpy(dtype=float)[self.case]
+
+    @cached_property
+    def solved_at(self) -> str:
+        """The error that counts as a success, in words that hold for every case."""
+        floors = self.cases.loc[self.cases["has_optimum"], "solved_at"].unique()
+        return "its problem's floor" if len(floors) > 1 else f"{min(floors, default=FLOOR):g}"
 
     @cached_property
     def rows_of_case(self) -> list[Integers]:
@@ -111,8 +122,10 @@ def score_trials(trials: pd.DataFrame, missing: pd.DataFrame | None = None) -> S
 
     score = np.where(known[case], error, sign[case] * value)
     score[~finite] = np.inf  # an infinity of either sign means that no finite value was seen
-    floor = _floors(case, score, known)
-    cases = cases.assign(sign=sign, has_optimum=known, floor=floor)
+    solved_at = np.full(len(cases), FLOOR)
+    np.fmin.at(solved_at, case, numbers(trials, "floor"))
+    floor = _floors(case, score, np.where(known, solved_at, -np.inf))
+    cases = cases.assign(sign=sign, has_optimum=known, solved_at=solved_at, floor=floor)
     score = _without_rounding(case, np.maximum(score, floor[case]), value)
     return Scores(
         trials, list(algorithms), cases, cells, algorithm, case, failed, value, error, score
@@ -152,10 +165,9 @@ def _without_rounding(case: Integers, score: Floats, value: Floats) -> Floats:
     return merged
 
 
-def _floors(case: Integers, score: Floats, known: NDArray[np.bool_]) -> Floats:
-    lowest = np.full(len(known), np.inf)
+def _floors(case: Integers, score: Floats, floor: Floats) -> Floats:
+    lowest = np.full(len(floor), np.inf)
     np.minimum.at(lowest, case, score)
-    floor = np.where(known, FLOOR, -np.inf)
     finite = np.isfinite(lowest)
     with np.errstate(over="ignore"):
         near_best = lowest[finite] + ROUNDING * np.abs(lowest[finite])

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.evidence import Evidence
-from gyrelab.analysis.scores import FLOOR
 from gyrelab.analysis.significance import ALPHA
 from gyrelab.base.wording import counted, listed, p_value
 
@@ -20,7 +19,7 @@ def findings(study: Evidence) -> list[str]:
     if study.leader is None:
         return ["No problem has results from every algorithm, so there is no overall ranking."]
     if (pd.Series(scores.score).groupby(scores.case).nunique() == 1).all():
-        solved = f": every error is {FLOOR:g} or less" if (scores.error <= FLOOR).all() else ""
+        solved = f": every error is {scores.solved_at} or less" if scores.solved.all() else ""
         return [f"The algorithms cannot be told apart, as all their results tie{solved}."]
     record = study.record_of(study.leader).set_index("opponent").loc[study.ranked.index[1:]]
     sentences = [
@@ -37,7 +36,7 @@ def _alone(study: Evidence) -> list[str]:
     sentences = [f"Only {study.leader} ran, so there is nothing to compare it with."]
     if known := int(scores.cases["has_optimum"].to_numpy()[scores.case].sum()):
         sentences.append(
-            f"It came within {FLOOR:g} of the known optimum in {(scores.error <= FLOOR).sum():,} "
+            f"It came within {scores.solved_at} of the known optimum in {scores.solved.sum():,} "
             f"of {counted(known, 'trial')}."
         )
     return sentences

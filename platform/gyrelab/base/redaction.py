@@ -31,6 +31,11 @@ def redact(text: str) -> str:
     return _NAMED_SECRET.sub(rf"\1{_MASK}", text)
 
 
+def storable(text: str) -> str:
+    """Take out secrets, and the characters that Parquet and PostgreSQL refuse."""
+    return redact(text).encode(errors="backslashreplace").decode().replace("\0", "\\0")
+
+
 def is_secret_variable(name: str) -> bool:
     return bool(_SECRET_VARIABLE.search(name))
 

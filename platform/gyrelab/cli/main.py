@@ -16,6 +16,7 @@ from gyrelab.console.terminal import Terminal
 # Only the chosen command's module is imported, which keeps --help quick.
 COMMANDS = {
     "run": "run a study, or go on with one",
+    "solve": "search one problem, and give the best design",
     "list": "list algorithms, problems, suites or shipped studies",
     "ui": "open the MLflow dashboard on this folder's store",
     "report": "rebuild a study's report and tables",
@@ -42,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.note(f"gyrelab: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        terminal.note("\nInterrupted. Finished trials are kept, and the same command goes on.")
+        terminal.note("\nInterrupted. What has finished is kept, and the same command goes on.")
         return 130
     except BrokenPipeError:  # as in `gyrelab list problems | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,8 +5,10 @@ from math import isnan
 
 import pandas as pd
 
+from gyrelab.analysis.designs import best_designs
 from gyrelab.analysis.study import Analysis
 from gyrelab.base.wording import counted
+from gyrelab.console.solution import show_design
 from gyrelab.console.terminal import Terminal
 
 _MOST_COLUMNS = 8
@@ -17,6 +19,9 @@ _LONGEST_HEADING = 14
 
 def show_verdict(terminal: Terminal, analysis: Analysis) -> None:
     """Print the medians if they fit on a screen or two, then the ranking and the verdict."""
+    for problem, origin, design in best_designs(analysis.scores):
+        terminal.say(f"\nThe best design for {problem} has the value {origin}:")
+        show_design(terminal, design)
     _show_medians(terminal, analysis.summary)
     ranking = analysis.ranking[analysis.ranking["mean_rank"].notna()]
     if len(ranking) > 1:

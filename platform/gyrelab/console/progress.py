@@ -13,7 +13,8 @@ _LONGEST_SILENCE = 60.0
 class Progress:
     """A context manager. `work` weighs trials against each other, in any unit."""
 
-    def __init__(self, terminal: Terminal, trials: int, work: float):
+    def __init__(self, terminal: Terminal, trials: int, work: float, noun: str = "trial"):
+        self._noun, self._remark, self._skipped = noun, "", 0
         self._terminal, self._trials, self._work = terminal, trials, work
         self._done = self._failed = 0
         self._work_done = 0.0
@@ -41,19 +42,32 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.stop()
-        if self._done:
+        if self._done > self._skipped:
             elapsed = duration(time.monotonic() - self._started)
             self._terminal.note(f"{self._counts()} in {elapsed}")
 
-    def advance(self, trials: int, failed: int, work: float) -> None:
+    def skip(self, count: int, failed: int) -> None:
+        """Count what took no time, each as one unit of work."""
+        self._skipped += count
+        self._done += count
+        self._failed += failed
+        self._work -= count
+
+    def advance(self, trials: int, failed: int, work: float, remark: str = "") -> None:
         now = time.monotonic()
+        self._remark = remark and f", {remark}"
         self._done += trials
         self._failed += failed
         self._work_done += work
         if self._first is None and trials:
             self._first = now, self._work_done
         if self._bar is not None:
-            self._bar.update(self._task, completed=self._work_done, description=self._status(now))
+            self._bar.update(
+                self._task,
+                completed=self._work_done,
+                total=self._work,
+                description=self._status(now),
+            )
             return
         silence = now - self._printed
         moved = self._done - self._printed_done >= self._trials / 20
@@ -64,7 +78,7 @@ class Progress:
 
     def _counts(self) -> str:
         failed = f", {self._failed:,} failed" if self._failed else ""
-        return f"{self._done:,}/{self._trials:,} trials{failed}"
+        return f"{self._done:,}/{self._trials:,} {self._noun}s{failed}{self._remark}"
 
     def _status(self, now: float) -> str:
         if self._first is None or self._work_done <= self._first[1]:

@@ -1,26 +1,72 @@
-"""The Ray task: one trial. Workers load this, NumPy and what the trial itself needs."""
+"""The Ray tasks. Workers load this, NumPy and what a trial itself needs.
+
+They take and give plain pickles, which Ray passes on faster than any other values.
+"""
 
 import os
 import pickle
 from functools import cache, lru_cache
+from typing import Any
 
 from gyrelab.base.digests import digest_of
-from gyrelab.search.trial import Recipe, TrialRecord, run_trial, storable
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.redaction import storable
+from gyrelab.problems.evaluation import Evaluation
+from gyrelab.search.recorder import Record
+from gyrelab.search.solo import Station
+from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 
 REAL_HOME_VARIABLE = "GYRELAB_REAL_HOME"
+_WORTH_WAITING_SECONDS = 0.04  # a receipt takes a few milliseconds
 
 
-def run_packed_trial(packed_recipe: bytes, packed_rest: bytes) -> bytes:
-    """Take and give plain pickles, which Ray passes on faster than any other values."""
-    key, seed, time_limit, threads = pickle.loads(packed_rest)
+def run_packed_trial(packed_recipe: bytes, packed_rest: bytes, mailbox: Any = None) -> bytes:
+    key, seed, time_limit, threads, stored, check = pickle.loads(packed_rest)
     _prepare_process(threads)
     try:
         recipe = _unpack(key, packed_recipe)
     except Exception as error:
         record = TrialRecord(key, seed, message=storable(f"{type(error).__name__}: {error}"))
     else:
-        record = run_trial(recipe, seed, time_limit, may_exit=True)
+        sender = _Sender(mailbox, key, seed)
+        past = Record(stored, sender.send, check)
+        record = run_trial(recipe, seed, time_limit, may_exit=True, record=past)
+        sender.wait()
     return pickle.dumps(record)
+
+
+def evaluate_packed_point(packed_recipe: bytes, packed_rest: bytes) -> bytes:
+    key, seed, threads, job = pickle.loads(packed_rest)
+    _prepare_process(threads)
+    try:
+        return pickle.dumps(_station(_unpack(key, packed_recipe), seed).evaluate(job))
+    except GyrelabError as error:
+        return pickle.dumps(error)
+
+
+class _Sender:
+    """Waits for the driver's receipt, so that a trial does not run on once nobody stores it."""
+
+    def __init__(self, mailbox: Any, key: str, seed: int):
+        self._mailbox, self._trial = mailbox, (key, seed)
+        self._receipt: Any = None
+
+    def send(self, evaluations: list[Evaluation]) -> None:
+        if self._mailbox is not None:
+            self.wait()
+            self._receipt = self._mailbox.post.remote(pickle.dumps((*self._trial, evaluations)))
+            if evaluations[-1].seconds >= _WORTH_WAITING_SECONDS:
+                self.wait()
+
+    def wait(self) -> None:
+        if self._receipt is not None:
+            receipt, self._receipt = self._receipt, None
+            receipt.future().result()
+
+
+@lru_cache(maxsize=2)
+def _station(recipe: Recipe, seed: int) -> Station:
+    return Station(recipe.problem, seed)
 
 
 @cache
@@ -38,7 +84,7 @@ def _prepare_process(threads: int) -> None:
 def _unpack(key: str, packed_recipe: bytes) -> Recipe:
     recipe: Recipe = pickle.loads(packed_recipe)
     if digest_of(recipe.identity()) != key:
-        raise RuntimeError(
+        raise GyrelabError(
             "this worker's code is not the driver's: it has another version of gyrelab or of a "
             "library that the trial uses"
         )

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis import ranks
-from gyrelab.analysis.scores import FLOOR, score_trials
+from gyrelab.analysis.scores import score_trials
+from gyrelab.results.floors import FLOOR
 
 COLUMNS = ("part", "algorithm", "place", "mean_rank", "solved", "problems", "evaluations", "failed")
 

@@ -24,7 +24,11 @@ class Design(Function):
     def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
         problem = super().build(name, dimension, instance, seed)
         steps = None if self.steps is None else np.array(self.steps)
-        return replace(problem, violation=self._violation, steps=steps)
+        return replace(problem, violation=self._violation, margins=self._margins, steps=steps)
+
+    def _margins(self, x: Points) -> Points:
+        with np.errstate(divide="ignore"):
+            return 0.0 - np.column_stack(self.limits(x))
 
     def _violation(self, x: Points) -> Values:
         with np.errstate(divide="ignore"):  # the spring's stress is +inf where its wire fills it

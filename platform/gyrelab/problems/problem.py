@@ -9,6 +9,19 @@ from numpy.typing import ArrayLike
 
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
+from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation
+
+
+class Coding(Protocol):
+    """The box that an algorithm searches, where that is not the problem's own."""
+
+    lower: Vector
+    upper: Vector
+
+    def decode(self, points: Points) -> Points:
+        """Give the problem's points for the algorithm's."""
+
+    def encode(self, points: Points) -> Points: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,6 +32,7 @@ class Space:
     upper: Vector = field(repr=False)
     # A coordinate with a step above 0 takes only the multiples of that step; 1 makes an integer.
     steps: Vector | None = field(default=None, repr=False)
+    coding: Coding | None = field(default=None, repr=False)
     maximize: bool = False
     optimum: float | None = None
 
@@ -33,12 +47,15 @@ class Problem(Space):
 
     `function` and `violation` are the driver's unchecked route. Each takes a float array (n, d),
     which it must not change, and returns a new float array (n,). `violation` is the total by
-    which a point misses its constraints: exactly 0 where it is feasible.
+    which a point misses its constraints: exactly 0 where it is feasible. A search calls `evaluate`
+    in their place, if there is one.
     """
 
     name: str
     function: Callable[[Points], Values] = field(repr=False)
     violation: Callable[[Points], Values] | None = field(default=None, repr=False)
+    margins: Callable[[Points], Points] | None = field(default=None, repr=False)  # a row a point
+    evaluate: Evaluate | None = field(default=None, repr=False)
     minimizer: Vector | None = field(default=None, repr=False)
 
     def __call__(self, points: ArrayLike) -> Any:
@@ -51,6 +68,22 @@ class Problem(Space):
         with np.errstate(over="ignore", under="ignore"):
             values = self.function(np.ascontiguousarray(np.atleast_2d(array)))
         return values if array.ndim == 2 else float(values[0])
+
+    def in_full(self, points: Points) -> Batch:
+        """Evaluate any kind of problem as a user's own is evaluated."""
+        if self.evaluate is not None:
+            return self.evaluate(points)
+        if self.violation is None:
+            return Batch(self.function(points), None)
+        values, points = self.function(points), points.copy()
+        violation = self.violation(points)
+
+        def row(index: int) -> Evaluation:
+            margins = self.margins(points[index : index + 1])[0].tolist() if self.margins else []
+            named = {f"constraint {number}": each for number, each in enumerate(margins, 1)}
+            return Evaluation(values.item(index), violation.item(index), named)
+
+        return Batch(values.copy(), violation, row)
 
     @property
     def centred(self) -> bool | None:

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import yaml
 
+from gyrelab.analysis.designs import best_designs
 from gyrelab.analysis.study import Analysis, analyze
 from gyrelab.base.wording import counted, listed
 from gyrelab.report import study_tables as tables
+from gyrelab.report.designs import design_sections
 from gyrelab.report.figures import study_figures
 from gyrelab.report.page import Section, Table, write_page
 from gyrelab.report.view import View
@@ -19,7 +21,8 @@ __all__ = ["Section", "Table", "write_page", "write_report"]
 _MAX_LISTING = 200_000  # characters
 _METHOD = (
     "Trials are compared by their error where the optimum is known, and errors of 1e-8 or less "
-    "tie. Elsewhere they are compared by their best value. Results within a relative 1e-12 of the "
+    "tie; that floor is lower for a problem in small units. "
+    "Elsewhere they are compared by their best value. Results within a relative 1e-12 of the "
     "best on their problem tie with it. Failed and infeasible trials count as the worst, and "
     "missing ones are left out.",
     "On each problem, algorithms are ranked by their median. The dimensions and shifts of one "
@@ -42,6 +45,7 @@ def write_report(
     view = View(analysis)
     verdict = Section("Verdict", analysis.findings, cautions=analysis.cautions + view.omissions)
     page = sorted([verdict, *sections], key=lambda section: not section.leads)
+    page += design_sections(best_designs(analysis.scores))
     if failures := tables.failure_table(analysis):
         page.append(Section("Failed trials", tables=failures))
     page += [Section(title, figures=figures) for title, figures in study_figures(view).items()]
@@ -51,7 +55,7 @@ def write_report(
     if len(analysis.summary):
         of_problems, notes = tables.problem_tables(view)
         page.append(Section("Tables by problem", notes, of_problems))
-    page.append(Section("Method", [*_METHOD, *_not_shown(analysis)], listings=_listings(results)))
+    page.append(Section("Method", [*_METHOD, *_not_shown(analysis)], listings=listings(results)))
     return write_page(
         path,
         results.name,
@@ -86,13 +90,13 @@ def _not_shown(analysis: Analysis) -> list[str]:
     return []
 
 
-def _listings(results: StudyResults) -> list[tuple[str, str]]:
-    listings = []
+def listings(results: StudyResults) -> list[tuple[str, str]]:
+    found = []
     for title, facts in (("Configuration", results.config), ("Environment", results.environment)):
         if facts:
             plain = json.loads(json.dumps(facts, default=str))
             text = yaml.safe_dump(
                 plain, sort_keys=False, allow_unicode=True, default_flow_style=None
             )
-            listings.append((title, text[:_MAX_LISTING] + "…" * (len(text) > _MAX_LISTING)))
-    return listings
+            found.append((title, text[:_MAX_LISTING] + "…" * (len(text) > _MAX_LISTING)))
+    return found

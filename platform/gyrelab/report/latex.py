@@ -9,7 +9,7 @@ import pandas as pd
 
 from gyrelab.analysis import samples
 from gyrelab.analysis.samples import Floats
-from gyrelab.analysis.scores import FLOOR, ROUNDING, Scores
+from gyrelab.analysis.scores import ROUNDING, Scores
 from gyrelab.analysis.significance import ALPHA
 from gyrelab.analysis.study import Analysis
 from gyrelab.base.errors import InputError, unknown
@@ -183,9 +183,9 @@ class _MeansTable:
             text += f", $d = {dimensions[0]}$"
         sentences = [f"{text}."]
         if self.is_best[cases].any():
-            floor = f"; errors up to {number(FLOOR, 1)} tie" * bool(
-                scores.cases["has_optimum"].any()
-            )
+            floors = scores.cases.loc[scores.cases["has_optimum"], "solved_at"].unique()
+            limit = number(floors[0], 1) if len(floors) == 1 else "each problem's floor"
+            floor = f"; errors up to {limit} tie" * bool(len(floors))
             sentences.append(f"The best{' mean' * bool(most > 1)} is in bold{floor}.")
         if self.marks[cases].any():
             sentences.append(

@@ -31,7 +31,7 @@ def convergence(view: View, cases: list[int] | None = None) -> Figure | None:
         panels.append(replace(panel, problem=label))
     caption = "The best result so far: the median over seeds, in a band between the quartiles."
     if any(view.facts[case].has_optimum for case in cases):
-        caption += " Errors of 1e-8 or less, exact zeros too, lie at “≤1e−8”."
+        caption += f" Errors of {view.scores.solved_at} or less, exact zeros too, lie at “≤”."
     if any(np.isinf(curve.quartiles).any() for curve in curves):
         caption += (
             " A curve starts once most trials have a finite, feasible result, and its band reaches "

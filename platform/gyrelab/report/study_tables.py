@@ -88,8 +88,8 @@ def problem_tables(view: View) -> tuple[list[Table], list[str]]:
     notes = [
         "Best, worst, mean, median and standard deviation are of the objective's value, over the "
         "trials that found a feasible point; the interval is by bootstrap. A success "
-        "is an error of 1e-8 or less, and ERT the expected evaluations to one. Bold marks the "
-        "best median, with failed and infeasible trials counted as the worst."
+        f"is an error of {scores.solved_at} or less, and ERT the expected evaluations to one. Bold "
+        "marks the best median, with failed and infeasible trials counted as the worst."
     ]
     against = pd.DataFrame()
     if analysis.leader is not None and len(analysis.pairwise):

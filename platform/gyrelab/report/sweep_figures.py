@@ -9,7 +9,6 @@ import numpy as np
 from scipy.stats import rankdata
 
 from gyrelab.analysis.samples import Floats, means
-from gyrelab.analysis.scores import FLOOR
 from gyrelab.analysis.sweeps import Sweep, Swept, find_sweeps
 from gyrelab.report.charts import Series, line_chart
 from gyrelab.report.drawing import Drawing, Figure
@@ -108,8 +107,8 @@ def _result_map(view: View, sweep: Sweep, case: int) -> Drawing:
     digits = digits_to_tell_apart(shown, most=3 if facts.has_optimum else 6)
 
     def text(value: float) -> str:
-        if facts.has_optimum and value <= FLOOR:
-            return f"≤{number(FLOOR)}"
+        if facts.has_optimum and value <= facts.solved_at:
+            return f"≤{number(facts.solved_at)}"
         return "" if np.isnan(value) else "none" if np.isinf(value) else number(value, digits)
 
     scores = _grid(across, down, view.scores.medians[case, sweep.algorithms])

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gyrelab.analysis.scores import FLOOR
 from gyrelab.base.wording import counted, listed, p_value
 from gyrelab.report.charts import WIDE_PANEL, Series, bar_chart, line_chart
 from gyrelab.report.drawing import Dot, Drawing, Figure
@@ -56,8 +55,8 @@ def held_out_rows(problems: pd.DataFrame) -> list[dict[str, str]]:
         {
             "problem": row["problem"],
             "d": str(row["dimension"]),
-            "defaults": _median(row["defaults"], row["measure"]),
-            "tuned": _median(row["tuned"], row["measure"]),
+            "defaults": _median(row["defaults"], row),
+            "tuned": _median(row["tuned"], row),
             "A12": f"{row['a12']:.2f}",
             "p": p_value(row["p"]).lstrip("p ="),
             "outcome": row["outcome"],
@@ -104,10 +103,10 @@ def search_sections(details: Mapping[str, Any], space: Space) -> list[Section]:
     ]
 
 
-def _median(value: float, measure: str) -> str:
-    if measure == "best":
+def _median(value: float, row: Mapping[Any, Any]) -> str:
+    if row["measure"] == "best":
         return number(value, 7)
-    return f"≤{number(FLOOR)}" if value <= FLOOR else number(value)
+    return f"≤{number(row['floor'])}" if value <= row["floor"] else number(value)
 
 
 def _pen(candidate: Mapping[str, Any], winner: int | None) -> Pen:

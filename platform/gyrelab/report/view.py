@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gyrelab.analysis.samples import Floats, quantiles
-from gyrelab.analysis.scores import FLOOR, Scores
+from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.study import Analysis
 from gyrelab.report.scales import Axis
 from gyrelab.report.style import COLORS, Pen, pens
@@ -81,6 +81,6 @@ class View:
 
     def outcome_axis(self, case: int, infinity: str = "none") -> Axis:
         if self.facts[case].has_optimum:
-            return Axis("error", "log", FLOOR, infinity=infinity)
+            return Axis("error", "log", self.facts[case].solved_at, infinity=infinity)
         better = "higher" if self.facts[case].sign < 0 else "lower"
         return Axis(f"best value ({better} is better)", infinity=infinity)

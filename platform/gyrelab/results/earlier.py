@@ -22,6 +22,7 @@ _TRIALS = "trials.parquet"
 _OTHER_FILES = (
     *("audit.csv", "reproduction.csv", "controls.csv"),
     *("best.yaml", "history.csv", "holdout.csv"),
+    *("solution.json", "evaluations.csv"),
 )
 Line = dict[str, Any]
 

@@ -18,14 +18,23 @@ import numpy as np
 
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.files import sync_folder
+from gyrelab.problems.evaluation import Evaluation
 from gyrelab.results.manifest import FORMAT_VERSION, StoredCell, check_format, from_fields
+from gyrelab.search.checkpoint import read_evaluation
 from gyrelab.search.trial import TrialRecord
 
 JOURNAL_FOLDER = "journal"
 _SYNC_SECONDS = 1.0  # waiting for the disk takes longer than a short trial
 _ARRAYS = {"x": "<f8", "trace_evaluations": "<i8", "trace_values": "<f8"}
 _FIELDS = [field.name for field in dataclasses.fields(TrialRecord)]
-_ROUTINE = {"message": "", "traceback": "", "inputs": (), "invalid_evaluations": 0}
+_SEQUENCES = ("inputs", "notices", "shared")
+_ROUTINE = {
+    **dict.fromkeys(("message", "traceback"), ""),
+    **dict.fromkeys(("invalid_evaluations", "failed_evaluations", "repeats"), 0),
+    **dict.fromkeys(_SEQUENCES, ()),
+    **{name: {} for name in ("margins", "outputs")},
+}
+_EVALUATION = b'{"type":"evaluation'  # how such a line begins, and one that withdraws them
 
 
 def journal_files(folder: Path) -> list[Path]:
@@ -42,12 +51,16 @@ def trial_line(record: TrialRecord) -> dict[str, Any]:
     for name, routine in _ROUTINE.items():
         if line[name] == routine:
             del line[name]
+    if not record.repeats:
+        del line["spread"]
+    if not record.constrained:
+        del line["constraints_revision"]
     return line
 
 
 def cell_line(cell: StoredCell) -> dict[str, Any]:
     description = {
-        name: value for name, value in vars(cell).items() if name not in ("key", "seeds")
+        name: value for name, value in cell.fields().items() if name not in ("key", "seeds")
     }
     return {"type": "cell", "cell": cell.key, **description}
 
@@ -64,6 +77,22 @@ def described_cells(folder: Path) -> dict[str, StoredCell]:
                     cells.pop(cell.key, None)
                     cells[cell.key] = cell
     return cells
+
+
+def read_evaluations(folder: Path, keys: Container[str], seed: int) -> dict[str, list[Evaluation]]:
+    """Give, by cell, the evaluations that `solve` stored. A damaged line costs only its own."""
+    found: dict[str, dict[int, Evaluation]] = {}
+    for path in journal_files(folder):
+        for text in whole_lines(path):
+            with suppress(ValueError, KeyError, TypeError):
+                line = json.loads(text) if text.startswith(_EVALUATION) else None
+                if line is None or line["cell"] not in keys or line["seed"] != seed:
+                    continue
+                if line["type"] == "evaluation":
+                    found.setdefault(line["cell"], {})[line["number"]] = read_evaluation(line)
+                elif line["type"] == "evaluations_withdrawn":
+                    found.pop(line["cell"], None)
+    return {key: [own[number] for number in sorted(own)] for key, own in found.items()}
 
 
 def whole_lines(path: Path, position: int = 0) -> Iterator[bytes]:
@@ -97,7 +126,8 @@ class JournalReader:
         for path in journal_files(self.folder):
             position = self.whole_bytes.get(path, 0)
             for line in whole_lines(path, position):
-                self._take(line, path, position, changed)
+                if not line.startswith(_EVALUATION):
+                    self._take(line, path, position, changed)
                 position += len(line)
             self.whole_bytes[path] = position
         return changed
@@ -114,7 +144,8 @@ class JournalReader:
             elif kind == "trial":
                 for name, layout in _ARRAYS.items():
                     line[name] = np.frombuffer(b64decode(line[name], validate=True), layout)
-                record = from_fields(TrialRecord, line | {"inputs": tuple(line.get("inputs", ()))})
+                line |= {name: tuple(line.get(name, ())) for name in _SEQUENCES}
+                record = from_fields(TrialRecord, line)
                 self.records.setdefault(record.cell, {})[record.seed] = record
                 self.origins.setdefault(record.cell, {})[record.seed] = path
                 changed.add(record.cell)

@@ -2,12 +2,15 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.base.version import __version__
+from gyrelab.problems.own.variables import Variables, read_variables
 
 T = TypeVar("T")
 FORMAT_VERSION = 1
@@ -31,6 +34,21 @@ class StoredCell:
     problem_entry: dict[str, Any]
     identity: dict[str, Any]
     code_parts: dict[str, str] = field(default_factory=dict)  # digests of the user's files
+
+    def fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @property
+    def is_own(self) -> bool:
+        return "objective" in self.problem_entry or "command" in self.problem_entry
+
+    @cached_property
+    def variables(self) -> Variables | None:
+        stored = self.problem_entry.get("variables")
+        return read_variables(stored) if stored else None
+
+    def design(self, x: Vector) -> dict[str, Any] | None:
+        return self.variables.design(x) if self.variables and len(x) else None
 
     def conditions(self) -> dict[str, Any]:
         entry = self.problem_entry
@@ -59,7 +77,7 @@ class Manifest:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     seed_lists: dict[tuple[int, ...], int] = {}
     cells = [
-        vars(cell) | {"seeds": seed_lists.setdefault(cell.seeds, len(seed_lists))}
+        cell.fields() | {"seeds": seed_lists.setdefault(cell.seeds, len(seed_lists))}
         for cell in manifest.cells
     ]
     document = {

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
+from gyrelab.problems.evaluation import Evaluation
 from gyrelab.results.journal import (
     JournalReader,
     JournalWriter,
@@ -20,6 +21,7 @@ from gyrelab.results.journal import (
     trial_line,
 )
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
+from gyrelab.search.checkpoint import evaluation_line
 from gyrelab.search.trial import TrialRecord
 
 OUTPUT_FILES = (
@@ -33,6 +35,7 @@ _PLACE_FILE = ".place"
 def locked_folder(folder: Path) -> Iterator[None]:
     """Make the folder and hold it. The system frees the lock however the process ends."""
     lock = FileLock(folder / ".lock", timeout=0)
+    made = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -46,6 +49,11 @@ def locked_folder(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        with suppress(OSError):
+            if made and [path.name for path in folder.iterdir()] == [".lock"]:  # nothing was run
+                (folder / ".lock").unlink()
+                for place in made:
+                    place.rmdir()
         lock.release()
 
 
@@ -127,6 +135,14 @@ class Store:
         self._writer.append(lines)
         for record in records:
             self.records.setdefault(record.cell, {})[record.seed] = record
+
+    def add_evaluations(self, key: str, seed: int, evaluations: Sequence[Evaluation]) -> None:
+        cell = self._undescribed.pop(key, None) if evaluations else None
+        lines = [evaluation_line(each, cell=key, seed=seed) for each in evaluations]
+        self._writer.append([cell_line(cell), *lines] if cell else lines)
+
+    def withdraw_evaluations(self, key: str, seed: int) -> None:
+        self._writer.append([{"type": "evaluations_withdrawn", "cell": key, "seed": seed}])
 
     def withdraw(self, seeds_by_cell: dict[str, list[int]]) -> None:
         """Set trials aside that are to run again, so that old and new are never mixed."""

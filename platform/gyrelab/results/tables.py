@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gyrelab.results.floors import FLOOR, error_at, floor_of
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import FORMAT_VERSION, Manifest, StoredCell, read_manifest
 from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
@@ -53,10 +54,16 @@ SCHEMA = pa.schema(
         "centred": _SWITCH,
         "cell": _TEXT,
         "blas": _TEXT,
+        "design": _TEXT,
+        "margins": _TEXT,
+        "outputs": _TEXT,
+        "failed_evaluations": _COUNT,
+        "floor": _FLOAT,
     },
     metadata={"gyrelab.format": str(FORMAT_VERSION)},
 )
 _ROWS_PER_GROUP = 10_000
+_MOST_NOTICES = 20
 
 
 def load_results(folder: Path) -> StudyResults:
@@ -81,26 +88,45 @@ def assemble_results(
         trials=trials_table(manifest.cells, records),
         missing=pd.DataFrame(missing, columns=[*CELL_COLUMNS, "seed"]),
         output=folder,
-        notices=(*manifest.notices, *notices),
+        notices=(*manifest.notices, *notices, *trial_notices(manifest.cells, records)),
         config=manifest.config,
         environment=manifest.environment,
     )
 
 
+def trial_notices(cells: Sequence[StoredCell], records: Records) -> list[str]:
+    """Give what trials have noticed about the user's problems."""
+    notices = (
+        f"{cell.problem}: {notice}"
+        for cell in cells
+        if cell.is_own
+        for record in _found(cell, records)
+        for notice in record.notices
+    )
+    return list(dict.fromkeys(notices))[:_MOST_NOTICES]
+
+
 def trials_table(cells: Sequence[StoredCell], records: Records) -> pd.DataFrame:
     trials: list[TrialRecord] = []
     counts, descriptions = [], []
+    derived: dict[str, list[Any]] = {name: [] for name in ("error", "design", "margins", "outputs")}
+    floors = _floors(cells, records)
     for cell in cells:
-        stored = records.get(cell.key, {})
-        found = [stored[seed] for seed in cell.seeds if seed in stored]
+        found, floor = _found(cell, records), floors.get((cell.problem, cell.dimension), FLOOR)
         trials += found
         counts.append(len(found))
-        descriptions.append(_describe(cell, found))
+        descriptions.append(_describe(cell, found) | {"floor": floor})
+        derived["error"] += [error_at(record, floor) for record in found]
+        derived["design"] += [_json(cell.design(record.x)) for record in found]
+        derived["margins"] += [_json(record.margins) for record in found]
+        derived["outputs"] += [_json(record.outputs) for record in found]
     columns = {}
     for field in SCHEMA:
         if descriptions and field.name in descriptions[0]:
             column = _column([cell[field.name] for cell in descriptions], field.type)
             columns[field.name] = column.repeat(counts).reset_index(drop=True)
+        elif field.name in derived:
+            columns[field.name] = _column(derived[field.name], field.type)
         else:
             columns[field.name] = _column([getattr(t, field.name) for t in trials], field.type)
     return pd.DataFrame(columns)
@@ -116,6 +142,23 @@ def as_parquet(trials: pd.DataFrame) -> bytes:
             arrays = [pa.array(rows[field.name], field.type, from_pandas=True) for field in SCHEMA]
             writer.write_table(pa.table(arrays, schema=SCHEMA))
     return buffer.getvalue()
+
+
+def _found(cell: StoredCell, records: Records) -> list[TrialRecord]:
+    stored = records.get(cell.key, {})
+    return [stored[seed] for seed in cell.seeds if seed in stored]
+
+
+def _floors(cells: Sequence[StoredCell], records: Records) -> dict[tuple[str, int], float]:
+    own: dict[tuple[str, int], list[TrialRecord]] = {}
+    for cell in cells:
+        if cell.is_own:
+            own.setdefault((cell.problem, cell.dimension), []).extend(_found(cell, records))
+    return {case: floor_of(trials) for case, trials in own.items()}
+
+
+def _json(items: Mapping[str, Any] | None) -> str | None:
+    return json.dumps(items, ensure_ascii=False) if items else None
 
 
 def _describe(cell: StoredCell, found: Sequence[TrialRecord]) -> dict[str, Any]:

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import GyrelabError, InputError, brief
-from gyrelab.problems.own.function import ObjectiveError, as_numbers
+from gyrelab.base.warning import warn
+from gyrelab.problems.own.function import ObjectiveError, as_numbers, switches_in
 from gyrelab.search.driver import quiet_arithmetic
+from gyrelab.search.feasibility import CONSTRAINTS_REVISION
 from gyrelab.search.single import Method, SingleSearch, plan_search, read_method
 from gyrelab.usercode.references import is_reference
 
@@ -56,7 +58,7 @@ class Optimizer:
             maximize=maximize,
         )
         self._file_method = (method, dict(options or {})) if is_reference(method) else None
-        self._begin(search)
+        self._begin(search, CONSTRAINTS_REVISION)
 
     @property
     def done(self) -> bool:
@@ -87,6 +89,11 @@ class Optimizer:
         if constraints is not None:
             with quiet_arithmetic():
                 violation = np.maximum(_read_rows(constraints, "constraints", count), 0).sum(axis=1)
+            if not self._told and any(switches_in(constraints)):
+                warn(
+                    "constraints holds True or False, and True is read as violated. Give numbers "
+                    "that are at most 0 where a point is feasible"
+                )
         self._advance(rows[:, 0], violation)
 
     def result(self) -> "OptimizeResult":
@@ -107,13 +114,14 @@ class Optimizer:
             "told": self._told,
             "asked": self._asked,
             "points": self._points,
+            "constraints_revision": self._constraints_revision,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._file_method = state["file_method"]
         if self._file_method:
             state["search"]["algorithm"] = read_method(*self._file_method)
-        self._begin(SingleSearch(**state["search"]))
+        self._begin(SingleSearch(**state["search"]), state.get("constraints_revision", 1))
         for values, violation in state["told"]:
             if self._points is None or len(self._points) != len(values):
                 break
@@ -126,12 +134,12 @@ class Optimizer:
             )
         self._asked = state["asked"]
 
-    def _begin(self, search: SingleSearch) -> None:
-        self._search = search
+    def _begin(self, search: SingleSearch, constraints_revision: int) -> None:
+        self._search, self._constraints_revision = search, constraints_revision
         self._told: list[tuple[Values, Values | None]] = []
         self._asked = False
         with quiet_arithmetic():
-            self._driver = search.driver()
+            self._driver = search.driver(constraints_revision)
             self._points = self._driver.ask()
 
     def _advance(self, values: Values, violation: Values | None) -> None:

@@ -1,6 +1,7 @@
 """How long a search may go on."""
 
 from dataclasses import dataclass
+from math import inf
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,10 @@ class Budget:
 
     def limits(self) -> dict[str, int]:
         return {unit: count for unit, count in vars(self).items() if count is not None}
+
+    def share(self, evaluations: int, iterations: int) -> float:
+        """Say how much of it these counts have spent."""
+        return max(evaluations / (self.evaluations or inf), iterations / (self.iterations or inf))
 
     def __str__(self) -> str:
         return " or ".join(f"{count} {unit}" for unit, count in self.limits().items())

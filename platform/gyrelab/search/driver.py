@@ -1,8 +1,8 @@
 """The one loop between every algorithm and every problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from inspect import isgenerator
 from math import inf, nan
@@ -18,6 +18,7 @@ from gyrelab.base.errors import GyrelabError
 from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.budget import Budget
+from gyrelab.search.feasibility import CONSTRAINTS_REVISION, Feasibility
 from gyrelab.search.steps import StepGrid
 from gyrelab.search.trace import Trace
 
@@ -25,9 +26,6 @@ from gyrelab.search.trace import Trace
 # schedule, the steps, the trace and the random streams.
 DRIVER_REVISION = 1
 
-# Algorithms see one number a point. Feasible values are capped below this one and infeasible
-# points lie above it, in order of violation, so no remembered comparison ever changes.
-INFEASIBLE = 1e100
 _MAX_BATCHES_OUTSIDE_SCHEDULE = 100_000
 
 
@@ -49,6 +47,12 @@ class Outcome:
     invalid_evaluations: int  # those that gave NaN, or an infinity better than any number
     trace_evaluations: NDArray[np.int64]
     trace_values: Values
+    # Of a user's own problem:
+    margins: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    spread: float = nan  # with noise, `best` is the mean of `repeats` fresh evaluations
+    repeats: int = 0
 
 
 class Driver:
@@ -64,15 +68,18 @@ class Driver:
         budget: Budget,
         rng: Generator,
         start: Vector | None = None,
+        constraints_revision: int = CONSTRAINTS_REVISION,
     ):
         keep_freed_memory()
         self._name = type(algorithm).__name__
         self._sign = -1.0 if space.maximize else 1.0
         self._optimum = None if space.optimum is None else self._sign * space.optimum
-        self._grid = None
-        if space.steps is not None and space.steps.any():
-            self._grid = StepGrid(space.lower, space.upper, space.steps)
-        bounds = self._grid or space
+        self._coding, self._exact_start = space.coding, None
+        if space.coding is not None and start is not None:
+            self._exact_start, start = start, space.coding.encode(start[None])[0]
+        elif space.coding is None and space.steps is not None and space.steps.any():
+            self._coding = StepGrid(space.lower, space.upper, space.steps)
+        bounds = self._coding or space
         self._box = Box(bounds.lower, bounds.upper, start)
         self.schedule = Schedule(budget.evaluations, budget.iterations)
         self._search = algorithm.search(self._box, self.schedule, rng)
@@ -84,6 +91,9 @@ class Driver:
         self._best_point: Vector | None = None
         self._best_value = inf
         self._best_violation = inf
+        self.best_row: int | None = None  # of the last batch, if that brought the best point
+        self._feasibility = Feasibility(constraints_revision)
+        self._has_constraints = False
         self._invalid = 0
         self._batches_outside_schedule = 0
 
@@ -119,8 +129,26 @@ class Driver:
                 self._note_batch_outside_schedule()
         elif len(points) > limit - schedule.evaluations:
             points = points[: limit - schedule.evaluations]
-        self._points = points if self._grid is None else self._grid.round(points)
+        self._points = points if self._coding is None else self._coding.decode(points)
+        if self._exact_start is not None:  # to the last digit, which its code may lack
+            self._points[0], self._exact_start = self._exact_start, None
         return self._points
+
+    def keep_only(self, rows: Sequence[int]) -> Points:
+        """Forget the other points of a last batch, which will get no values."""
+        self._points = self._points[list(rows)]
+        return self._points
+
+    def between(self, points: Points) -> Vector:
+        """Give the point of the problem that is nearest to the mean of some."""
+        coding = self._coding
+        mean = self._box.clip((coding.encode(points) if coding else points).mean(axis=0)[None])
+        centre: Vector = (coding.decode(mean) if coding else mean)[0]
+        return centre
+
+    @property
+    def has_feasible_value(self) -> bool:
+        return self._best_value < inf
 
     def tell(self, values: Values, violation: Values | None = None) -> None:
         """Take the values of the points last asked for. The array becomes the algorithm's."""
@@ -132,7 +160,7 @@ class Driver:
             self._invalid += len(values) - int(valid.sum())
             values = np.where(valid, values, inf)
             index = values.argmin()
-        self._reply = values
+        self._reply, self.best_row = values, None
         if violation is not None:
             values = self._apply_constraints(values, violation)
             index = values.argmin()
@@ -141,13 +169,13 @@ class Driver:
         if least < self._best_value or not spent:
             self._trace.add(spent, values)
             if violation is None or least < inf:
-                self._best_point = self._points[index].copy()
+                self._best_point, self.best_row = self._points[index].copy(), int(index)
                 self._best_value, self._best_violation = least, 0.0
         self.schedule.evaluations = spent + len(values)
 
     def run(self, function: Callable[[Points], Values]) -> None:
         """Ask and tell to the end, on a problem without constraints."""
-        plain = self._grid is None and self._sign > 0
+        plain = self._coding is None and self._sign > 0
         points = self.ask()
         while points is not None:
             self.tell(function(points))
@@ -188,7 +216,7 @@ class Driver:
             x=self._best_point,
             feasible=feasible,
             violation=self._best_violation,
-            error=_error(self._best_value, self._optimum) if feasible else nan,
+            error=error_of(self._best_value, self._optimum) if feasible else nan,
             evaluations=self.schedule.evaluations,
             iterations=self.schedule.iterations,
             invalid_evaluations=self._invalid,
@@ -200,11 +228,13 @@ class Driver:
         """Set the algorithm's reply, and return the values with +inf where infeasible."""
         violation = np.where(violation >= 0, violation, inf)  # NaN is infeasible
         feasible = violation == 0
-        capped = np.where(values < inf, np.minimum(values, INFEASIBLE / 2), inf)
-        self._reply = np.where(feasible, capped, INFEASIBLE * (1 + np.log1p(violation)))
+        self._reply = self._feasibility.replies(values, violation, feasible)
+        if not (self._has_constraints or self.has_feasible_value):
+            self._best_violation = inf  # they came with the first value, after points with none
+        self._has_constraints = True
         closest = violation.argmin()
         if violation[closest] < self._best_violation or self._best_point is None:
-            self._best_point = self._points[closest].copy()
+            self._best_point, self.best_row = self._points[closest].copy(), int(closest)
             self._best_violation = violation.item(closest)
         return np.where(feasible, values, inf)
 
@@ -235,7 +265,7 @@ class Driver:
             )
 
 
-def _error(best: float, optimum: float | None) -> float:
+def error_of(best: float, optimum: float | None) -> float:
     """Rounding can put a value a hair below the optimum. Any further, and it is no optimum."""
     if optimum is None or best < optimum - 1e-8 - 1e-6 * abs(optimum):
         return nan
@@ -254,7 +284,7 @@ def drive(
     rng: Generator,
     start: Vector | None = None,
 ) -> Outcome:
-    """Run a whole search."""
+    """Run a whole search, by the problem's `function` and `violation`."""
     function, violation = problem.function, problem.violation
     with quiet_arithmetic():
         driver = Driver(algorithm, problem, budget, rng, start)

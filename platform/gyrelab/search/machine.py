@@ -14,6 +14,10 @@ def describe_machine() -> str:
     return f"{cpu_model()}; {simd_level()}; {versions}"
 
 
+def describe_arithmetic() -> str:
+    return f"{describe_machine()}; {blas_kernel()}"
+
+
 def simd_level() -> str:
     """Name the widest vector instructions that NumPy uses here."""
     extensions = getattr(np.__config__, "CONFIG", {}).get("SIMD Extensions", {})

@@ -1,33 +1,36 @@
 """One search on one function, with SciPy's habits."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gyrelab.base.arrays import Points, Values
+from gyrelab.algorithms.parameters import declared_parameters
+from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError, brief
-from gyrelab.base.values import as_number, as_switch
+from gyrelab.base.values import as_count, as_number, as_path, as_switch
+from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Stopped
 from gyrelab.problems.own.bounds import read_bounds
-from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Violation, read_constraints
-from gyrelab.problems.own.function import UserFunction
-from gyrelab.problems.problem import Problem
-from gyrelab.search.driver import Driver, quiet_arithmetic
-from gyrelab.search.single import STOPPED_BY_CALLBACK, Method, SingleSearch, plan_search
+from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Constraint, read_constraints
+from gyrelab.problems.own.function import ObjectiveError, with_arguments
+from gyrelab.problems.own.model import Model
+from gyrelab.problems.own.variables import read_variables
+from gyrelab.problems.problem import Problem, Space
+from gyrelab.search.driver import quiet_arithmetic
+from gyrelab.search.ledger import Evaluator, Ledger, in_turn
+from gyrelab.search.noise import UNCONFIRMED
+from gyrelab.search.pool import Pool
+from gyrelab.search.resuming import resuming
+from gyrelab.search.scipy_habits import take_scipy_options, wrap_callback
+from gyrelab.search.single import STOPPED_EARLY, Method, SingleSearch, method_class, plan_search
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_Function = Callable[[Points], Values]
-_SCIPY_NAMES = {
-    "maxfev": "max_evaluations",
-    "maxfun": "max_evaluations",
-    "maxiter": "max_iterations",
-    "rng": "seed",
-}
 _RUNNING = 1, "The search is still running."
 
 
@@ -49,6 +52,11 @@ def minimize(
     integrality: Any = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    variables: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    cache: bool | None = None,
+    noisy: bool | None = None,
     **more_options: Any,
 ) -> "OptimizeResult":
     """Search a box for the least value of `fun(x, *args)`, and return SciPy's `OptimizeResult`.
@@ -68,109 +76,150 @@ def minimize(
     callback: called after each iteration, as `callback(intermediate_result)` or `callback(xk)`.
         It ends the search by raising StopIteration.
     options: the method's parameters.
+    variables: in place of bounds, by name. `fun` then gets a dict, and the result has a `design`.
+    workers: how many processes evaluate a batch; -1 for one a core.
+    checkpoint: a file that stores each evaluation, and from which the same call goes on.
+    cache: whether a repeated point gets its earlier value.
+    noisy: whether the result's value comes from fresh evaluations of the chosen point.
+
+    `fun` may return `{"value": ..., "constraints": [...], ...}`. If it raises StopIteration, or
+    at Ctrl-C, the result is the best so far.
     """
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a mapping of names to values, not {brief(options)}")
+    options = {**(options or {}), **more_options}
+    own = _leave_to_method(
+        method,
+        options,
+        variables=variables,
+        workers=workers,
+        checkpoint=checkpoint,
+        cache=cache,
+        noisy=noisy,
+    )
     # SciPy always passes `hessp`, and passes `bounds` even when there are none.
-    if bounds is None and "hessp" not in more_options:
+    if bounds is None and "hessp" not in more_options and "variables" not in own:
         bounds = bounds_or_x0
     elif bounds_or_x0 is not None:
         if x0 is not None:
             raise InputError("bounds or x0 is given twice")
         x0 = bounds_or_x0
-    options = {**(options or {}), **more_options}
+    named = None
+    if "variables" in own:
+        if bounds is not None or integrality is not None or isinstance(fun, Problem):
+            raise InputError("variables takes the place of bounds and integrality: give only that")
+        named = read_variables(own["variables"])
+        bounds = Space(lower=named.low, upper=named.high, coding=named)
+        x0 = None if x0 is None else named.point(x0, "x0")
     settings = {"max_evaluations": max_evaluations, "max_iterations": max_iterations, "seed": seed}
-    display = _take_scipy_options(options, settings)
-    search = plan_search(
-        _within(fun, bounds) if isinstance(fun, Problem) else bounds,
-        method,
-        options=options,
-        x0=x0,
-        integrality=integrality,
-        maximize=maximize,
-        **settings,
-    )
+    display = take_scipy_options(options, settings)
     batched = as_switch(batched, "batched")
-    given = read_constraints(constraints)
-    violation: _Function | None = None
-    if given:
-        violation = Violation(given, batched, as_number(tolerance, "tolerance", 0))
-    if isinstance(fun, Problem):
-        function, violation = fun.function, _sum_of(fun.violation, violation)
-    else:
-        extra = args if isinstance(args, tuple) else (args,)
-        function = UserFunction(fun, getattr(fun, "__name__", "fun"), batched, extra).values
-    result = _run(search, function, violation, callback)
+    cache, noisy = (as_switch(own.get(name, False), name) for name in ("cache", "noisy"))
+    if cache and noisy:
+        raise InputError("noisy needs fresh values of one point, which cache would prevent")
+    workers = _read_workers(own.get("workers", 1))
+    limits, tolerance = read_constraints(constraints), as_number(tolerance, "tolerance", 0)
+    extra = args if isinstance(args, tuple) else (args,)
+
+    with ExitStack() as cleanup:
+        past = None
+        if "checkpoint" in own:
+            past = cleanup.enter_context(resuming(_read_checkpoint(own["checkpoint"])))
+            settings["seed"] = past.seed if settings["seed"] is None else settings["seed"]
+        search = plan_search(
+            _within(fun, bounds) if isinstance(fun, Problem) else bounds,
+            method,
+            options=options,
+            x0=x0,
+            integrality=integrality,
+            maximize=maximize,
+            **settings,
+        )
+        evaluate: Evaluate
+        if isinstance(fun, Problem):
+            evaluate = _with_limits(fun, limits, tolerance, batched)
+        else:
+            name = getattr(fun, "__name__", "fun")
+            call = with_arguments(fun, name, extra, named, batched)
+            evaluate = Model(
+                call,
+                name,
+                constraints=limits,
+                tolerance=tolerance,
+                variables=named,
+                batched=batched,
+            )
+        if past:
+            past.begin(search, (fun, extra), limits, tolerance, noisy)
+        if past or cache or workers > 1:
+            evaluator: Evaluator = in_turn(evaluate, batched or isinstance(fun, Problem))
+            if workers > 1:
+                evaluator = pool = Pool(evaluate, workers)
+                cleanup.callback(pool.close)
+            evaluate = Ledger(evaluator, *((past.keep, past.stored) if past else ()), cache=cache)
+        result = _run(search, evaluate, callback, noisy)
+    if isinstance(evaluate, Ledger) and cache:
+        result.update(nfev=result.nfev - evaluate.repeated, repeated_evaluations=evaluate.repeated)
     if display:
         print(result.message)
     return result
 
 
 def _run(
-    search: SingleSearch,
-    function: _Function,
-    violation: _Function | None,
-    callback: Callable[..., Any] | None,
+    search: SingleSearch, evaluate: Evaluate, callback: Callable[..., Any] | None, noisy: bool
 ) -> "OptimizeResult":
-    asks_to_stop = None if callback is None else _wrap_callback(callback, search)
+    asks_to_stop = None if callback is None else wrap_callback(callback)
     with quiet_arithmetic():
-        driver = search.driver()
-        reported = 0
-        while True:
-            points = driver.ask()
-            # An iteration may have several batches, so it is over only when the next has begun.
-            finished = driver.schedule.iterations - (points is not None)
-            if asks_to_stop and driver.schedule.evaluations and finished > reported:
-                reported = finished
-                if asks_to_stop(driver, finished):
-                    early = STOPPED_BY_CALLBACK, "The callback stopped the search."
-                    return search.result(replace(driver.outcome(), iterations=finished), early)
-            if points is None:
-                return search.result(driver.outcome())
-            driver.tell(function(points), None if violation is None else violation(points))
-
-
-def _wrap_callback(
-    callback: Callable[..., Any], search: SingleSearch
-) -> Callable[[Driver, int], bool]:
-    if not callable(callback):
-        raise InputError(f"callback must be a function, not {brief(callback)}")
-    try:
-        parameters = set(inspect.signature(callback).parameters)
-    except (TypeError, ValueError):
-        parameters = set()
-
-    def asks_to_stop(driver: Driver, iterations: int) -> bool:
-        result = search.result(replace(driver.outcome(), iterations=iterations), _RUNNING)
+        course = search.course(noisy)
+        schedule, reported = course.driver.schedule, 0
         try:
-            if parameters == {"intermediate_result"}:
-                answer = callback(intermediate_result=result)
-            else:
-                answer = callback(result.x)
-        except StopIteration:
-            return True
-        return answer is True or answer is np.True_  # as in SciPy's global optimisers
+            while True:
+                points = course.driver.ask()
+                # An iteration may have several batches, so it is over only when the next has begun.
+                finished = schedule.iterations - (points is not None)
+                if asks_to_stop and schedule.evaluations and finished > reported:
+                    reported = finished
+                    so_far = replace(course.outcome(), iterations=finished)
+                    spent = search.budget.share(schedule.evaluations, finished)
+                    if asks_to_stop(search.result(so_far, _RUNNING), spent):
+                        early = STOPPED_EARLY, "The callback stopped the search."
+                        so_far = replace(course.confirmed(evaluate), iterations=finished)
+                        return search.result(so_far, early)
+                if points is None:
+                    return search.result(course.confirmed(evaluate))
+                course.tell(points, evaluate)
+        except (Stopped, KeyboardInterrupt) as stop:
+            by_user = getattr(stop, "by_user", True)
+            if not schedule.evaluations:
+                too_soon = ObjectiveError("the objective raised StopIteration before any value")
+                raise (KeyboardInterrupt if by_user else too_soon) from None
+            message = f"{'Ctrl-C' if by_user else 'The objective'} stopped the search."
+            if noisy:
+                course.note(UNCONFIRMED)
+            return search.result(course.outcome(), (STOPPED_EARLY, message))
 
-    return asks_to_stop
+
+def _leave_to_method(method: Any, options: dict[str, Any], **given: Any) -> dict[str, Any]:
+    """A user's algorithm keeps a parameter that has the name of one of these. Give the rest."""
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in declared_parameters(method_class(method)) if given and method else ():
+        if name in given and name not in options:
+            options[name] = given.pop(name)
+    return given
 
 
-def _take_scipy_options(options: dict[str, Any], settings: dict[str, Any]) -> bool:
-    """Leave only the method's parameters in `options`, and say whether to print the message."""
-    for name in (*_SCIPY_NAMES, *settings):
-        if (value := options.pop(name, None)) is not None:
-            setting = _SCIPY_NAMES.get(name, name)
-            if settings[setting] is not None:
-                raise InputError(f"{setting} is given twice, the second time as {name}")
-            settings[setting] = value
-    for name in ("jac", "hess", "hessp", "tol"):
-        if options.get(name) is True:
-            raise InputError(f"{name}=True is not supported: let fun return its value alone")
-        if options.pop(name, None) not in (None, False):
-            reason = "spends its whole budget" if name == "tol" else "uses no derivatives"
-            warnings.warn(f"gyrelab ignores {name}: it {reason}", RuntimeWarning, stacklevel=3)
-    if options.pop("vectorized", False):
-        raise InputError("use batched=True, and let fun take a row a point, not a column")
-    return bool(options.pop("disp", False))
+def _read_workers(workers: Any) -> int:
+    if isinstance(workers, int) and workers == -1:
+        from loky import cpu_count
+
+        return int(cpu_count())
+    return as_count(workers, "workers (or -1, for one a core)", 1, 4096)
+
+
+def _read_checkpoint(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise InputError(f"checkpoint must be the path of a file, not {brief(given)}")
+    return as_path(given).absolute()  # the objective may change the current folder
 
 
 def _within(problem: Problem, bounds: Any) -> Problem:
@@ -181,7 +230,29 @@ def _within(problem: Problem, bounds: Any) -> Problem:
     return replace(problem, lower=lower, upper=upper)
 
 
-def _sum_of(first: _Function | None, second: _Function | None) -> _Function | None:
-    if first and second:
-        return lambda points: first(points) + second(points)
-    return first or second
+def _with_limits(
+    problem: Problem, limits: Sequence[Constraint], tolerance: float, batched: bool
+) -> Evaluate:
+    if not limits:
+        return problem.in_full
+    # The problem takes whole batches, whatever the constraints take.
+    checks = Model(
+        lambda x: np.zeros(x.shape[:-1]),
+        "",
+        constraints=limits,
+        tolerance=tolerance,
+        batched=batched,
+    )
+
+    def evaluate(points: Points) -> Batch:
+        own, more = problem.in_full(points), checks(points)
+        assert more.violation is not None
+        violation = more.violation if own.violation is None else own.violation + more.violation
+
+        def row(index: int) -> Evaluation:
+            margins = own.at(index).margins | more.at(index).margins
+            return Evaluation(own.values.item(index), violation.item(index), margins)
+
+        return Batch(own.values, violation, row, notices=more.notices)
+
+    return evaluate

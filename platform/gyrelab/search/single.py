@@ -17,9 +17,18 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
 from gyrelab.base.streams import stream
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch
-from gyrelab.problems.own.bounds import integer_steps, is_one_pair, read_bounds, read_integrality
+from gyrelab.base.warning import warn
+from gyrelab.problems.own.bounds import (
+    doubt_about,
+    integer_steps,
+    is_one_pair,
+    read_bounds,
+    read_integrality,
+)
+from gyrelab.problems.own.variables import Variables
 from gyrelab.problems.problem import Space
 from gyrelab.search.budget import Budget
+from gyrelab.search.course import Course
 from gyrelab.search.driver import Driver, Outcome
 from gyrelab.usercode.finding import locate
 from gyrelab.usercode.references import is_reference
@@ -29,7 +38,7 @@ if TYPE_CHECKING:
 
 DEFAULT_METHOD = "cmaes"
 DEFAULT_EVALUATIONS_PER_DIMENSION = 10_000
-STOPPED_BY_CALLBACK = 99  # SciPy's status for this
+STOPPED_EARLY = 99  # SciPy's status for a search that a callback ends
 
 Method = str | Algorithm | type[Algorithm]
 
@@ -42,9 +51,13 @@ class SingleSearch:
     seed: int
     start: Vector | None
 
-    def driver(self) -> Driver:
-        rng = stream("search", "", self.space.dimension, self.seed)
-        return Driver(self.algorithm, self.space, self.budget, rng, self.start)
+    def driver(self, constraints_revision: int) -> Driver:
+        parts = self.algorithm, self.space, self.budget, self._rng(), self.start
+        return Driver(*parts, constraints_revision)
+
+    def course(self, noisy: bool) -> Course:
+        parts = self.algorithm, self.space, self.budget, self._rng(), self.start
+        return Course(*parts, noisy=noisy, notify=warn)
 
     def result(self, outcome: Outcome, early: tuple[int, str] | None = None) -> "OptimizeResult":
         """Describe an outcome. `early` is the status and message of a search that has not ended."""
@@ -55,6 +68,11 @@ class SingleSearch:
             status, message = 2, "No feasible point was found; x is the one that came closest."
         elif not isfinite(outcome.best):
             status, message = 3, "No point gave a finite value."
+        more: dict[str, Any] = {"margins": outcome.margins, "outputs": outcome.outputs}
+        if isinstance(variables := self.space.coding, Variables):
+            more["design"] = variables.design(outcome.x)
+        if outcome.repeats:
+            more |= {"spread": outcome.spread, "repeats": outcome.repeats}
         return OptimizeResult(
             x=outcome.x.copy(),
             fun=outcome.best,
@@ -69,7 +87,12 @@ class SingleSearch:
             trace_evaluations=outcome.trace_evaluations.copy(),
             trace_values=outcome.trace_values,
             seed=self.seed,
+            # SciPy cannot print a result that holds an empty mapping.
+            **{name: item for name, item in more.items() if item != {}},
         )
+
+    def _rng(self) -> np.random.Generator:
+        return stream("search", "", self.space.dimension, self.seed)
 
 
 def plan_search(
@@ -93,7 +116,7 @@ def plan_search(
     if as_switch(maximize, "maximize") and not space.maximize:
         space = replace(space, maximize=True, optimum=None)
     if start is not None:
-        _check_start(start, space)
+        check_start(start, space)
     algorithm = read_method(DEFAULT_METHOD if method is None else method, options or {})
     if algorithm.largest_batch(space.dimension) * space.dimension > MAX_POPULATION_COORDINATES:
         raise InputError(
@@ -111,10 +134,12 @@ def _read_space(bounds: Any, start: Vector | None) -> Space:
             "bounds=[(0, 1), (-5, 5)]"
         )
     lower, upper = read_bounds(bounds, None if start is None else len(start))
+    if doubt := doubt_about(bounds, lower, upper):
+        warn(doubt)
     return Space(lower=lower, upper=upper)
 
 
-def _check_start(start: Vector, space: Space) -> None:
+def check_start(start: Vector, space: Space) -> None:
     if len(start) != space.dimension:
         raise InputError(f"x0 has {len(start)} numbers for {space.dimension} variables")
     for index in np.flatnonzero((start < space.lower) | (start > space.upper)):
@@ -125,19 +150,23 @@ def _check_start(start: Vector, space: Space) -> None:
 
 
 def read_method(method: Any, options: Mapping[str, Any]) -> Algorithm:
+    kind = method_class(method)
     if isinstance(method, Algorithm):
-        kind, name = type(method), type(method).__name__
-        declared = declared_parameters(as_algorithm_class(kind, name))
+        declared = declared_parameters(kind)
         own = {key: getattr(method, key) for key in declared}
-        changes = as_mapping(options, name, declared, kind="parameter")
-        return configure(kind, own | changes, name) if changes else method
-    if is_reference(method):
-        kind = as_algorithm_class(locate(method, [Path.cwd()]).load(), method)
-    elif isinstance(method, str):
-        kind = find_algorithm(method)
-    else:
-        kind = as_algorithm_class(method, f"the method {brief(method)}")
+        changes = as_mapping(options, kind.__name__, declared, kind="parameter")
+        return configure(kind, own | changes, kind.__name__) if changes else method
     return configure(kind, options, method if isinstance(method, str) else kind.__name__)
+
+
+def method_class(method: Any) -> type[Algorithm]:
+    if isinstance(method, Algorithm):
+        return as_algorithm_class(type(method), type(method).__name__)
+    if is_reference(method):
+        return as_algorithm_class(locate(method, [Path.cwd()]).load(), method)
+    if isinstance(method, str):
+        return find_algorithm(method)
+    return as_algorithm_class(method, f"the method {brief(method)}")
 
 
 def _read_budget(evaluations: Any, iterations: Any, dimension: int) -> Budget:

@@ -7,7 +7,7 @@ from gyrelab.base.errors import InputError
 
 
 class StepGrid:
-    """Lets an algorithm search a continuous box, and rounds what it proposes."""
+    """A `Coding` that lets an algorithm search a continuous box, and rounds what it proposes."""
 
     def __init__(self, lower: Vector, upper: Vector, steps: Vector):
         self._columns = np.flatnonzero(steps)
@@ -28,9 +28,14 @@ class StepGrid:
         self.lower[self._columns] = (self._first - 0.5) * self._steps
         self.upper[self._columns] = (self._last + 0.5) * self._steps
 
+    def encode(self, points: Points) -> Points:
+        return points
+
     def round(self, points: Points) -> Points:
         multiples = np.rint(points[:, self._columns] / self._steps).clip(self._first, self._last)
         rounded = points.copy()
         # Adding zero turns -0.0 into 0.0.
         rounded[:, self._columns] = (multiples * self._steps).clip(self._lower, self._upper) + 0.0
         return rounded
+
+    decode = round

@@ -19,8 +19,8 @@ def can_limit_time() -> bool:
 
 
 @contextmanager
-def time_limit(seconds: float | None, *, may_exit: bool) -> Iterator[None]:
-    """Raise TimeLimitReached in the block once `seconds` have passed.
+def time_limit(seconds: float | None, *, may_exit: bool, spent: float = 0.0) -> Iterator[None]:
+    """Raise TimeLimitReached in the block once `seconds` have passed, of which some may be `spent`.
 
     Code that is stuck outside Python never sees the signal. With `may_exit`, the process then
     ends, `GRACE_SECONDS` later.
@@ -29,7 +29,7 @@ def time_limit(seconds: float | None, *, may_exit: bool) -> Iterator[None]:
         yield
         return
     message = f"the trial passed its time limit of {seconds:g} s"
-    reached, running = False, True
+    reached, running, seconds = False, True, max(seconds - spent, 1e-3)
 
     def interrupt(*_: object) -> None:
         nonlocal reached

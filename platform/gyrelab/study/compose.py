@@ -19,6 +19,7 @@ KEYS = (
     *("shift", "shift_mode", "rotate", "time_limit", "output", "code_path"),
     *("executor", "tracking"),
 )
+SOLVE_KEYS = ("x0", "noisy", "cache")
 _GROUPS = ("experiment", "executor", "tracking")
 _MERGED = ("executor", "tracking")  # a later layer replaces any other key whole
 # Choosing an option drops these keys of earlier layers, and keeps the rest, such as tracking.uri.
@@ -47,7 +48,7 @@ def compose(
     `defaults` are a command's own: they rank below the experiment, and may add keys.
     """
     keys = [*KEYS, *(key for key in defaults or () if key not in KEYS)]
-    _refuse_tuning([override.path[0] for override in overrides], keys)
+    _refuse_other_commands([override.path[0] for override in overrides], keys)
     layers = [_read_layer(read_yaml(file), str(file), keys)] if file else []
     if layers and layers[0].get("tracking", "") is None:  # a heading with nothing below it
         del layers[0]["tracking"]
@@ -60,7 +61,7 @@ def compose(
     layers.append({normal_name(override.key): override.value for override in chosen})
 
     values = _compose_groups(_choose_groups(layers), defaults or {})
-    _refuse_tuning(values, keys)
+    _refuse_other_commands(values, keys)
     default_seeds = values["seeds"]
     if file:
         values["name"] = file.stem
@@ -87,7 +88,7 @@ def compose(
 
 
 def _read_layer(layer: Mapping[str, Any], where: str, keys: Sequence[str]) -> dict[str, Any]:
-    _refuse_tuning(layer, keys)
+    _refuse_other_commands(layer, keys)
     values = _copied(as_mapping(layer, where, [*keys, "experiment", "defaults"]))
     for item in as_list(values.pop("defaults", [])):  # Hydra's own way to choose groups
         if item != "_self_":
@@ -97,9 +98,13 @@ def _read_layer(layer: Mapping[str, Any], where: str, keys: Sequence[str]) -> di
     return values
 
 
-def _refuse_tuning(given: Iterable[str], keys: Sequence[str]) -> None:
-    if "tune" not in keys and "tune" in map(normal_name, given):
-        raise InputError("this study has the key 'tune', so it is run with `gyrelab tune`")
+def _refuse_other_commands(given: Iterable[str], keys: Sequence[str]) -> None:
+    for key in map(normal_name, given):
+        if key not in keys and key in ("tune", *SOLVE_KEYS):
+            command = "tune" if key == "tune" else "solve"
+            raise InputError(
+                f"this study has the key '{key}', so it is run with `gyrelab {command}`"
+            )
 
 
 def _copied(value: Any) -> Any:

@@ -87,7 +87,7 @@ def expand_problems(
     notices: list[str] = []
     for item in items:
         entry = dict(item) if isinstance(item, Mapping) else {"name": item}
-        is_objective = any(normal_name(key) == "objective" for key in entry)
+        is_objective = any(normal_name(key) in ("objective", "command") for key in entry)
         read = _read_objective if is_objective else _read_catalog_entry
         sources, budgets, stored = read(entry, defaults | dict(study_conditions), folders, notices)
         entries.append(stored)
@@ -106,7 +106,12 @@ _Entry = tuple[Sequence[ProblemSource], list[dict[str, int]], Any]
 def _read_catalog_entry(
     entry: dict[str, Any], study: dict[str, Any], _: Sequence[Path], notices: list[str]
 ) -> _Entry:
-    given = as_mapping(entry, "a problem", ("name", "objective", "instances", *CONDITIONS))
+    if any(normal_name(key) in ("variables", "bounds") for key in entry):
+        which = brief(entry.get("name", "a problem"))
+        raise InputError(f"{which} has variables of its own, so it needs an objective or a command")
+    given = as_mapping(
+        entry, "a problem", ("name", "objective", "command", "instances", *CONDITIONS)
+    )
     name = given.get("name")
     if callable(name) or (isinstance(name, str) and is_reference(name)):
         raise InputError(
@@ -154,11 +159,12 @@ def _read_catalog_entry(
 def _read_objective(
     entry: dict[str, Any], study: dict[str, Any], folders: Sequence[Path], notices: list[str]
 ) -> _Entry:
-    from gyrelab.problems.own.objective import specify_objective
+    from gyrelab.problems.own.entry import doubts_about, specify_objective
 
     budget = next((entry.pop(key) for key in list(entry) if normal_name(key) == "budget"), None)
     own = read_conditions({"budget": budget})
     sources = specify_objective(entry, study.get("dimensions"), folders)
+    notices += doubts_about(sources[0])
     if any(study["shift"]) or any(study["rotate"]):
         notices.append(
             f"{sources[0].name} is your own objective, and is neither shifted nor rotated."

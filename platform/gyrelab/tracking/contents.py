@@ -1,8 +1,9 @@
 """What the runs of a study, a cell and a trial hold."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,8 @@ from gyrelab.search.trial import TrialRecord
 Metric = tuple[str, float, int]  # name, value, step
 
 LONGEST_VALUE = 5_000  # MLflow cuts or refuses longer params and tags
+DESIGN = "design."
+_MOST_NAMED = 90  # MLflow takes 100 tags at once
 _CURVE_POINTS = 16  # on each of a linear and a logarithmic scale; each costs a row in the store
 
 
@@ -57,6 +60,30 @@ def cell_params(cell: StoredCell) -> dict[str, str]:
         **{f"budget.{unit}": count for unit, count in cell.budget.items()},
     }
     return with_parameters(params, cell.parameters)
+
+
+def design_params(cell: StoredCell, records: Sequence[TrialRecord]) -> dict[str, str]:
+    """Give the design of the best of these trials, if the problem names its variables."""
+    found = [r for r in records if r.ok and r.feasible and np.isfinite(r.best)]
+    if not (found and cell.variables):
+        return {}
+    best = min(found, key=lambda record: -record.best if record.maximize else record.best)
+    return design_texts(cell.variables.design(best.x))
+
+
+def design_texts(design: Mapping[str, Any]) -> dict[str, str]:
+    return {name: _text(value) for name, value in keyed(DESIGN, design).items()}
+
+
+def keyed(prefix: str, items: Mapping[str, Any]) -> dict[str, Any]:
+    """Put the first of a user's items under names that MLflow takes."""
+    named: dict[str, Any] = {}
+    for name, value in islice(items.items(), _MOST_NAMED):
+        key = prefix + re.sub(r"[^\w\- .]|\.$", "_", name)[:200]
+        while key in named:
+            key += "_"
+        named[key] = value
+    return named
 
 
 def with_parameters(facts: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, str]:

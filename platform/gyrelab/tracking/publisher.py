@@ -69,7 +69,7 @@ class _Publisher:
         if order["do"] == "abandon":
             run.abandon()
         else:
-            run.close(order["status"], order["files"], order["metrics"])
+            run.close(order["status"], order["files"], order["metrics"], order["tags"])
             self._tell(closed=True)
 
     def _rest(self, seconds: float) -> None:

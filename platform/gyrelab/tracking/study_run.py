@@ -81,9 +81,15 @@ class StudyRun:
         self._publish(ready[:_CELLS_PER_STEP])
         return len(ready) > _CELLS_PER_STEP
 
-    def close(self, status: str, files: Sequence[str], metrics: Mapping[str, float]) -> None:
+    def close(
+        self,
+        status: str,
+        files: Sequence[str],
+        metrics: Mapping[str, float],
+        tags: Mapping[str, str],
+    ) -> None:
         """Attach the study's files, once every cell is published, and end its run."""
-        from mlflow.entities import Metric
+        from mlflow.entities import Metric, RunTag
 
         while self.step(last=True):
             pass
@@ -91,11 +97,16 @@ class StudyRun:
         for file in files:
             self._client.log_artifact(self.run_id, str(self._folder / file))
         now = int(time.time() * 1000)
-        logged = self._client.get_run(self.run_id).data.metrics
-        fresh = [m for m in contents.finite_metrics(metrics) if logged.get(m[0]) != m[1]]
+        logged = self._client.get_run(self.run_id).data
+        fresh = [m for m in contents.finite_metrics(metrics) if logged.metrics.get(m[0]) != m[1]]
         self._client.log_batch(
-            self.run_id, [Metric(name, value, now, 0) for name, value, _ in fresh]
+            self.run_id,
+            [Metric(name, value, now, 0) for name, value, _ in fresh],
+            tags=[RunTag(name, value) for name, value in tags.items()],
         )
+        for name in logged.tags.keys() - tags.keys():
+            if name.startswith(contents.DESIGN):  # of a variable that the problem no longer has
+                self._client.delete_tag(self.run_id, name)
         self._client.set_terminated(self.run_id, status)
 
     def abandon(self) -> None:
@@ -146,7 +157,9 @@ class StudyRun:
 
         def cell_contents(cell: StoredCell) -> Contents:
             return Contents(
-                contents.cell_params(cell) | {"seeds": str(len(cell.seeds))},
+                contents.cell_params(cell)
+                | {"seeds": str(len(cell.seeds))}
+                | contents.design_params(cell, records[cell.key]),
                 contents.finite_metrics(rows[cell.key]) + contents.curve_metrics(records[cell.key]),
                 as_parquet(trials[trials["cell"] == cell.key]),
             )
@@ -209,6 +222,8 @@ def _candidate_contents(algorithm: str, candidate: Mapping[str, Any]) -> Content
 def _trial_contents(cell: StoredCell, record: TrialRecord) -> Contents:
     results = {name: getattr(record, name) for name in _TRIAL_METRICS}
     return Contents(
-        contents.cell_params(cell) | {"seed": str(record.seed)},
+        contents.cell_params(cell)
+        | {"seed": str(record.seed)}
+        | contents.design_params(cell, [record]),
         contents.finite_metrics(results) + contents.curve_metrics([record]),
     )

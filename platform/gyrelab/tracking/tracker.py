@@ -77,9 +77,17 @@ class Tracker:
         """Say that all trials are in, so that the last cells go up while the report is made."""
         self._send(do="flush")
 
-    def close(self, status: str, files: Sequence[str], metrics: Mapping[str, float]) -> Tracked:
+    def close(
+        self,
+        status: str,
+        files: Sequence[str],
+        metrics: Mapping[str, float],
+        tags: Mapping[str, str],
+    ) -> Tracked:
         """Wait until MLflow has everything, or has been failing for `tracking.wait` seconds."""
-        self._send(do="close", status=status, files=list(files), metrics=dict(metrics))
+        self._send(
+            do="close", status=status, files=list(files), metrics=dict(metrics), tags=dict(tags)
+        )
         ordered = told = time.monotonic()
         while self._listener.is_alive():
             self._listener.join(0.1)

@@ -123,4 +123,5 @@ def _by_problem(held_out: str, analysis: Analysis) -> pd.DataFrame:
     table = cases[["problem", "dimension"]].assign(held_out=held_out, measure=measure, **medians)
     tests = analysis.tests_of(TUNED_LABEL).rename(columns={"rank_sum_p": "p"})
     tests = tests.assign(outcome=tests["outcome"].map(_OUTCOMES))
-    return table.merge(tests[["problem", "dimension", "a12", "p", "outcome"]], how="left")
+    table = table.merge(tests[["problem", "dimension", "a12", "p", "outcome"]], how="left")
+    return table.assign(floor=cases["solved_at"].where(cases["has_optimum"]))

@@ -11,18 +11,19 @@ from math import inf, isfinite, isnan
 import numpy as np
 
 from gyrelab.analysis.samples import Floats
-from gyrelab.analysis.scores import FLOOR, ROUNDING
+from gyrelab.analysis.scores import ROUNDING
+from gyrelab.results.floors import FLOOR, error_at
 from gyrelab.search.trial import TrialRecord
 
 
-def outcome(record: TrialRecord) -> float:
+def outcome(record: TrialRecord, floor: float = FLOOR) -> float:
     """Give a trial's result, lower being better, by the rules of all of gyrelab's rankings."""
     if not (record.ok and record.feasible and isfinite(record.best)):
         return inf
     if record.optimum is not None:
-        if isnan(record.error):  # it beat the stated optimum, and so every trial that did not
+        if isnan(error_at(record, floor)):  # it beat the optimum, and so every trial that did not
             return -abs(record.best - record.optimum)
-        return max(record.error, FLOOR)
+        return max(record.error, floor)
     return -record.best if record.maximize else record.best
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.analysis.samples import Floats
 from gyrelab.base.digests import digest_of
+from gyrelab.results.floors import FLOOR, floor_of
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.tuning.plan import DEFAULTS_LABEL, Plan
@@ -58,6 +59,7 @@ class Search:
         self._plan, self._compute = plan, compute
         self._proposer = Proposer(plan.space, plan.settings.sampler, plan.settings.seed)
         self._tried: set[str] = set()
+        self._floors: dict[int, float] = {}
         self.candidates: list[Candidate] = []
         self.invalid: dict[str, str] = {}  # why each such combination was skipped, by its digest
         self.exhausted = False  # the space seems to hold no further valid combination
@@ -147,7 +149,9 @@ class Search:
             for problem, cell in enumerate(own):
                 trials = [records[cell.key][seed] for seed in seeds]
                 places = slice(candidate.seeds, candidate.seeds + len(seeds))
-                candidate.outcomes[problem, places] = [outcome(trial) for trial in trials]
+                floor = floor_of(trials) if cell.recipe.is_own else FLOOR
+                floor = self._floors.setdefault(problem, floor)  # the defaults', for all
+                candidate.outcomes[problem, places] = [outcome(trial, floor) for trial in trials]
                 candidate.failures += [trial.message for trial in trials if not trial.ok]
             candidate.seeds += len(seeds)
 

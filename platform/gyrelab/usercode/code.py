@@ -15,6 +15,7 @@ from gyrelab.usercode.inputs import BEFORE_PATTERN, describe_input, input_name, 
 from gyrelab.usercode.loading import loading, member
 from gyrelab.usercode.modules import ModuleSpace
 from gyrelab.usercode.randomness import globals_restored
+from gyrelab.usercode.reads import unrecorded
 
 _MAX_LOADED = 64
 
@@ -62,6 +63,10 @@ class Code:
         """The user's source files that it needs."""
         return tuple(Path(self.root or "", source.path) for source in self.sources)
 
+    @property
+    def is_imported(self) -> bool:
+        return bool(self.module or self.packed)
+
     def parts(self) -> dict[str, str]:
         """Give the digests behind the fingerprint, so that a change can be named.
 
@@ -85,6 +90,11 @@ class Code:
                 loaded.classes.append(value)
             return value
         return member(loaded.module, self.attribute, str(self.reference).rpartition(":")[0])
+
+    def file_here(self) -> Path:
+        """Find the file that `locate_file` was given, unchanged, on this machine."""
+        with unrecorded():
+            return Path(self._root_here() or "", self.sources[0].path)
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -132,6 +142,8 @@ class Code:
 
     def _load(self) -> _Loaded:
         root = self._root_here()
+        if not self.is_imported:
+            return _Loaded(ModuleSpace([], {}), root, None)
         space = ModuleSpace(
             [Path(root or "", folder) for folder in self.folders],
             {s.module: (Path(root or "", s.path), s.digest) for s in self.sources},

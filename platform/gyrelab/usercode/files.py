@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gyrelab.usercode.meaning import VERBATIM, digest_source, mark_of
 
+SCRATCH_PREFIX = "gyrelab-scratch-"
 SHIPPED_FOLDER = ".gyrelab"
 SHIPPED_MARK = f"{SHIPPED_FOLDER}/copy"  # a folder that holds this was sent to a cluster
 OUTPUT_MARKS = (("study.json", "config.yaml"), ("as_read.csv",))  # the files of an output folder

@@ -15,6 +15,7 @@ from gyrelab.usercode.files import (
     absolute,
     digest_bytes,
     digest_code,
+    digest_data,
     digest_file,
     portable,
     shipped_place,
@@ -44,6 +45,32 @@ def locate(target: object, folders: Sequence[Path]) -> Code:
     if isinstance(target, str):
         return _from_reference(target, folders)
     return _from_object(target, folders)
+
+
+def locate_file(file: Path, folders: Sequence[Path], *, runs: bool) -> Code:
+    """Fingerprint a program or a data file. A Python script that `runs` counts as a module does."""
+    file = absolute(file)
+    root = next((f for f in map(absolute, folders) if file.is_relative_to(f)), absolute(folders[0]))
+    name = portable(file, root)
+    try:
+        if runs and file.suffix == ".py":
+            found = imported_sources([file.stem], [file.parent], (file.stem, file))
+            sources = _sources(found | {file.stem: file}, root)
+            sources = tuple(sorted(sources, key=lambda source: source.path != name))
+        else:
+            sources = (Source("", name, digest_data(file), digest_file(file)),)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from error
+    fingerprint = _combined(*_meanings(sources))
+    return Code(
+        name=name,
+        reference=name,
+        fingerprint=fingerprint,
+        former_fingerprint=fingerprint,
+        root=root,
+        sources=sources,
+        place=shipped_place(root),
+    )
 
 
 def _from_reference(text: str, folders: Sequence[Path]) -> Code:

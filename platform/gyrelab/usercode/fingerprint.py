@@ -30,6 +30,8 @@ _FIRST_NAMES = {
     "gyrelab.base.errors": "gyrelab.errors",
     "gyrelab.problems.own.constraints": "gyrelab.problems.user_constraints",
 }
+# Nor do they hold the fields that a built-in problem has gained, which change none of its values.
+_LATER_FIELDS = {"gyrelab.problems.problem": ("coding", "margins", "evaluate")}
 
 
 def is_library(module: ModuleType | None) -> bool:
@@ -166,6 +168,9 @@ class Fingerprint:
         if self.mark == CODE and len(reduced) > 2 and type(state := reduced[2]) is dict:
             # A wrapper, such as `np.vectorize`, copies its function's docstring.
             kept = {name: item for name, item in state.items() if name != "__doc__"}
+            reduced = (*reduced[:2], kept, *reduced[3:])
+        if later := _LATER_FIELDS.get(type(value).__module__):
+            kept = {name: item for name, item in vars(value).items() if name not in later}
             reduced = (*reduced[:2], kept, *reduced[3:])
         return "object", *reduced[:3], *(list(items or ()) for items in reduced[3:5])
 

@@ -1,7 +1,5 @@
 """Run the user's files, and say where they went wrong."""
 
-import re
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from gyrelab.base.errors import InputError, unknown
-from gyrelab.usercode.files import is_installed, portable
-from gyrelab.usercode.modules import PREFIX
+from gyrelab.usercode.mistakes import explain
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 
 _under_way: set[str] = set()
@@ -29,7 +26,11 @@ def loading(what: str, root: Path | None) -> Iterator[None]:
             seed_globals(0)  # so that data drawn at import are the same on every worker
             yield
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {what}: {_explain(error, root)}") from error
+        exits = 'it exits when it is imported: put that under `if __name__ == "__main__":`'
+        reason = explain(
+            error, root or Path.cwd(), exits if isinstance(error, SystemExit) else None
+        )
+        raise InputError(f"cannot load {what}: {reason}") from error
     finally:
         _under_way.discard(what)
 
@@ -43,20 +44,3 @@ def member(module: ModuleType, attribute: str, where: str) -> Any:
             raise unknown("name", part, known, f"in {where}")
         found = getattr(found, part)
     return found
-
-
-def _explain(error: BaseException, root: Path | None) -> str:
-    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-    reason = f"{type(error).__name__}: {error}"
-    if isinstance(error, SyntaxError):
-        places.append((error.filename or "<", error.lineno))
-        reason = f"{type(error).__name__}: {error.msg}"
-    elif isinstance(error, SystemExit):
-        reason = 'it exits when it is imported: put that under `if __name__ == "__main__":`'
-    elif isinstance(error, InputError):
-        reason = str(error)
-    reason = re.sub(rf"{PREFIX}\d+\.", "", reason)
-    for filename, line in reversed(places):
-        if not filename.startswith("<") and not is_installed(filename):
-            return f"{portable(Path(filename), root)}, line {line}: {reason}"
-    return reason

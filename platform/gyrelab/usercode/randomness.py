@@ -28,3 +28,17 @@ def globals_restored() -> Iterator[None]:
     finally:
         np.random.set_state(states[0])
         random.setstate(states[1])
+
+
+def global_states() -> list[Any]:
+    """Give both states as values that JSON holds."""
+    state: Any = np.random.get_state(legacy=False)
+    inner = {key: np.asarray(item).tolist() for key, item in state["state"].items()}
+    version, words, gauss = random.getstate()
+    return [state | {"state": inner}, [version, list(words), gauss]]
+
+
+def set_global_states(states: list[Any]) -> None:
+    numpys, (version, words, gauss) = states
+    np.random.set_state(numpys)
+    random.setstate((version, tuple(words), gauss))

@@ -15,13 +15,13 @@ from types import FrameType
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from gyrelab.usercode.files import absolute, digest_data, has_digest, is_installed
+from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, digest_data, has_digest, is_installed
 from gyrelab.usercode.listings import LISTING_EVENTS, Listing, digest_names, listing_of
 from gyrelab.usercode.meaning import digest_source, mark_needed, strictest
 
 _EVENTS = LISTING_EVENTS | {"open", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen"}
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/lib/", "/usr/bin/", "/usr/lib/")
-_SCRIPTS = (".py", ".sh", ".r", ".m", ".jl", ".jar")
+SCRIPTS = (".py", ".sh", ".r", ".m", ".jl", ".jar")
 _LOADERS = ("importlib._bootstrap_external", "_frozen_importlib_external", "runpy", "zipimport")
 _PYTHON_SWITCHES = ("-B", "-E", "-I", "-O", "-OO", "-P", "-S", "-s", "-u")
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT
@@ -82,6 +82,8 @@ class Reads:
             self._seen[item] = writing
         name = item if isinstance(item, str) else f"{item.folder}{os.sep}"
         if writing or name.endswith(".pyc") or name.startswith(_SYSTEM) or is_installed(name):
+            return
+        if SCRATCH_PREFIX in name:  # what is copied there is known by its original
             return
         if isinstance(item, Listing):
             self._note_listing(item)
@@ -158,7 +160,7 @@ def _named_files(event: str, arguments: tuple[Any, ...]) -> list[str]:
         return _texts(arguments[:1])
     words, folder = _command_words(arguments)
     # Programs and scripts only: any other file on a command line may as well be its output.
-    scripts = [str(Path(folder, word)) for word in words if word.lower().endswith(_SCRIPTS)]
+    scripts = [str(Path(folder, word)) for word in words if word.lower().endswith(SCRIPTS)]
     programs = (shutil.which(Path(folder, word) if os.sep in word else word) for word in words[:9])
     return scripts + [os.fspath(path) for path in programs if path and path != sys.executable]
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
-from gyrelab.study.compose import compose
+from gyrelab.study.compose import Config, compose
 from gyrelab.study.grid import expand
 from gyrelab.workflows.run import conclude, run_study
 from gyrelab.workflows.sources import open_results
 
 if TYPE_CHECKING:
+    from gyrelab.results.solution import Solution
     from gyrelab.results.study_results import StudyResults
 
 
@@ -31,13 +32,12 @@ def run(
     class or an instance, and an objective any callable. Bad input raises ValueError. Trials that
     fail raise nothing: they are rows with the status `failed`, and there is a warning.
     """
-    if isinstance(study, Mapping):
-        settings = {**study, **settings}
-        study = None
-    checked = expand(compose(None if study is None else Path(study), settings=settings))
+    checked = expand(_compose(study, settings))
     terminal = Terminal(quiet=quiet)
     finished = run_study(checked, terminal)
     conclude(checked, finished, terminal)
+    for notice in finished.notices:
+        warnings.warn(notice, RuntimeWarning, stacklevel=2)
     if finished.failed:
         message = f"{counted(finished.failed, 'trial')} failed: see the column 'message' of .trials"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -48,9 +48,39 @@ def run(
     return finished.results
 
 
+def solve(
+    study: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    /,
+    *,
+    quiet: bool = False,
+    **settings: Any,
+) -> "Solution":
+    """Search one problem, as `gyrelab solve` does, and give the `design`, its `value` and more.
+
+    The arguments are those of `run`, and `seed`, `x0`, `noisy` and `cache`. After Ctrl-C it gives
+    the best so far, with `finished` false.
+    """
+    from gyrelab.workflows.solve.plan import DEFAULTS, plan_solve
+    from gyrelab.workflows.solve.run import solve_study
+
+    solved = solve_study(plan_solve(_compose(study, settings, DEFAULTS)), Terminal(quiet=quiet))
+    lacking = [f"MLflow lacks results: {solved.tracking_error}"] * bool(solved.tracking_error)
+    for message in (*solved.solution.notices, *lacking) if quiet else ():
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return solved.solution
+
+
 def load(output: str | os.PathLike[str]) -> "StudyResults":
     """Read a study's results, from its output folder or by its MLflow run's id.
 
     This imports and runs nothing that the results name.
     """
     return open_results(os.fspath(output))
+
+
+def _compose(
+    study: Any, settings: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+) -> Config:
+    if isinstance(study, Mapping):
+        settings, study = {**study, **settings}, None
+    return compose(None if study is None else Path(study), settings=settings, defaults=defaults)

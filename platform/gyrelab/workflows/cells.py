@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gyrelab.results.manifest import StoredCell
+from gyrelab.search.solo import Solo
 from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell
@@ -39,4 +40,5 @@ def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
     (algorithm,) = read_algorithm_entry(cell.algorithm_entry, folders).points()
     conditions = {"dimensions": [cell.dimension], "budget": [cell.budget]}
     (task,) = expand_problems([cell.problem_entry], conditions, folders).tasks
-    return Recipe(algorithm, task.source, task.budget)
+    solo = cell.identity.get("solo")
+    return Recipe(algorithm, task.source, task.budget, Solo(**solo) if solo else None)

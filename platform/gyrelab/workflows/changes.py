@@ -11,7 +11,7 @@ from gyrelab.results.release_1 import upgraded
 from gyrelab.search.budget import Budget
 
 _Part = Mapping[str, Any]
-_MAY_HOLD_CODE = ("objective", "args", "constraints")
+_MAY_HOLD_CODE = ("objective", "args", "constraints", "command", "files", "templates")
 
 
 def changes(then: StoredCell, now: StoredCell, fingerprints: Mapping[str, str]) -> list[str]:
@@ -27,6 +27,12 @@ def changes(then: StoredCell, now: StoredCell, fingerprints: Mapping[str, str]) 
         phrases.append(
             f"the budget changed from {Budget(**old['budget'])} to {Budget(**now.budget)}"
         )
+    if ("solo" in old) != ("solo" in new):
+        phrases.append(
+            f"the folder was last used by `gyrelab {'solve' if 'solo' in old else 'run'}`"
+        )
+    elif differing := _differing(old.get("solo", {}), new.get("solo", {})):
+        phrases.append(f"{listed('x0' if key == 'start' else key for key in differing)} changed")
     return list(dict.fromkeys(phrases))
 
 
@@ -51,8 +57,8 @@ def _of_algorithm(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> 
 
 
 def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> Iterator[str]:
-    is_own = "objective" in new
-    if is_own != ("objective" in old):
+    is_own = now.is_own
+    if is_own != then.is_own:
         yield f"{now.function} is now {'your own objective' if is_own else 'a built-in problem'}"
         return
     before, after = then.problem_entry, json.loads(json.dumps(now.problem_entry))
@@ -71,6 +77,10 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
         elif key == "moves":
             if key in old and key in new:
                 yield from _revised("the way that gyrelab moves an optimum", old[key], new[key])
+        elif key == "variables":
+            was, are = dict(old.get(key, ())), dict(new.get(key, ()))
+            names = listed(_differing(was, are), 4)
+            yield f"the variables of {now.function} changed: {names or 'their order'}"
         elif key == "library":
             yield _from_to("the suite's package", old.get(key), new.get(key))
         elif key == "data" and is_named_alike:

@@ -5,24 +5,31 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import counted
+from gyrelab.problems.own.constraints import is_linear
 from gyrelab.results.journal import JournalReader, described_cells
 from gyrelab.results.manifest import StoredCell, read_manifest
 from gyrelab.results.release_1 import fingerprints_in, is_from_release_1, upgraded
-from gyrelab.search.trial import TrialRecord
+from gyrelab.search.feasibility import HUGE, TINY
+from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.usercode.code import Code, stale
+from gyrelab.usercode.state import may_read_state
 from gyrelab.workflows.cells import former_fingerprints, stored_cell
 from gyrelab.workflows.changes import changes
 
 Records = Mapping[str, Mapping[int, TrialRecord]]  # by the folder's key for a cell, and seed
 
 _FAILED = "they failed last time"
+_CONSTRAINTS_MENDED = "gyrelab now handles their constraints otherwise"
 _MOST_CAUSES = 10
 
 
@@ -95,6 +102,8 @@ class History:
                 inputs = zip(record.inputs, codes, strict=False)
                 names = [name for read, code in inputs for name in changed(json.dumps(read), code)]
                 causes = [f"{name} changed" for name in dict.fromkeys(names)]
+                if record.ok and record.constrained and _was_misjudged(record, cell.recipe):
+                    causes.append(_CONSTRAINTS_MENDED)
                 if seed in seeds:
                     causes = causes if record.ok else [_FAILED]
                     found.causes.update(causes)
@@ -158,6 +167,23 @@ def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:
     if is_search and causes.keys() - {_FAILED}:
         lines.append("Those are held-out trials. The search's own run again for the same causes.")
     return lines
+
+
+def _was_misjudged(record: TrialRecord, recipe: Recipe) -> bool:
+    """Say whether a trial may have met one of the faults of constraints' revision 1."""
+    if record.constraints_revision > 1 or not recipe.is_own:
+        return False
+    values = record.trace_values * (-1 if record.maximize else 1)
+    is_huge = bool((values[np.isfinite(values)] > HUGE).any())
+    return is_huge or 0 < record.violation < TINY or _constraints_may_read_state(recipe)
+
+
+@lru_cache(maxsize=64)
+def _constraints_may_read_state(recipe: Recipe) -> bool:
+    """Release 1 gave the objective a whole batch, point by point, before any constraint."""
+    problem: Any = recipe.problem
+    functions = (constraint.function.load() for constraint in problem.constraints)
+    return not problem.batched and any(not is_linear(f) and may_read_state(f) for f in functions)
 
 
 def _names(cell: StoredCell) -> tuple[str, str]:

@@ -18,6 +18,7 @@ from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Trial
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
+from gyrelab.search.feasibility import CONSTRAINTS_REVISION
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.study.settings import ExecutorSettings
@@ -144,12 +145,13 @@ def _run(
         safe = not any("lost its worker" in record.message for _, record in chosen)
         settings = ExecutorSettings(kind="serial" if quick and safe else "local")
     trials = [Trial(recipes[cell], record.seed) for cell, record in chosen]
+    time_limit = None if manifest.kind == "solve" else manifest.config.get("time_limit")
     again: dict[tuple[str, int], TrialRecord] = {}
     with (
         open_executor(settings, terminal.note) as executor,
         Progress(terminal, len(trials), len(trials)) as progress,
     ):
-        for batch in executor.run(trials, manifest.config.get("time_limit")):
+        for batch in executor.run(trials, time_limit):
             again |= {(record.cell, record.seed): record for record in batch}
             progress.advance(len(batch), sum(not record.ok for record in batch), len(batch))
     return again
@@ -176,6 +178,9 @@ def _describe_change(old: TrialRecord, new: TrialRecord) -> str:
 def _code_changes(cell: StoredCell, recipe: Recipe, old: TrialRecord) -> Iterator[str]:
     today = stored_cell(Cell(cell.algorithm, cell.problem, recipe, cell.seeds))
     yield from changes(cell, today, former_fingerprints(recipe.codes))
+    if old.constrained and old.constraints_revision != CONSTRAINTS_REVISION:
+        revisions = f"revision {old.constraints_revision}, and is {CONSTRAINTS_REVISION}"
+        yield f"perhaps the handling of constraints: was {revisions}"
     for files_read, code in zip(old.inputs, recipe.codes, strict=False):
         yield from (f"{name} changed" for name in stale(files_read, code))
 

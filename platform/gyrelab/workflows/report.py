@@ -23,22 +23,32 @@ def rebuild_report(
         _complete(own, terminal)
     with stored_study(source, tracking_uri) as stored:
         manifest = read_manifest(stored)
-        from gyrelab.console.closing import show_verdict
-        from gyrelab.results.tables import load_results
-        from gyrelab.workflows.outputs import write_outputs
-
         named_for_run = Path("results", f"{folder_name(manifest.name)}-{source[:8]}")
         folder = output or own or named_for_run
         check_output_folder(folder)
         with locked_folder(folder):
             if folder.resolve() != stored.resolve():
                 _copy_store(manifest, stored, folder)
-            results = load_results(folder)
-            if results.trials.empty:
-                raise InputError(f"no trial of {manifest.name} has finished yet")
-            outputs = write_outputs(manifest, results, folder)
-    show_verdict(terminal, outputs.analysis)
+            (_of_solve if manifest.kind == "solve" else _of_study)(manifest, folder, terminal)
     terminal.say(f"\nReport: {folder / 'report.html'}")
+
+
+def _of_study(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
+    from gyrelab.console.closing import show_verdict
+    from gyrelab.results.tables import load_results
+    from gyrelab.workflows.outputs import write_outputs
+
+    results = load_results(folder)
+    if results.trials.empty:
+        raise InputError(f"no trial of {manifest.name} has finished yet")
+    show_verdict(terminal, write_outputs(manifest, results, folder).analysis)
+
+
+def _of_solve(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
+    from gyrelab.console.solution import show_solution
+    from gyrelab.workflows.solve.outputs import write_solution
+
+    show_solution(terminal, write_solution(manifest, folder))
 
 
 def _complete(earlier: Path, terminal: Terminal) -> None:

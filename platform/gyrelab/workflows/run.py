@@ -11,6 +11,7 @@ from gyrelab.execution.executor import Executor
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Study
 from gyrelab.tracking.client import DASHBOARD_MODE, sqlite_file
+from gyrelab.tracking.tracker import Tracked
 from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.session import Finished, open_session
 
@@ -65,10 +66,16 @@ def conclude(study: Study, finished: Finished, terminal: Terminal) -> int:
     """Say what failed and where the results are, and give the exit status."""
     from gyrelab.console.closing import show_failures
 
+    for notice in finished.notices:
+        terminal.note(f"Note: {notice}")
     show_failures(terminal, finished.results.trials)
+    show_places(study, finished.tracked, terminal)
+    return 1 if finished.failed else 0
+
+
+def show_places(study: Study, tracked: Tracked | None, terminal: Terminal) -> None:
     terminal.say(f"\nResults: {study.output}")
     terminal.say(f"Report:  {study.output / 'report.html'}")
-    tracked = finished.tracked
     if tracked and tracked.error:
         problem = f"MLflow at {tracked.address} does not have all results: {tracked.error}"
         if study.tracking.required:
@@ -81,7 +88,6 @@ def conclude(study: Study, finished: Finished, terminal: Terminal) -> int:
         given = study.tracking.uri and sqlite_file(tracked.address)
         option = f" {shlex.quote(f'tracking.uri={tracked.address}')}" if given else ""
         terminal.say(f"MLflow:  run {tracked.run_id}; open it with `gyrelab ui{option}`")
-    return 1 if finished.failed else 0
 
 
 def _stored_and_due(study: Study, due: int) -> str:

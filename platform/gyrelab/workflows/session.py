@@ -12,7 +12,9 @@ from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Executor, Trial
+from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.results.earlier import set_aside
+from gyrelab.results.failures import FailedFolders
 from gyrelab.results.manifest import (
     MANIFEST_FILE,
     Manifest,
@@ -29,9 +31,10 @@ from gyrelab.results.store import (
 )
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
-from gyrelab.study.grid import Cell, Study
+from gyrelab.study.grid import Cell, Study, folder_name
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tracking.tracker import Tracked, Tracker
+from gyrelab.workflows.checks import CheckedTrials
 from gyrelab.workflows.environment import describe_environment
 from gyrelab.workflows.history import History, Records, explain
 
@@ -47,6 +50,7 @@ class Finished:
     results: "StudyResults"
     outputs: "Outputs"
     tracked: Tracked | None  # None if tracking is off
+    notices: Sequence[str] = ()  # of the trials, about the user's problems
 
     @property
     def failed(self) -> int:
@@ -60,17 +64,23 @@ class Session:
         self, study: Study, terminal: Terminal, executor: Executor | None, kind: str, grows: bool
     ):
         self.study, self._terminal, self._kind, self._grows = study, terminal, kind, grows
-        self._borrowed_executor = executor
         self._own_executor = open_executor(study.executor, terminal.note)
+        self.executor = executor or self._own_executor
+        self.failures = FailedFolders(study.output.absolute())
+        self._checkpoints = Checkpoints(study.output.absolute(), self.failures)
+        self._trials = CheckedTrials(
+            self.executor, self._checkpoints, self.failures, study.time_limit, terminal
+        )
         self._tracker: Tracker | None = None
         self._manifest: Manifest | None = None
-        self._checked: set[tuple[str, tuple[int, ...]]] = set()  # cells' keys and seeds
+        self._admitted: set[tuple[str, tuple[int, ...]]] = set()  # cells' keys and seeds
         self._resources = ExitStack()
 
     def open(self) -> None:
         study, folder = self.study, self.study.output
         check_output_folder(folder)
         self._resources.enter_context(locked_folder(folder))
+        self._resources.callback(self._checkpoints.close)
         self._study_id = study.tracking.study_id or study_id_of(folder)
         if study.tracking.enabled and study.tracking.study_id:
             self._restore()
@@ -97,19 +107,21 @@ class Session:
 
         Cells that are never declared are kept in the journal, and left out of the tables.
         """
-        unchecked = self._unchecked(cells)
-        self.store.withdraw(self._history.unusable(unchecked, self.store.records).seeds)
-        self.store.expect(map(self._history.stored, unchecked))
+        fresh = self._fresh(cells)
+        self.store.withdraw(self._history.unusable(fresh, self.store.records).seeds)
+        self.store.expect(map(self._history.stored, fresh))
 
     def declare(self, cells: Sequence[Cell], details: Mapping[str, Any] | None = None) -> None:
         """Admit these cells, and make them the folder's study."""
         study, folder = self.study, self.study.output
         stored = [self._history.stored(cell) for cell in cells]
-        unusable = self._history.unusable(self._unchecked(cells), self.store.records)
+        unusable = self._history.unusable(self._fresh(cells), self.store.records)
         if self._manifest is None:
             causes = unusable.causes + self._history.replaced(cells, self.store.records)
             for line in explain(causes, is_search=self._grows):
                 self._terminal.say(line)
+            # First, so that a slip in an objective leaves the folder's last study as it is.
+            self._trials.check(self.due([c for c in cells if c.recipe.is_own], unusable.seeds))
         if self._manifest is None and (folder / MANIFEST_FILE).exists():
             last = read_manifest(folder)
             if self._kind == "run" and last.config == study.config and not unusable.any_outdated:
@@ -142,13 +154,17 @@ class Session:
         stored = self.store.records
         return {cell.key: stored.get(self._history.key_for(cell.key), {}) for cell in cells}
 
-    def due(self, cells: Sequence[Cell]) -> list[Trial]:
+    def due(
+        self, cells: Sequence[Cell], again: Mapping[str, list[int]] | None = None
+    ) -> list[Trial]:
+        """`again` has seeds that are stored and yet due, by the folder's key for their cell."""
         records = self.records(cells)
         return [
             Trial(cell.recipe, seed)
             for cell in cells
             for seed in cell.seeds
             if seed not in records[cell.key]
+            or (again and seed in again.get(self._history.key_for(cell.key), ()))
         ]
 
     def compute(self, cells: Sequence[Cell], *, show_progress: bool = True) -> None:
@@ -156,43 +172,65 @@ class Session:
         trials = self.due(cells)
         costs = {cell.key: relative_cost(cell.recipe) for cell in cells}
         work = sum(costs[trial.recipe.key] for trial in trials)
-        executor = self._borrowed_executor or self._own_executor
+        own = {cell.key for cell in cells if cell.recipe.is_own}
         with (
             Progress(
                 self._terminal if show_progress else Terminal(quiet=True), len(trials), work
             ) as bar,
-            closing(executor.run(trials, self.study.time_limit)) as batches,
+            closing(self._trials.run(trials)) as batches,
         ):
             for batch in batches:
                 self.store.add([self._as_stored(record) for record in batch])
+                for record in (record for record in batch if record.cell in own):
+                    end = self._checkpoints.discard if record.ok else self._checkpoints.release
+                    end(record.cell, record.seed)
                 bar.advance(
                     len(batch), sum(not r.ok for r in batch), sum(costs[r.cell] for r in batch)
                 )
 
     def finish(self) -> Finished:
         """Write the tables and the report, and wait for MLflow."""
+        manifest = self.wind_down()
+        from gyrelab.results.tables import assemble_results, trial_notices
+        from gyrelab.workflows.outputs import write_outputs
+
+        results = assemble_results(manifest, self.store.records, self.study.output)
+        outputs = write_outputs(manifest, results, self.study.output)
+        statuses = results.trials["status"]
+        counts = {"trials": len(statuses), "failed_trials": int((statuses == "failed").sum())}
+        status = "FAILED" if counts["failed_trials"] else "FINISHED"
+        tracked = self.publish(status, outputs.files, counts | outputs.extras.metrics)
+        notices = trial_notices(manifest.cells, self.store.records)
+        return Finished(results, outputs, tracked, notices)
+
+    def wind_down(self) -> Manifest:
+        """Say that nothing more will be computed."""
         if self._manifest is None:
             raise RuntimeError("no cells were declared")
         if self._tracker:
             self._tracker.flush()
         self._own_executor.close()
-        from gyrelab.results.tables import assemble_results
-        from gyrelab.workflows.outputs import write_outputs
+        return self._manifest
 
-        results = assemble_results(self._manifest, self.store.records, self.study.output)
-        outputs = write_outputs(self._manifest, results, self.study.output)
+    def publish(
+        self,
+        status: str,
+        files: Sequence[str],
+        metrics: Mapping[str, float],
+        tags: Mapping[str, str] | None = None,
+    ) -> Tracked | None:
         if self._tracker is None:
-            return Finished(results, outputs, None)
-        statuses = results.trials["status"]
-        counts = {"trials": len(statuses), "failed_trials": int((statuses == "failed").sum())}
-        status = "FAILED" if counts["failed_trials"] else "FINISHED"
-        tracked = self._tracker.close(status, outputs.files, counts | outputs.extras.metrics)
-        return Finished(results, outputs, tracked)
+            return None
+        packed = self.failures.pack() if self.study.tracking.required else []  # a job's folder goes
+        return self._tracker.close(status, [*files, *packed], metrics, tags or {})
 
-    def _unchecked(self, cells: Sequence[Cell]) -> list[Cell]:
-        unchecked = [cell for cell in cells if (cell.key, cell.seeds) not in self._checked]
-        self._checked |= {(cell.key, cell.seeds) for cell in unchecked}
-        return unchecked
+    def _fresh(self, cells: Sequence[Cell]) -> list[Cell]:
+        """Give the cells that have not been admitted before."""
+        fresh = [cell for cell in cells if (cell.key, cell.seeds) not in self._admitted]
+        self._admitted |= {(cell.key, cell.seeds) for cell in fresh}
+        for cell in (cell for cell in fresh if cell.recipe.is_own):
+            self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
+        return fresh
 
     def _as_stored(self, record: TrialRecord) -> TrialRecord:
         key = self._history.key_for(record.cell)

@@ -6,9 +6,9 @@
   gyrelab submit logs JOB [--follow]
   gyrelab submit stop JOB
 
-It sends run, tune, audit or reproduce, with that command's own arguments. The token comes from
-RAY_AUTH_TOKEN, and the results go to the MLflow server at MLFLOW_TRACKING_URI. The exit status is
-the job's. Submitting a study again runs only what MLflow lacks.
+It sends run, solve, tune, audit or reproduce, with that command's own arguments. The token comes
+from RAY_AUTH_TOKEN, and the results go to the MLflow server at MLFLOW_TRACKING_URI. The exit status
+is the job's. Submitting a study again runs only what MLflow lacks.
 """
 
 # A command can be submitted if its module has `check(arguments) -> list[Study]`, which checks
@@ -28,14 +28,14 @@ from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.redaction import redact
 from gyrelab.base.wording import counted
 from gyrelab.cli.arguments import find_study_file
-from gyrelab.cli.commands import audit, reproduce, run, tune
+from gyrelab.cli.commands import audit, reproduce, run, solve, tune
 from gyrelab.cli.parsing import parse_command
 from gyrelab.console.terminal import Terminal, duration
 
 if TYPE_CHECKING:
     from gyrelab.execution.jobs import Job, Jobs
 
-SUBMITTABLE = {"run": run, "tune": tune, "audit": audit, "reproduce": reproduce}
+SUBMITTABLE = {"run": run, "solve": solve, "tune": tune, "audit": audit, "reproduce": reproduce}
 _COMMANDS = tuple(SUBMITTABLE)
 _ACTIONS = ("status", "logs", "stop")
 _RUN_LINE = re.compile(r"MLflow: +run ([0-9a-f]{32})")

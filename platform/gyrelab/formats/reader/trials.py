@@ -18,6 +18,8 @@ _NUMERIC_ROLES = ("evaluations", "seconds")
 _OWN_TEXTS = ("method", "function", "message", "budget")
 _OWN_SWITCHES = ("centred", "constrained", "rotate")
 _OWN_COLUMNS = (*_OWN_TEXTS, *_OWN_SWITCHES, "optimum", "shift", "invalid_evaluations")
+_DESIGN_TEXTS = ("design", "margins", "outputs")
+_LATER_COLUMNS = (*_DESIGN_TEXTS, "floor", "failed_evaluations")  # which release 1 did not write
 _SWITCHES = dict.fromkeys(["true", "yes", "1", "t", "y", "wahr", "vrai", "verdadero"], True)
 _SWITCHES |= dict.fromkeys(["false", "no", "0", "f", "n", "falsch", "faux", "falso"], False)
 _STATUSES = dict.fromkeys(["ok", "success", "done", "finished", "complete", "completed"], True)
@@ -75,7 +77,8 @@ class _TrialReader:
         self.table, self.source = table, source
         self.roles = {role: found[0] for role, found in columns.roles.items()}
         is_own = set(_OWN_COLUMNS) <= set(table.header)
-        self.own = {name: table.header.index(name) for name in _OWN_COLUMNS if is_own}
+        names = [*_OWN_COLUMNS, *(name for name in _LATER_COLUMNS if name in table.header)]
+        self.own = {name: table.header.index(name) for name in names if is_own}
         columns.unused = [column for column in columns.unused if column not in self.own.values()]
         self.values_are_errors = self._are_errors(columns)
         self.numbers = self._read_numbers(entries)
@@ -138,7 +141,7 @@ class _TrialReader:
         """Read what the report uses of the further columns of gyrelab's own trials.csv."""
         facts: dict[str, Any] = {}
         for name, column in self.own.items():
-            if name in _OWN_TEXTS:
+            if name in (*_OWN_TEXTS, *_DESIGN_TEXTS):
                 facts[name] = row.text(column)
             elif name in _OWN_SWITCHES:
                 facts[name] = _SWITCHES.get(fold(row.text(column)))

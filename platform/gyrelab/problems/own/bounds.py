@@ -9,6 +9,8 @@ from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import as_count, as_list, as_number, as_switch
 
+_TWO_LISTS = "If these are all lower bounds and then all upper ones, pair them: zip(lower, upper)"
+
 
 def is_one_pair(bounds: Any) -> bool:
     """Say whether bounds are `[lower, upper]`, for any number of variables."""
@@ -24,14 +26,28 @@ def read_bounds(bounds: Any, dimension: int | None = None) -> tuple[Vector, Vect
         bounds = list(bounds)
     pairs = [bounds] if is_one_pair(bounds) else as_list(bounds)
     if not pairs or any(len(as_list(pair)) != 2 for pair in pairs):
+        hint = f". {_TWO_LISTS}" if len(pairs) == 2 else ""
         raise InputError(
-            f"bounds must be a [lower, upper] pair for each variable, not {brief(bounds)}"
+            f"bounds must be a [lower, upper] pair for each variable, not {brief(bounds)}{hint}"
         )
     table = np.array([_read_pair(pair, index) for index, pair in enumerate(pairs)])
     if dimension is not None and len(table) not in (1, dimension):
         raise InputError(f"there are bounds for {len(table)} variables, not for {dimension}")
     lower, upper = np.broadcast_to(table, (dimension or len(table), 2)).T
     return lower.copy(), upper.copy()
+
+
+def doubt_about(bounds: Any, lower: Vector, upper: Vector) -> str:
+    """With two variables, `(lowers, uppers)`, as in `curve_fit`, has the shape of two pairs."""
+    if (lower == upper).all():
+        hint = f" {_TWO_LISTS}." if len(lower) == 2 else ""
+        return f"every variable is fixed, since its two bounds are equal.{hint}"
+    are_arrays = isinstance(bounds, tuple) and all(np.ndim(each) for each in bounds)
+    is_pair_of_pairs = are_arrays and len(bounds) == 2 and tuple not in map(type, bounds)
+    if is_pair_of_pairs and (np.less(*bounds)).all():
+        ranges = " and ".join(f"[{a:g}, {b:g}]" for a, b in zip(lower, upper, strict=True))
+        return f"the bounds are read as the ranges {ranges}. {_TWO_LISTS}."
+    return ""
 
 
 def read_integrality(integrality: Any, dimension: int) -> list[int]:

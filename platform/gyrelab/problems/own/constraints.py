@@ -1,6 +1,6 @@
 """A user's constraints, in gyrelab's forms and in SciPy's, as limits on a function's values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import InputError, brief
-from gyrelab.base.values import as_choice, as_list, as_mapping, as_number
-from gyrelab.problems.own.function import Arguments, ObjectiveError, UserFunction
+from gyrelab.base.values import as_choice, as_list, as_mapping, as_number, as_switch
+from gyrelab.problems.own.function import Arguments
 
 EQUALITY_TOLERANCE = 1e-4  # no sampled point meets an equality exactly
 
@@ -24,6 +23,7 @@ class Constraint:
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     args: Any = ()
+    keep_feasible: tuple[bool, ...] = ()  # the objective is never called where these are missed
 
 
 def read_constraints(given: Any, lower: float = -inf, upper: float = 0.0) -> list[Constraint]:
@@ -38,46 +38,22 @@ def read_arguments(args: Any) -> Arguments:
     return [] if args is None else list(args) if isinstance(args, list | tuple) else [args]
 
 
-class Violation:
-    """The total by which points miss constraints. Equalities may miss by `tolerance`."""
-
-    def __init__(self, constraints: Sequence[Constraint], batched: bool, tolerance: float):
-        self._parts = []
-        for number, constraint in enumerate(constraints, 1):
-            function = constraint.function
-            name = f"constraint {number} ({getattr(function, '__name__', type(function).__name__)})"
-            takes_batches = batched or getattr(function, "func", None) is _linear
-            lower, upper = np.broadcast_arrays(constraint.lower, constraint.upper)
-            rows = UserFunction(function, name, takes_batches, constraint.args).rows
-            self._parts.append((name, rows, lower, upper, tolerance * (lower == upper)))
-
-    def __call__(self, points: Points) -> Values:
-        total = np.zeros(len(points))
-        for name, rows, lower, upper, slack in self._parts:
-            values = rows(points)
-            if len(lower) not in (1, values.shape[1]):
-                raise ObjectiveError(
-                    f"{name} has {len(lower)} limits, so it must return {len(lower)} numbers for "
-                    f"a point, not {values.shape[1]}"
-                )
-            # An infinite value meets an infinite limit, so only what is outside is subtracted.
-            miss = np.where(np.isnan(values), inf, 0.0)
-            np.subtract(lower, values, out=miss, where=values < lower)
-            np.subtract(values, upper, out=miss, where=values > upper)
-            total += np.maximum(miss - slack, 0).sum(axis=1)
-        return total
+def is_linear(function: Any) -> bool:
+    return getattr(function, "func", None) is _linear
 
 
 def _read(item: Any, lower: Any, upper: Any) -> Constraint:
-    function, args = item, None
+    function, args, keeps = item, None, getattr(item, "keep_feasible", False)
     if isinstance(item, Mapping) and "type" in item:  # SciPy's, where `ineq` means fun(x) >= 0
         given = as_mapping(item, "a constraint", ("type", "fun", "jac", "args"))
         function, args = given.get("fun"), given.get("args")
         is_equality = as_choice(given["type"], "a constraint's type", ("eq", "ineq")) == "eq"
         lower, upper = 0.0, 0.0 if is_equality else inf
     elif isinstance(item, Mapping):
-        given = as_mapping(item, "a constraint", ("function", "lower", "upper", "args"))
+        keys = "function", "lower", "upper", "args", "keep_feasible"
+        given = as_mapping(item, "a constraint", keys)
         function, args = given.get("function"), given.get("args")
+        keeps = given.get("keep_feasible") or False
         if "lower" in given or "upper" in given:
             lower, upper = given.get("lower"), given.get("upper")
     elif hasattr(item, "lb") and hasattr(item, "ub"):  # nonlinear, linear, or `Bounds`
@@ -90,7 +66,10 @@ def _read(item: Any, lower: Any, upper: Any) -> Constraint:
         raise InputError(f"a constraint has {len(lows)} lower limits and {len(highs)} upper ones")
     if np.greater(lows, highs).any():
         raise InputError(f"a constraint has its lower limit {lower} above its upper, {upper}")
-    return Constraint(function, lows, highs, read_arguments(args))
+    kept = tuple(as_switch(each, "keep_feasible") for each in as_list(keeps))
+    if len({len(kept), len(lows), len(highs)} - {1}) > 1:
+        raise InputError(f"keep_feasible has {len(kept)} items, which its limits have not")
+    return Constraint(function, lows, highs, read_arguments(args), kept if any(kept) else ())
 
 
 def _limits(given: Any, absent: float) -> tuple[float, ...]:

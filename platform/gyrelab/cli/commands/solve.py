@@ -1,0 +1,40 @@
+"""Search one problem with one algorithm, and give the best design.
+
+  gyrelab solve rotor.yaml
+  gyrelab solve rotor.yaml algorithms=[de] budget=600 seed=3 executor.workers=8
+
+The points of a batch are evaluated side by side, and each is stored at once, so the same command
+goes on after any interruption. Keys: those of `run`, and seed, x0 (a design to evaluate first),
+noisy and cache.
+"""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from gyrelab.cli.arguments import add_study_arguments, preview, read_config
+from gyrelab.console.terminal import Terminal
+
+if TYPE_CHECKING:
+    from gyrelab.study.grid import Study
+
+add_arguments = add_study_arguments
+
+
+def check(arguments: argparse.Namespace) -> "list[Study]":
+    """Check everything and run nothing, for `submit`."""
+    from gyrelab.workflows.solve.plan import DEFAULTS, plan_solve
+
+    return [plan_solve(read_config(arguments, DEFAULTS))]
+
+
+def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
+    from gyrelab.workflows.solve.run import dry_run, solve_study
+
+    (study,) = check(arguments)
+    if arguments.dry_run and not arguments.cfg:
+        dry_run(study, terminal)
+        return 0
+    if preview(study, arguments, terminal):
+        return 0
+    solved = solve_study(study, terminal)
+    return 130 if solved.was_interrupted else 0 if solved.solution.design else 1

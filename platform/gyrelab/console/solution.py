@@ -1,0 +1,24 @@
+"""A design in the terminal, and the end of `gyrelab solve`."""
+
+from gyrelab.console.terminal import Terminal
+from gyrelab.results.designs import Design
+from gyrelab.results.solution import Solution
+
+_MOST_ROWS = 40
+
+
+def show_design(terminal: Terminal, design: Design) -> None:
+    for rows in design.tables():
+        terminal.say()
+        terminal.table(rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            terminal.say(f"... and {len(rows) - _MOST_ROWS:,} more, in the report.")
+
+
+def show_solution(terminal: Terminal, solution: Solution) -> None:
+    terminal.say()
+    terminal.paragraph(solution.headline())
+    show_design(terminal, solution.as_design())
+    if cautions := solution.cautions():
+        terminal.say()
+        terminal.bullets(cautions)

@@ -1,0 +1,86 @@
+"""Carry evaluations from running trials to the driver, which alone writes them."""
+
+import asyncio
+import pickle
+import threading
+from contextlib import suppress
+from typing import Any
+
+from gyrelab.base.errors import GyrelabError
+from gyrelab.execution.executor import Keeper
+
+_CLOSING_SECONDS = 10.0
+
+
+class _Box:
+    """An actor. `post` returns once the driver has stored the letter, and has come for more."""
+
+    def __init__(self) -> None:
+        self._waiting: asyncio.Queue[tuple[bytes, asyncio.Event]] = asyncio.Queue()
+        self._taken: list[tuple[bytes, asyncio.Event]] = []
+
+    async def post(self, letter: bytes) -> None:
+        self._waiting.put_nowait((letter, stored := asyncio.Event()))
+        await stored.wait()
+
+    async def wake(self) -> None:
+        self._waiting.put_nowait((b"", asyncio.Event()))
+
+    async def take(self) -> list[bytes]:
+        for _, stored in self._taken:
+            stored.set()
+        self._taken = [await self._waiting.get()]
+        while not self._waiting.empty():
+            self._taken.append(self._waiting.get_nowait())
+        return [letter for letter, _ in self._taken if letter]
+
+
+class Mailbox:
+    """Hands what is posted to `handle` on to the keeper, from a thread of its own."""
+
+    def __init__(self, keeper: Keeper):
+        import ray
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+        # A letter that arrives twice does no harm.
+        again = {"max_restarts": 10, "max_task_retries": -1}
+        remote: Any = ray.remote
+        actor = remote(num_cpus=0, max_concurrency=100_000, scheduling_strategy=here, **again)(_Box)
+        self.handle, self.keeper = actor.remote(), keeper
+        self._error: BaseException | None = None
+        self._closed = False
+        self._taking: Any = None
+        self._thread = threading.Thread(target=self._collect, daemon=True)
+        self._thread.start()
+
+    def check(self) -> None:
+        if isinstance(self._error, GyrelabError):
+            raise self._error
+        if self._error:
+            raise GyrelabError(f"trials can no longer store their evaluations: {self._error}")
+
+    def close(self) -> None:
+        """Leave no call unanswered, and kill nothing: Ray would complain of either."""
+        import ray
+
+        self._closed = True
+        self._thread.join()
+        with suppress(Exception):
+            calls = [self.handle.wake.remote(), *filter(None, [self._taking])]
+            ray.wait(calls, num_returns=len(calls), timeout=_CLOSING_SECONDS)
+        self.handle = self._taking = None  # which ends the actor
+
+    def _collect(self) -> None:
+        import ray
+        from ray.exceptions import GetTimeoutError
+
+        try:
+            while not self._closed:
+                self._taking = self._taking or self.handle.take.remote()
+                with suppress(GetTimeoutError):
+                    for letter in ray.get(self._taking, timeout=0.1):
+                        self.keeper.keep(*pickle.loads(letter))
+                    self._taking = None
+        except Exception as error:
+            self._error = error

@@ -1,0 +1,129 @@
+"""A driver's link to Ray: start it or attach to it, and know how many tasks it can run."""
+
+import pickle
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from math import floor
+from typing import Any
+
+from gyrelab.base.errors import GyrelabError
+from gyrelab.execution.cluster import attached_ray, trial_needs, wait_for_room
+from gyrelab.execution.local_ray import local_ray
+from gyrelab.search.trial import Recipe
+from gyrelab.study.settings import ExecutorSettings
+from gyrelab.usercode.code import Code
+
+_CAPACITY_SECONDS = 2.0
+_LARGEST_INLINE_BYTES = 50_000
+
+
+class RayLink:
+    def __init__(self, settings: ExecutorSettings, notify: Callable[[str], None]):
+        self._settings, self._notify = settings, notify
+        self.threads = max(1, int(settings.cpus_per_trial))
+        self.while_open = ExitStack()
+        self._is_open = self._is_private = False
+        self._tasks: dict[Callable[..., bytes], Any] = {}
+        self._packed: tuple[Recipe, Any] | None = None
+        self._shipped: set[Code] = set()
+        self._slots = 0
+        self._slots_counted = -_CAPACITY_SECONDS
+        self._without_slots_since: float | None = None
+
+    def open(self, recipes: Iterable[Recipe]) -> None:
+        settings = self._settings
+        if settings.kind == "cluster":
+            codes = {code for recipe in recipes for code in recipe.codes}
+            if not codes <= self._shipped:  # code reaches workers only as the driver attaches
+                self._shipped |= codes
+                self.close()
+        if self._is_open:
+            return
+        import ray
+
+        if ray.is_initialized():
+            self._notify("Using the Ray that this program has already started.")
+        elif settings.kind == "local":
+            cpus = settings.workers and -int(-settings.workers * settings.cpus_per_trial // 1)
+            self.while_open.enter_context(local_ray(cpus))
+            self._is_private = True
+        else:
+            self.while_open.enter_context(attached_ray(settings, self._shipped, self._notify))
+        if settings.kind == "cluster":
+            wait_for_room(settings, self._notify)
+        self._is_open = True
+
+    def close(self) -> None:
+        self._is_open, self._tasks, self._packed = False, {}, None
+        self.while_open.close()
+
+    def submit(self, function: Callable[..., bytes], recipe: Recipe, rest: Any, *more: Any) -> Any:
+        import ray
+
+        if function not in self._tasks:
+            # Retries are counted by us, so that lost results and lost nodes count alike.
+            self._tasks[function] = ray.remote(
+                num_cpus=self._settings.cpus_per_trial,
+                memory=self._settings.memory_per_trial,
+                max_retries=0,
+                enable_task_events=False,
+            )(function)
+        if self._packed is None or self._packed[0] is not recipe:
+            packed = pickle.dumps(recipe)  # large if a function from Python holds data
+            is_large = len(packed) > _LARGEST_INLINE_BYTES
+            self._packed = recipe, ray.put(packed) if is_large else packed
+        return self._tasks[function].remote(self._packed[1], pickle.dumps(rest), *more)
+
+    def result(self, task: Any) -> tuple[Any, Exception | None]:
+        """Give what a finished task returned, or else the error with which its worker was lost."""
+        import ray
+        from ray.exceptions import RayError, RayTaskError
+
+        try:
+            return pickle.loads(ray.get(task)), None
+        except RayTaskError as error:  # the user's own errors come back as results
+            raise GyrelabError(f"a worker cannot run gyrelab's trials: {error.cause!r}") from error
+        except RayError as error:
+            return None, error
+
+    def cancel(self, tasks: Iterable[Any]) -> None:
+        import ray
+
+        if not self._is_private:  # a private Ray ends, and its tasks with it
+            with suppress(Exception):
+                for task in tasks:
+                    ray.cancel(task, force=True)
+
+    def slots(self) -> int:
+        """Say how many tasks can run at once. It follows nodes as they join and leave."""
+        now = time.monotonic()
+        if now - self._slots_counted >= _CAPACITY_SECONDS:
+            self._slots, self._slots_counted = self._count_slots(), now
+            self._watch_for_no_slots(now)
+        return self._slots
+
+    def _count_slots(self) -> int:
+        import ray
+
+        cpus, memory = self._settings.cpus_per_trial, self._settings.memory_per_trial
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        return sum(
+            floor(min(node.get("CPU", 0) / cpus, node.get("memory", 0) / memory if memory else 1e9))
+            for node in nodes
+        )
+
+    def _watch_for_no_slots(self, now: float) -> None:
+        """Ray would wait for ever, and say nothing, for a node on which a trial fits."""
+        settings = self._settings
+        if self._slots:
+            self._without_slots_since = None
+            return
+        need = trial_needs(settings)
+        if settings.kind == "local":
+            raise GyrelabError(f"a trial asks for {need}, which this machine does not have")
+        if self._without_slots_since is None:
+            self._without_slots_since = now
+            self._notify(f"No node has {need} for a trial. Waiting {settings.wait:g} s for one.")
+        if now - self._without_slots_since >= settings.wait:
+            raise GyrelabError(f"no node of the cluster had {need} for {settings.wait:g} s")

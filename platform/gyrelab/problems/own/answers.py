@@ -1,0 +1,125 @@
+"""Read an objective's answer when it is a mapping: a value, constraints and other outputs."""
+
+import json
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from functools import lru_cache
+from math import inf, isnan
+from typing import Any
+
+import numpy as np
+
+from gyrelab.base.arrays import Points
+from gyrelab.base.errors import brief
+from gyrelab.base.redaction import storable
+from gyrelab.problems.evaluation import Evaluation
+from gyrelab.problems.own.function import (
+    ObjectiveError,
+    as_numbers,
+    number_each,
+    one_number,
+    row_each,
+    switches_in,
+)
+
+_KINDS = {"constraints": "constraint", "equalities": "equality"}
+_LONGEST_OUTPUT = 2_000  # characters, since each evaluation's outputs are stored
+
+
+def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evaluation:
+    _check_keys(tuple(answer), name)
+    value = answer["value"]
+    evaluation = Evaluation(one_number(value, f"{name}, for 'value',"))
+    for key, item in answer.items():
+        if key in _KINDS:
+            for label, number in _limited(item, key, name):
+                margin = tolerance - abs(number) if key == "equalities" else 0.0 - number
+                evaluation.margins[label] = margin
+        elif key != "value":
+            evaluation.outputs[storable(str(key))] = _plain(item)
+    if margins := evaluation.margins.values():
+        evaluation.returned = len(margins)
+        evaluation.violation = sum(inf if isnan(each) else max(-each, 0.0) for each in margins)
+    return evaluation
+
+
+def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[dict[Any, Any]]:
+    """Turn the answer of a batched objective into an answer for each point."""
+    _check_keys(tuple(answer), name)
+    count = len(points)
+
+    def rows(item: Any, key: str) -> Any:
+        if isinstance(item, Mapping):
+            parts = {label: rows(part, key) for label, part in item.items()}
+            return [{label: part[row] for label, part in parts.items()} for row in range(count)]
+        _refuse_switches(item, key, name)
+        return row_each(item, points, f"{name}, for '{key}',")
+
+    columns: dict[Any, Any] = {}
+    for key, item in answer.items():
+        if key == "value":
+            columns[key] = number_each(item, points, name)
+        elif key in _KINDS and item is not None:
+            columns[key] = rows(item, key)
+        else:
+            is_column = isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
+            columns[key] = list(item) if is_column and len(item) == count else [item] * count
+    return [{key: column[row] for key, column in columns.items()} for row in range(count)]
+
+
+@lru_cache(maxsize=64)
+def _check_keys(keys: tuple[Any, ...], name: str) -> None:
+    if "value" not in keys:
+        raise ObjectiveError(f"{name} returned the keys {brief(list(keys))}, and 'value' is needed")
+    for key in keys:
+        # Kept as an output, `constraint` would leave the problem unconstrained without a word.
+        for meant in get_close_matches(str(key).lower(), [*_KINDS, "equality"], 1, 0.85):
+            meant = meant if meant in _KINDS else "equalities"
+            if meant not in keys:
+                raise ObjectiveError(
+                    f"{name} returned the key {brief(key)}. Did you mean '{meant}'? "
+                    "If it is only an output, give it another name"
+                )
+
+
+def _limited(given: Any, key: str, name: str) -> Iterator[tuple[str, float]]:
+    """Give each constraint's label and value."""
+    is_named = isinstance(given, Mapping)
+    for label, item in given.items() if is_named else [(_KINDS[key], given)]:
+        if item is None and not is_named:
+            return
+        _refuse_switches(item, key, name)
+        numbers = as_numbers(item, f"{name}, for '{key}',").ravel().tolist()
+        label = storable(str(label))
+        if is_named and len(numbers) == 1:
+            yield label, numbers[0]
+        else:
+            yield from ((f"{label} {place}", number) for place, number in enumerate(numbers, 1))
+
+
+def _refuse_switches(item: Any, key: str, name: str) -> None:
+    if not isinstance(item, float) and any(switches_in(item)):
+        raise ObjectiveError(
+            f"{name} returned True or False among its '{key}', which could mean met or missed. "
+            f"Give numbers that are {'0' if key == 'equalities' else 'at most 0'} where a design "
+            "is feasible, as in stress / limit - 1"
+        )
+
+
+def _plain(output: Any) -> Any:
+    """Copy an output as JSON would give it back, or describe it if it is long."""
+    if isinstance(output, np.generic):
+        output = output.item()
+    if output is None or type(output) in (bool, int, float):
+        return output
+    if isinstance(output, str):
+        return storable(output[:_LONGEST_OUTPUT])
+    if getattr(output, "size", 0) > _LONGEST_OUTPUT:
+        return f"<{type(output).__name__} of {output.size:,} items>"
+    try:
+        text = json.dumps(output, default=lambda item: item.tolist())
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        return storable(str(output)[:_LONGEST_OUTPUT])
+    if len(text) > _LONGEST_OUTPUT:
+        return f"<{type(output).__name__}, too long to keep>"
+    return json.loads(text)

@@ -1,0 +1,170 @@
+"""A program as an objective: it runs with no shell, and its last line is the answer."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.values import as_list, is_list
+from gyrelab.problems.evaluation import EvaluationFailed
+from gyrelab.problems.own.attachments import attach, find
+from gyrelab.problems.own.programs import Ending, run_program
+from gyrelab.problems.own.templates import Template
+from gyrelab.problems.own.variables import Variables
+from gyrelab.usercode.code import Code
+from gyrelab.usercode.reads import SCRIPTS, unrecorded
+
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.I | re.A)
+_SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
+_KEPT_CHARACTERS = 20_000
+
+
+@dataclass(frozen=True)
+class Command:
+    words: tuple[str, ...]
+    scripts: dict[int, Code]  # the words that name a program or a script beside the study
+    timeout: float | None
+
+    @property
+    def name(self) -> str:
+        return Path(self.words[max(self.scripts, default=0)]).stem
+
+    def describe(self, write: Callable[[Code], str]) -> dict[str, Any]:
+        scripts = self.scripts
+        words = [write(scripts[at]) if at in scripts else w for at, w in enumerate(self.words)]
+        return {"command": words} | ({} if self.timeout is None else {"timeout": self.timeout})
+
+
+def read_command(given: object, timeout: float | None, folders: Sequence[Path]) -> Command:
+    words = _read_words(given)
+    scripts = {}
+    for position, word in enumerate(words):
+        found = find(word, folders) if word else None
+        is_beside = bool(found and found[0].is_file()) and not Path(word).is_absolute()
+        if position:
+            is_ours = is_beside and word.lower().endswith(SCRIPTS)
+        elif Path(word).is_absolute():  # a user's own program counts, and an installed one does not
+            is_ours = any(Path(word).is_relative_to(f) for f in folders) and not _is_python(word)
+        else:
+            is_ours = is_beside or "/" in word
+        if is_ours and not (position == 0 and _is_python(word)):
+            scripts[position] = attach(word, "program", folders, runs=True)
+        elif is_ours and found:  # an interpreter finds its packages by the path that it was given
+            words[0] = os.path.abspath(found[0])  # noqa: PTH100 (its link must not be followed)
+    return Command(tuple(words), scripts, timeout)
+
+
+class CommandCall:
+    """Call it with a point, in a scratch folder that holds the files named `copied`."""
+
+    def __init__(self, command: Command, variables: Variables, copied: Sequence[str]):
+        self._command, self._variables, self._timeout = command, variables, command.timeout
+        self._copied = set(map(Path, copied))
+        self.words = [Template(w, variables, "command", is_word=True) for w in command.words]
+
+    def __call__(self, point: Vector) -> Any:
+        design = self._variables.design(point)
+        words = [word.fill(design) for word in self.words]
+        with unrecorded():
+            for position, script in self._command.scripts.items():
+                is_copied = Path(words[position]) in self._copied
+                path = Path(words[position]).absolute() if is_copied else script.file_here()
+                words[position] = str(path)
+            words = [*_starter(words[0]), *words[1:]]
+            ending = run_program(words, self._timeout)
+        name = self._command.name
+        if ending.status is None:
+            raise _failed(f"{name} passed its timeout of {self._timeout:g} s", words, ending)
+        if ending.status:
+            raise _failed(f"{name} {_describe_status(ending.status)}", words, ending, quote=True)
+        line = _last_line(ending.out)
+        if _NUMBER.fullmatch(line):
+            return float(line.lower().replace("d", "e"))  # Fortran writes 1.5D+03
+        try:
+            if isinstance(answer := json.loads(line), dict):
+                return answer
+        except (ValueError, RecursionError):
+            pass
+        said = f"is {brief(line)}" if line else "is missing"
+        reason = f"the last line of {name} must be a number or a JSON object, and {said}"
+        raise _failed(reason, words, ending)
+
+
+def _read_words(given: object) -> list[str]:
+    if isinstance(given, str):
+        try:
+            given = shlex.split(given)
+        except ValueError as error:
+            raise InputError(f"cannot split the command into words: {error}") from None
+    if not (is_list(given) and as_list(given)):
+        raise InputError(f"command must be a list of words, not {brief(given)}")
+    words = []
+    for word in as_list(given):
+        if isinstance(word, dict) and list(word.values()) == [None]:  # YAML's reading of {length}
+            word = f"{{{next(iter(word))}}}"
+        elif isinstance(word, os.PathLike):
+            word = os.fspath(word)
+        elif type(word) in (int, float, bool):
+            word = json.dumps(word)
+        if not isinstance(word, str) or "\0" in word:
+            raise InputError(f"a word of the command must be text in quotes, not {brief(word)}")
+        if word in _SHELL_WORDS:
+            raise InputError(
+                f"the command runs with no shell, so '{word}' would only be an argument: "
+                "put the line in a script, and name that"
+            )
+        words.append(word)
+    return words
+
+
+def _is_python(word: str) -> bool:
+    return re.fullmatch(r"python[\d.]*", Path(word).name) is not None
+
+
+def _starter(program: str) -> list[str]:
+    """Give the words that start a program, even a script that an archive or an editor spoiled."""
+    if "/" not in program:
+        found = shutil.which(program)
+        return [sys.executable if found is None and _is_python(program) else found or program]
+    try:
+        with Path(program).open("rb") as file:
+            first = file.readline(256)
+    except OSError:
+        return [program]
+    line = first.removeprefix(b"\xef\xbb\xbf")
+    is_sound = line == first and not line.endswith(b"\r\n") and os.access(program, os.X_OK)
+    if line.startswith(b"#!"):
+        return [program] if is_sound else [*os.fsdecode(line[2:]).split(), program]
+    by_suffix = {".py": [sys.executable], ".sh": ["sh"]}
+    return [*by_suffix.get(Path(program).suffix.lower(), []), program]
+
+
+def _last_line(text: str) -> str:
+    return re.split(r"[\r\n]", text.rstrip())[-1].strip().removeprefix("\ufeff")
+
+
+def _describe_status(status: int) -> str:
+    if status > 0:
+        return f"ended with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _failed(reason: str, words: list[str], ending: Ending, quote: bool = False) -> EvaluationFailed:
+    if quote and (line := _last_line(ending.err) or _last_line(ending.out)):
+        reason += f": {line[:300]}"
+    parts = [f"\nCommand: {shlex.join(words)}"]
+    for title, text in (("output", ending.out), ("error output", ending.err)):
+        if text.strip():
+            parts.append(f"\nThe end of its {title}:\n{text[-_KEPT_CHARACTERS:].rstrip()}")
+    lines = [line[:200] for text in (ending.out, ending.err) for line in text.splitlines()[-8:]]
+    shown = "\n".join(f"    {line}" for line in lines if line.strip())
+    return EvaluationFailed(reason, "\n".join(parts) + "\n", shown)

@@ -1,0 +1,215 @@
+"""Read the item of a study's `problems` that describes a user's own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_BUDGET, MAX_DIMENSION, MAX_NAME_LENGTH
+from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch
+from gyrelab.base.wording import listed
+from gyrelab.problems.own.bounds import (
+    doubt_about,
+    is_one_pair,
+    read_bounds,
+    read_integers,
+    read_integrality,
+)
+from gyrelab.problems.own.command import Command, CommandCall, read_command
+from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, read_arguments, read_constraints
+from gyrelab.problems.own.furniture import Furniture, read_furniture
+from gyrelab.problems.own.objective import GIVE_UP_AFTER, ObjectiveSpec
+from gyrelab.problems.own.variables import Variables, read_variables
+from gyrelab.usercode.code import Code
+from gyrelab.usercode.files import digest_data
+from gyrelab.usercode.finding import locate
+from gyrelab.usercode.references import refuse_placeholder
+
+OBJECTIVE_KEYS = (
+    *("objective", "bounds", "dimensions", "name", "batched", "maximize", "args", "optimum"),
+    *("constraints", "equalities", "tolerance", "integers", "integrality", "data", "variables"),
+    *("command", "timeout", "scratch", "files", "templates", "may_fail", "give_up_after"),
+)
+_NOT_BESIDE = {
+    "command": ("objective", "args", "batched"),
+    "variables": ("bounds", "dimensions", "integers", "integrality"),
+}
+
+
+def specify_objective(
+    entry: Mapping[str, Any], dimensions: list[int] | None, folders: Sequence[Path]
+) -> list[ObjectiveSpec]:
+    """Check an entry and load its code, which is not called. Give a spec for each dimension."""
+    given = as_mapping(entry, "an objective", OBJECTIVE_KEYS)
+    given = {key: value for key, value in given.items() if value is not None}
+    for key, others in _NOT_BESIDE.items():
+        for other in others:
+            if key in given and given.get(other, False) is not False:
+                raise InputError(f"a problem with {key} cannot have {other} too")
+    objective = _read_objective(given, folders)
+    name = _read_name(given.get("name", objective.name))
+    try:
+        shared = _read_shared(given, objective, folders)
+        specs = [
+            ObjectiveSpec(
+                name=name,
+                lower=lower,
+                upper=upper,
+                integers=_read_integers(given, len(lower)),
+                **shared,
+            )
+            for lower, upper in _read_boxes(given, shared["variables"], dimensions)
+        ]
+        for spec in specs:
+            spec.build(0)
+    except InputError as error:
+        message = str(error)
+        raise InputError(
+            message if message.startswith(f"{name} ") else f"{name}: {message}"
+        ) from error
+    return specs
+
+
+def doubts_about(spec: ObjectiveSpec) -> Iterator[str]:
+    """Say what is allowed, and yet seldom meant."""
+    if doubt := doubt_about(None, spec.lower, spec.upper):
+        yield f"{spec.name}: {doubt}"
+    templates = spec.furniture.read_templates(spec.named) if spec.furniture else {}
+    for name, template in templates.items():
+        if strangers := dict.fromkeys(template.strangers):
+            yield f"{spec.name}: {name} keeps {listed(strangers, 4)}, which no variable fills."
+    if isinstance(spec.objective, Command):
+        texts = [*templates.values(), *CommandCall(spec.objective, spec.named, ()).words]
+        used = {name for text in texts for name in text.used}
+        if unused := [name for name in spec.named.names if name not in used]:
+            yield (
+                f"{spec.name}: neither the command nor a template has a place for "
+                f"{listed(f'{{{name}}}' for name in unused)}, so the program never sees it."
+            )
+
+
+def _read_objective(given: dict[str, Any], folders: Sequence[Path]) -> Code | Command:
+    if "command" in given:
+        timeout = given.get("timeout")
+        seconds = None if timeout is None else as_number(timeout, "timeout (in seconds)", 1e-3, 1e8)
+        return read_command(given["command"], seconds, folders)
+    if "timeout" in given:
+        raise InputError("timeout is for a command. The study's time_limit ends a whole trial")
+    if not (callable(target := given.get("objective")) or isinstance(target, str)):
+        raise InputError(f"objective must be file.py:function or a function, not {brief(target)}")
+    return locate(target, folders)
+
+
+def _read_shared(
+    given: dict[str, Any], objective: Code | Command, folders: Sequence[Path]
+) -> dict[str, Any]:
+    """Give the fields that are the same at every dimension."""
+    constraints = read_constraints(given.get("constraints"))
+    constraints += read_constraints(given.get("equalities"), 0.0, 0.0)
+    optimum = given.get("optimum")
+    homes = {str(file): _home_of(file, folders) for file in as_list(given.get("data", []))}
+    data = {file: digest_data(home / file) for file, home in homes.items()}
+    variables = read_variables(given["variables"]) if "variables" in given else None
+    if variables:
+        variables.check_storable()
+    furniture = _read_furniture(given, objective, folders)
+    batched = as_switch(given.get("batched", False), "batched")
+    if batched and furniture:
+        raise InputError("a scratch folder is for one point, so the objective cannot be batched")
+
+    def located(target: object) -> Code:  # with other data, its module must run again
+        return replace(locate(target, folders), data=tuple(data.values()))
+
+    return {
+        "objective": located(objective) if isinstance(objective, Code) else objective,
+        "args": _kept(read_arguments(given.get("args")), folders),
+        "variables": variables,
+        "batched": batched,
+        "maximize": as_switch(given.get("maximize", False), "maximize"),
+        "optimum": None if optimum is None else as_number(optimum, "optimum"),
+        "tolerance": as_number(given.get("tolerance", EQUALITY_TOLERANCE), "tolerance", 0),
+        "data": data,
+        "data_folders": tuple(h for file, h in homes.items() if not Path(file).is_absolute()),
+        "constraints": tuple(
+            replace(c, function=located(c.function), args=_kept(c.args, folders))
+            for c in constraints
+        ),
+        "furniture": furniture,
+        "may_fail": as_switch(given.get("may_fail", bool(furniture)), "may_fail"),
+        "give_up_after": as_count(
+            given.get("give_up_after", GIVE_UP_AFTER), "give_up_after", 1, MAX_BUDGET
+        ),
+    }
+
+
+def _read_furniture(
+    given: dict[str, Any], objective: Code | Command, folders: Sequence[Path]
+) -> Furniture | None:
+    needing = [key for key in ("command", "files", "templates") if given.get(key)]
+    if not as_switch(given.get("scratch", bool(needing)), "scratch"):
+        if needing:
+            raise InputError(f"{needing[0]} needs a scratch folder, so scratch cannot be false")
+        return None
+    scripts = [] if isinstance(objective, Code) else list(objective.scripts.values())
+    return read_furniture(given.get("files", []), given.get("templates", {}), folders, scripts)
+
+
+def _read_name(name: object) -> str:
+    text = str(name).strip() if isinstance(name, str | int | float) else ""
+    if not 0 < len(text) <= MAX_NAME_LENGTH or not text.isprintable():
+        raise InputError(
+            f"an objective's name must be one line of 1 to {MAX_NAME_LENGTH} characters, "
+            f"not {brief(name)}"
+        )
+    return text
+
+
+def _read_boxes(
+    given: dict[str, Any], variables: Variables | None, dimensions: list[int] | None
+) -> list[tuple[Vector, Vector]]:
+    if variables:
+        return [(variables.low, variables.high)]
+    if "bounds" not in given:
+        raise InputError("it needs bounds, such as [[0, 1], [-5, 5]], or variables by name")
+    if "dimensions" in given:
+        own = as_list(given["dimensions"])
+        dimensions = [as_count(item, "a dimension", 1, MAX_DIMENSION) for item in own]
+    elif not is_one_pair(given["bounds"]):
+        return [read_bounds(given["bounds"])]
+    if not dimensions:
+        raise InputError("give dimensions, or a pair of bounds for each variable")
+    return [read_bounds(given["bounds"], dimension) for dimension in dict.fromkeys(dimensions)]
+
+
+def _read_integers(given: dict[str, Any], dimension: int) -> tuple[int, ...]:
+    if "integrality" not in given:
+        return tuple(read_integers(given.get("integers", []), dimension))
+    if "integers" in given:
+        raise InputError("give integers or integrality, not both")
+    return tuple(read_integrality(given["integrality"], dimension))
+
+
+def _home_of(name: object, folders: Sequence[Path]) -> Path:
+    for folder in folders:
+        if (folder / str(name)).is_file():
+            return folder
+    raise InputError(f"cannot find the data file {brief(str(name))}")
+
+
+def _kept(args: Any, folders: Sequence[Path]) -> Any:
+    if isinstance(args, list) and args:
+        refuse_placeholder(args[0])
+    return deepcopy(args) if _is_plain(args) else replace(locate(args, folders), name="args")
+
+
+def _is_plain(value: Any) -> bool:
+    """Say whether JSON gives a value back exactly as it is."""
+    if type(value) is dict:
+        return all(type(key) is str and _is_plain(item) for key, item in value.items())
+    if type(value) is list:
+        return all(map(_is_plain, value))
+    return type(value) in (type(None), bool, int, str) or (type(value) is float and isfinite(value))

@@ -1,0 +1,129 @@
+"""One constraint at work: call its function, and hold the values against its limits."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.errors import InputError
+from gyrelab.problems.own.constraints import Constraint, is_linear
+from gyrelab.problems.own.function import (
+    ObjectiveError,
+    as_numbers,
+    row_each,
+    switches_in,
+    with_arguments,
+)
+from gyrelab.problems.own.variables import Variables
+
+_Table = NDArray[np.float64]  # a row a point
+
+
+class Limits:
+    def __init__(
+        self,
+        constraint: Constraint,
+        number: int,
+        tolerance: float,
+        variables: Variables | None,
+        batched: bool,
+    ):
+        function = constraint.function
+        own = "linear" if is_linear(function) else getattr(function, "__name__", None)
+        self.name = f"constraint {number} ({own or type(function).__name__})"
+        named = None if is_linear(function) else variables
+        self._call = with_arguments(function, self.name, constraint.args, named, batched)
+        self._lower, self._upper, keeps = np.broadcast_arrays(
+            constraint.lower, constraint.upper, constraint.keep_feasible or False
+        )
+        self._slack = tolerance * (self._lower == self._upper)
+        self._keeps = keeps & (self._lower < self._upper)  # as in SciPy, not for an equality
+        self.guards = bool(self._keeps.any())
+        self._axes_known = self._types_known = False
+        self._notices: list[str] = []
+
+    def row(self, point: Vector) -> Vector:
+        result = self._call(point.copy())
+        row = as_numbers(result, self.name).ravel()
+        if not (self._types_known or isinstance(result, float)):
+            self._check_switches(result, switches_in(result), len(row))
+        return row
+
+    def rows(self, points: Points) -> _Table:
+        result = self._call(points.copy())
+        table, count = row_each(result, points, self.name), len(points)
+        if not self._axes_known and count > 1:
+            if count in (points.shape[1], table.shape[1]):  # the shape cannot show which is which
+                again = self._call(points[:1].copy())
+                # One that reads what the objective left behind gives the whole batch once more.
+                if not np.array_equal(as_numbers(again, self.name).ravel(), table.ravel(), True):
+                    row_each(again, points[:1], self.name)
+            self._axes_known = True
+        if not self._types_known:
+            self._check_switches(result, [any(switches_in(result))], table.shape[1])
+        return table
+
+    def stack(self, rows: Sequence[Any]) -> _Table:
+        if len(sizes := set(map(len, rows))) > 1:
+            raise ObjectiveError(
+                f"{self.name} must return as many numbers for one point as for another, "
+                f"not {min(sizes)} and {max(sizes)}"
+            )
+        return np.array(rows)
+
+    def miss(self, table: _Table) -> Values:
+        return np.maximum(self._outside(table) - self._slack, 0).sum(axis=1)
+
+    def blocks(self, table: _Table) -> NDArray[np.bool_]:
+        """Say at which points the objective must not be called."""
+        return np.asarray(((self._outside(table) > 0) & self._keeps).any(axis=1))
+
+    def margins(self, row: Vector) -> dict[str, float]:
+        """Give the distance from each value to its nearer limit, negative outside."""
+        with np.errstate(invalid="ignore"):
+            nearest = (np.fmin(row - self._lower, self._upper - row) + self._slack).tolist()
+        if len(nearest) == 1:
+            return {self.name: nearest[0]}
+        return {f"{self.name}, part {place}": each for place, each in enumerate(nearest, 1)}
+
+    def new_notices(self) -> list[str]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    def _outside(self, table: _Table) -> _Table:
+        self._check_count(table.shape[1])
+        # An infinite value meets an infinite limit, so only what is outside is subtracted.
+        miss = np.where(np.isnan(table), inf, 0.0)
+        np.subtract(self._lower, table, out=miss, where=table < self._lower)
+        np.subtract(table, self._upper, out=miss, where=table > self._upper)
+        return miss
+
+    def _check_count(self, count: int) -> None:
+        if (limits := len(self._lower)) not in (1, count):
+            raise ObjectiveError(
+                f"{self.name} has {limits} limits, so it must return {limits} numbers for "
+                f"a point, not {count}"
+            )
+
+    def _check_switches(self, result: Any, switches: list[bool], count: int) -> None:
+        """True counts as 1 and False as 0, which is seldom what its author meant."""
+        if not any(switches):
+            self._types_known = isinstance(result, np.ndarray)
+            return
+        self._types_known = True
+        self._check_count(count)
+        misses_false, misses_true = self._outside(np.full((2, count), [[0.0], [1.0]])) > 0
+        advice = "Return a number that says by how much it is met or missed"
+        if (switches & (misses_false == misses_true)).any():
+            raise InputError(
+                f"{self.name} returns True or False, and its limits cannot tell one from the "
+                f"other, since they count as 1 and 0. {advice}"
+            )
+        if (switches & misses_true).any():
+            self._notices.append(
+                f"{self.name} returns True or False, and True is read as violated. If True means "
+                f"satisfied, the result is the wrong way round. {advice}."
+            )

@@ -1,0 +1,236 @@
+"""A user's objective and constraints, evaluated together: all of one point before the next."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.errors import InputError
+from gyrelab.base.redaction import storable
+from gyrelab.problems.evaluation import Batch, Evaluation, EvaluationFailed, Stopped
+from gyrelab.problems.own.answers import read_answer, split_answer
+from gyrelab.problems.own.constraints import Constraint
+from gyrelab.problems.own.function import ObjectiveError, number_each, one_number
+from gyrelab.problems.own.limits import Limits
+from gyrelab.problems.own.scratch import Scratch
+from gyrelab.problems.own.variables import Variables
+from gyrelab.usercode.mistakes import explain, is_mistake
+from gyrelab.usercode.randomness import global_states, globals_restored, seed_globals
+
+_LONGEST_FAILURE = 1_000
+
+_Answer = float | Evaluation
+_Rows = list[Vector | None]  # for each constraint, its values at a point, if it was called
+
+
+class Model:
+    """Call it with points. `objective` takes a point's numbers, or a batch if it is `batched`.
+
+    With `may_fail`, what the user's code raises costs one evaluation and not the search.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[[Any], Any],
+        name: str,
+        *,
+        constraints: Sequence[Constraint] = (),
+        tolerance: float = 0.0,
+        variables: Variables | None = None,
+        batched: bool = False,
+        scratch: Scratch | None = None,
+        may_fail: bool = False,
+        noise_seed: int | None = None,
+    ):
+        self._objective, self._name, self._tolerance = objective, name, tolerance
+        self.batched, self._scratch, self.may_fail = batched, scratch, may_fail
+        self._limits = [
+            Limits(constraint, number, tolerance, variables, batched)
+            for number, constraint in enumerate(constraints, 1)
+        ]
+        self._guards = [(at, limits) for at, limits in enumerate(self._limits) if limits.guards]
+        self._is_bare = not (constraints or scratch or may_fail)
+        self._axes_known = False
+        self._noise_seed, self._is_seeded = noise_seed, noise_seed is None
+
+    def __call__(self, points: Points) -> Batch:
+        if not self._is_seeded:
+            self._seed()
+        answers: list[_Answer] = []
+        rows: list[_Rows] = []
+        try:
+            if self.batched:
+                return self._evaluate_batch(points)
+            if self._is_bare:
+                call, read, keep, are_numbers = self._objective, self._read, answers.append, True
+                for point in points.copy():
+                    if not isinstance(answer := call(point), float):
+                        are_numbers &= isinstance(answer := read(answer), float)
+                    keep(answer)
+                if are_numbers:
+                    return Batch(np.array(answers), None)
+            else:
+                for point in points:
+                    rows.append([None] * len(self._limits))
+                    answers.append(self._attempt(point, rows[-1]))
+        except (StopIteration, KeyboardInterrupt) as stop:
+            done = self._assemble(answers, rows[: len(answers)]) if answers else None
+            raise Stopped(isinstance(stop, KeyboardInterrupt), range(len(answers)), done) from None
+        return self._assemble(answers, rows)
+
+    def resume(self) -> None:
+        """Go on from evaluations that were made elsewhere."""
+        self._seed()
+        self._axes_known = True
+
+    def first_states(self) -> list[Any]:
+        """Give the global random states with which the first evaluation began."""
+        with globals_restored():
+            seed_globals(self._noise_seed or 0)
+            return global_states()
+
+    def values(self, points: Points) -> Values:
+        return self(points).values
+
+    def violation(self, points: Points) -> Values:
+        violation = self(points).violation
+        return np.zeros(len(points)) if violation is None else violation
+
+    def _seed(self) -> None:
+        """Seed at the first call and not before, when other code of the user's may be imported."""
+        if not self._is_seeded:
+            seed_globals(self._noise_seed or 0)
+            self._is_seeded = True
+
+    def _read(self, result: Any) -> _Answer:
+        if isinstance(result, float):
+            return result
+        if isinstance(result, Mapping):
+            return read_answer(result, self._name, self._tolerance)
+        return one_number(result, self._name)
+
+    def _attempt(self, point: Vector, rows: _Rows) -> _Answer:
+        try:
+            if self._scratch is None:
+                return self._evaluate_point(point, rows)
+            with self._scratch.folder(point):
+                return self._evaluate_point(point, rows)
+        except (Exception, SystemExit) as error:
+            if not self.may_fail or isinstance(error, StopIteration | InputError):
+                raise
+            rows[:] = [None] * len(rows)
+            return self._failure(error)
+
+    def _evaluate_point(self, point: Vector, rows: _Rows) -> _Answer:
+        for at, limits in self._guards:
+            rows[at] = row = limits.row(point)
+            if limits.blocks(row[None]).item():
+                return Evaluation(guarded=True)
+        answer = self._read(self._objective(point.copy()))
+        for at, limits in enumerate(self._limits):
+            if rows[at] is None:
+                rows[at] = limits.row(point)
+        return answer
+
+    def _evaluate_batch(self, points: Points) -> Batch:
+        count, dimension = points.shape
+        if count == dimension > 1 and not self._axes_known:
+            # In a square batch, a sum along the wrong axis would have the right shape.
+            parts = self._evaluate_batch(points[:1]), self._evaluate_batch(points[1:])
+            rows = [part.at(row) for part in parts for row in range(len(part.values))]
+            rows[0].notices = [notice for part in parts for notice in part.notices]
+            return Batch.of(rows)
+        try:
+            batch = self._guarded_batch(points) if self._guards else self._whole_batch(points)
+        except (Exception, SystemExit) as error:
+            if not self.may_fail or isinstance(error, StopIteration | InputError):
+                raise
+            return Batch.of([self._failure(error) for _ in points])
+        self._axes_known |= count != dimension
+        return batch
+
+    def _whole_batch(self, points: Points) -> Batch:
+        answers = self._batch_answers(points)
+        if isinstance(answers, np.ndarray) and not self._limits:
+            return Batch(answers, None)
+        return self._combine(answers, [(limits.rows(points), None) for limits in self._limits])
+
+    def _guarded_batch(self, points: Points) -> Batch:
+        allowed = np.arange(len(points))
+        tables: dict[int, tuple[Any, Any]] = {}
+        for at, limits in self._guards:
+            if len(allowed):
+                tables[at] = (table := limits.rows(points[allowed])), allowed
+                allowed = allowed[~limits.blocks(table)]
+        answers: list[_Answer] = [Evaluation(guarded=True) for _ in points]
+        if len(allowed):
+            for row, answer in zip(allowed, self._batch_answers(points[allowed]), strict=True):
+                answers[row] = answer
+            for at, limits in enumerate(self._limits):
+                tables[at] = tables.get(at) or (limits.rows(points[allowed]), allowed)
+        return self._combine(
+            answers, [tables.get(at, (None, [])) for at in range(len(self._limits))]
+        )
+
+    def _batch_answers(self, points: Points) -> Any:
+        result = self._objective(points.copy())
+        if isinstance(result, Mapping):
+            return list(map(self._read, split_answer(result, points, self._name)))
+        return number_each(result, points, self._name)
+
+    def _assemble(self, answers: list[_Answer], rows: list[_Rows]) -> Batch:
+        tables = []
+        for at, limits in enumerate(self._limits):
+            found = [row[at] for row in rows if row[at] is not None]
+            places = None
+            if len(found) < len(rows):
+                places = [place for place, row in enumerate(rows) if row[at] is not None]
+            tables.append((limits.stack(found) if found else None, places))
+        return self._combine(answers, tables)
+
+    def _combine(self, answers: Any, tables: Sequence[tuple[Any, Any]]) -> Batch:
+        """`tables` has each constraint's values, and the rows that they are for: None for all."""
+        is_plain = isinstance(answers, np.ndarray) or Evaluation not in map(type, answers)
+        values = np.array(answers if is_plain else [_value(each) for each in answers], dtype=float)
+        violation = np.zeros(len(values)) if tables else None
+        for limits, (table, places) in zip(self._limits, tables, strict=True):
+            if table is not None and violation is not None:
+                violation[slice(None) if places is None else places] += limits.miss(table)
+        notices = [notice for limits in self._limits for notice in limits.new_notices()]
+        row = partial(self._row, answers, tables, violation)
+        if is_plain:
+            return Batch(values, violation, row, notices=notices)
+        evaluations = [row(index) for index in range(len(values))]
+        evaluations[0].notices = notices
+        return Batch.of(evaluations)
+
+    def _row(
+        self, answers: Any, tables: Sequence[tuple[Any, Any]], violation: Values | None, index: int
+    ) -> Evaluation:
+        answer = answers[index]
+        evaluation = answer if isinstance(answer, Evaluation) else Evaluation(float(answer))
+        if violation is not None:
+            own = inf if evaluation.failure else evaluation.violation or 0.0
+            evaluation.violation = violation.item(index) + own
+        for limits, (table, places) in zip(self._limits, tables, strict=True):
+            if places is None or index in places:
+                at = index if places is None else list(places).index(index)
+                evaluation.margins |= limits.margins(table[at])
+        return evaluation
+
+    def _failure(self, error: BaseException) -> Evaluation:
+        is_ours = isinstance(error, EvaluationFailed | ObjectiveError)
+        return Evaluation(
+            nan,
+            failure=storable(str(error) if is_ours else explain(error))[:_LONGEST_FAILURE],
+            is_mistake=isinstance(error, ObjectiveError) or is_mistake(error),
+            story=storable(getattr(error, "last_lines", "")),
+            remains=self._scratch.remains if self._scratch else b"",
+        )
+
+
+def _value(answer: _Answer) -> float:
+    return answer.value if isinstance(answer, Evaluation) else answer

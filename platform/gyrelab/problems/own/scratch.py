@@ -1,0 +1,100 @@
+"""A folder of its own for each evaluation."""
+
+import io
+import os
+import shutil
+import stat
+import tempfile
+import traceback
+import zipfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager, suppress
+from pathlib import Path
+
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError
+from gyrelab.base.redaction import storable
+from gyrelab.problems.evaluation import EvaluationFailed
+from gyrelab.problems.own.attachments import Attachment
+from gyrelab.usercode.files import SCRATCH_PREFIX
+from gyrelab.usercode.reads import unrecorded
+
+FAILURE_FILE = "gyrelab-failure.txt"
+_LARGEST_REMAINS = 20 * 2**20  # they travel from a worker to the output folder
+
+
+class Scratch:
+    """`filled` gives the files that depend on the point, by name."""
+
+    def __init__(
+        self, files: Sequence[Attachment], filled: Callable[[Vector], Mapping[str, bytes]]
+    ):
+        self._files, self._filled = files, filled
+        self.remains = b""  # of the last evaluation, if it raised
+
+    @contextmanager
+    def folder(self, point: Vector) -> Iterator[None]:
+        """Make the folder the current one, and remove it afterwards."""
+        self.remains = b""
+        folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
+        try:
+            with unrecorded():
+                self._furnish(folder, point)
+            with chdir(folder):
+                yield
+        except (Exception, SystemExit) as error:
+            with unrecorded():
+                self.remains = _pack(folder, error)
+            raise
+        finally:
+            with unrecorded():
+                _remove(folder)
+
+    def _furnish(self, folder: Path, point: Vector) -> None:
+        try:
+            for file in self._files:
+                source, copy = file.path(), folder / file.name
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source, copy)
+                copy.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
+            for name, content in self._filled(point).items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+        except OSError as error:  # a full disk says nothing about the design
+            raise InputError(f"cannot prepare the scratch folder {folder}: {error}") from error
+
+
+def _pack(folder: Path, error: BaseException) -> bytes:
+    """Zip the folder, small files first, with a file that says what went wrong."""
+    if isinstance(error, EvaluationFailed):
+        story = f"{error}\n{error.output}"
+    else:
+        story = "".join(traceback.format_exception(error))
+    paths = (Path(place, name) for place, _, names in os.walk(folder) for name in names)
+    sizes = {
+        path: path.stat().st_size for path in paths if not path.is_symlink() and path.is_file()
+    }
+    buffer, room = io.BytesIO(), _LARGEST_REMAINS
+    with zipfile.ZipFile(
+        buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as archive:
+        for path in sorted(sizes, key=sizes.__getitem__):
+            name, room = path.relative_to(folder).as_posix(), room - sizes[path]
+            if room < 0:
+                story += f"\nToo large to keep: {name}, {sizes[path]:,} bytes"
+            elif name != FAILURE_FILE:
+                with suppress(OSError, UnicodeError):
+                    archive.write(path, name)
+        archive.writestr(FAILURE_FILE, storable(story))
+    return buffer.getvalue()
+
+
+def _remove(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():  # the program has left folders that cannot be written in
+        for place, inner, _ in os.walk(folder):
+            for path in (Path(place, name) for name in (".", *inner)):
+                with suppress(OSError):
+                    if not path.is_symlink():
+                        path.chmod(0o700)
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,197 @@
+"""Variables by name: real, logarithmic, whole, or one of several choices."""
+
+import json
+from collections.abc import Container, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.errors import InputError, brief, unknown
+from gyrelab.base.limits import MAX_NAME_LENGTH
+from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, is_list
+
+_LARGEST_WHOLE = 10**15  # whole numbers are still exact as floats
+_NEAR_BOUND = 1e-3  # of the range, on the variable's own scale
+_FORMS = "[low, high], {low: ..., high: ..., log: true, integer: true} or {choices: [...]}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """In a point, a choice stands as its position in `choices`."""
+
+    name: str
+    low: float
+    high: float
+    log: bool = False
+    integer: bool = False
+    choices: tuple[Any, ...] = ()
+
+    def value(self, number: float) -> Any:
+        if self.choices:
+            choice = self.choices[int(number)]
+            return deepcopy(choice) if isinstance(choice, list | dict) else choice
+        return int(number) if self.integer else number
+
+    def number(self, value: Any, what: str) -> float:
+        if not self.choices:
+            read = as_count if self.integer else as_number
+            return float(read(value, what, self.low, self.high))
+        for position, choice in enumerate(self.choices):
+            if _is_same(choice, value):
+                return float(position)
+        raise unknown("choice", value, map(str, self.choices), f"for {what}")
+
+    def bound_at(self, number: float) -> str:
+        """Say `lower` or `upper` if the number sits on that bound."""
+        if self.choices or self.low == self.high:
+            return ""
+        ends = np.array([self.low, number, self.high], dtype=float)
+        low, at, high = np.log(ends) if self.log else ends
+        reach = 0 if self.integer else _NEAR_BOUND * (high - low)
+        return "lower" if at - low <= reach else "upper" if high - at <= reach else ""
+
+    def stored(self) -> Any:
+        if self.choices:
+            return {"choices": list(self.choices)}
+        if not (self.log or self.integer):
+            return [self.low, self.high]
+        kinds = {kind: True for kind in ("log", "integer") if getattr(self, kind)}
+        return {"low": self.low, "high": self.high, **kinds}
+
+
+class Variables:
+    """A `Coding`: algorithms search a unit cube, so that no variable's units matter to them."""
+
+    def __init__(self, items: list[Variable]):
+        self.items = items
+        self.names = [item.name for item in items]
+        self.low = np.array([item.low for item in items], dtype=float)
+        self.high = np.array([item.high for item in items], dtype=float)
+        self.is_whole = np.array([item.integer for item in items])
+        self._is_log = np.array([item.log for item in items])
+        # Half a step beyond each end gives the end values their share.
+        reach = 0.5 * self.is_whole
+        self._first, self._last = self._scaled(self.low - reach), self._scaled(self.high + reach)
+        self.lower = np.zeros(len(items))
+        self.upper = (self.low < self.high).astype(float)
+
+    def decode(self, points: Points) -> Points:
+        numbers = (1 - points) * self._first + points * self._last
+        numbers[:, self._is_log] = np.exp(numbers[:, self._is_log])
+        numbers[:, self.is_whole] = np.rint(numbers[:, self.is_whole])
+        numbers = np.where(points == 0, self.low, np.where(points == 1, self.high, numbers))
+        return numbers.clip(self.low, self.high) + 0.0  # adding zero turns -0.0 into 0.0
+
+    def encode(self, points: Points) -> Points:
+        width = np.where(self._last > self._first, self._last - self._first, 1.0)
+        return ((self._scaled(points) - self._first) / width).clip(self.lower, self.upper)
+
+    def design(self, point: Vector) -> dict[str, Any]:
+        pairs = zip(self.items, point.tolist(), strict=True)
+        return {item.name: item.value(number) for item, number in pairs}
+
+    def columns(self, points: Points) -> dict[str, Any]:
+        """Give an array for each variable, for a function that takes many points at once."""
+        return {
+            item.name: np.array([item.value(number) for number in column.tolist()])
+            for item, column in zip(self.items, points.T, strict=True)
+        }
+
+    def point(self, design: Any, what: str) -> Vector:
+        """Read a design: by name, or as a list in the variables' order."""
+        if not isinstance(design, Mapping):
+            if len(values := as_list(design)) != len(self.items):
+                raise InputError(f"{what} has {len(values)} values for {len(self.items)} variables")
+            design = dict(zip(self.names, values, strict=True))
+        given = as_mapping(design, what, self.names, kind="variable")
+        for name in self.names:
+            if name not in given:
+                raise InputError(f"{what} has no value for '{name}'")
+        return np.array([v.number(given[v.name], f"{v.name} in {what}") for v in self.items])
+
+    def stored(self) -> dict[str, Any]:
+        return {item.name: item.stored() for item in self.items}
+
+    def check_storable(self) -> None:
+        for item in self.items:
+            try:
+                is_plain = json.loads(json.dumps(item.stored(), allow_nan=False)) == item.stored()
+            except (TypeError, ValueError):
+                is_plain = False
+            if not is_plain:
+                raise InputError(
+                    f"the choices of '{item.name}' are stored with the results, so they must be "
+                    f"text, numbers, true or false, or lists of those: {brief(item.choices)}"
+                )
+
+    def _scaled(self, numbers: Any) -> Any:
+        return np.log(numbers, out=np.array(numbers, dtype=float), where=self._is_log)
+
+
+def read_variables(given: object) -> Variables:
+    if not (isinstance(given, Mapping) and given):
+        raise InputError(
+            f"variables must map names to ranges, as in {{length: [0.5, 2]}}, not {brief(given)}"
+        )
+    items = []
+    for name, domain in given.items():
+        if not (isinstance(name, str) and 0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+            raise InputError(f"a variable's name must be one line of text, not {brief(name)}")
+        try:
+            items.append(_read_variable(name, domain))
+        except InputError as error:
+            raise InputError(f"the variable '{name}': {error}") from error
+    return Variables(items)
+
+
+def numbered_variables(lower: Vector, upper: Vector, integers: Container[int] = ()) -> Variables:
+    """Name the coordinates of a plain box x0, x1 and so on."""
+    pairs = enumerate(zip(lower.tolist(), upper.tolist(), strict=True))
+    return Variables([Variable(f"x{at}", *pair, integer=at in integers) for at, pair in pairs])
+
+
+def _read_variable(name: str, domain: Any) -> Variable:
+    if is_list(domain):
+        items = as_list(domain)
+        # One end that is a number makes a range, so that [0.5, 2m] is a slip and not two choices.
+        is_range = len(items) == 2 and any(type(item) in (int, float) for item in items)
+        domain = {"low": items[0], "high": items[1]} if is_range else {"choices": items}
+    if not isinstance(domain, Mapping):
+        raise InputError(f"it must be {_FORMS}, not {brief(domain)}")
+    given = as_mapping(domain, "it", ("low", "high", "log", "integer", "choices"))
+    if "choices" in given:
+        if len(given) > 1:
+            raise InputError("choices cannot have low, high, log or integer")
+        return _read_choices(name, given["choices"])
+    if not {"low", "high"} <= given.keys():
+        raise InputError("it needs low and high, or choices")
+    log, integer = (as_switch(given.get(kind, False), kind) for kind in ("log", "integer"))
+    low, high = (
+        as_count(given[end], end, -_LARGEST_WHOLE, _LARGEST_WHOLE)
+        if integer
+        else as_number(given[end], end, -1e300, 1e300)
+        for end in ("low", "high")
+    )
+    if low > high:
+        raise InputError(f"low, {low:g}, is above high, {high:g}")
+    if log and low <= 0:
+        raise InputError("a log scale needs a low above 0")
+    return Variable(name, low, high, log, integer)
+
+
+def _read_choices(name: str, listed: Any) -> Variable:
+    if not (is_list(listed) and len(listed)):
+        raise InputError(f"choices must be a list of values, not {brief(listed)}")
+    choices = as_list(listed)
+    for position, choice in enumerate(choices):
+        if any(_is_same(choice, earlier) for earlier in choices[:position]):
+            raise InputError(f"the choice {brief(choice)} is given twice")
+    return Variable(name, 0, len(choices) - 1, integer=True, choices=tuple(choices))
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    same_kind = isinstance(first, bool) == isinstance(second, bool)
+    return first is second or (same_kind and (first == second) is True)

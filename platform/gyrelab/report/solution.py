@@ -1,0 +1,144 @@
+"""The page of `gyrelab solve`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.base.wording import counted
+from gyrelab.formats.evaluations import feasible_mask
+from gyrelab.problems.evaluation import Evaluation
+from gyrelab.problems.own.variables import Variable, Variables
+from gyrelab.report.charts import WIDE_PANEL, Series, line_chart
+from gyrelab.report.designs import design_tables
+from gyrelab.report.drawing import Dot, Drawing, Figure
+from gyrelab.report.html import listings
+from gyrelab.report.page import Section, Table, write_page
+from gyrelab.report.scales import Axis
+from gyrelab.report.style import COLORS, INK, RULE, Pen
+from gyrelab.results.designs import shown
+from gyrelab.results.solution import Solution
+from gyrelab.results.study_results import StudyResults
+
+_FEASIBLE, _INFEASIBLE = Pen("feasible", COLORS[0]), Pen("infeasible", RULE)
+_FAILED, _CHOSEN = Pen("no value", COLORS[3]), Pen("the design", COLORS[1])
+_BEST_SO_FAR = Pen("best so far", INK)
+_MOST_DOTS, _MOST_PANELS, _MOST_REASONS = 1_000, 40, 20
+
+
+class SolutionPage:
+    def __init__(self, solution: Solution, variables: Variables, evaluations: Sequence[Evaluation]):
+        self._solution, self._variables, self._evaluations = solution, variables, evaluations
+        self._numbers = np.array([each.number + 1 for each in evaluations])
+        self._points = np.array([each.x for each in evaluations]).reshape(-1, len(variables.items))
+        self._values = np.array([each.value for each in evaluations])
+        self._feasible = feasible_mask(evaluations)
+        self._is_drawn = np.zeros(len(evaluations), dtype=bool)
+        self._is_drawn[
+            np.linspace(0, len(evaluations) - 1, min(len(evaluations), _MOST_DOTS), dtype=int)
+        ] = True
+        better = "higher" if solution.maximize else "lower"
+        self._axis = Axis(f"value ({better} is better)", infinity="none")
+
+    def write(self, path: Path, results: StudyResults, subtitle: str) -> None:
+        solution = self._solution
+        tables = design_tables(solution.as_design())
+        sections = [
+            Section("Result", [solution.headline()], tables, cautions=solution.cautions()),
+            Section("Convergence", figures=[self.convergence()]),
+            Section("Variables", figures=[self._by_variable()]),
+            *self._failures(),
+            Section("Method", [_METHOD], listings=listings(results)),
+        ]
+        write_page(path, results.name, sections, subtitle=subtitle, notices=results.notices)
+
+    def convergence(self) -> Figure:
+        sign = -1 if self._solution.maximize else 1
+        best = np.fmin.accumulate(np.where(self._feasible, sign * self._values, np.nan))
+        # Two points for each step, and none for the level stretches between them.
+        steps = np.flatnonzero(np.diff(np.nan_to_num(best, nan=1e308), prepend=1e308))
+        xs = np.append(
+            np.repeat(self._numbers[steps], 2)[1:], self._numbers[-1:] if len(steps) else []
+        )
+        line = Series(_BEST_SO_FAR, xs, sign * np.repeat(best[steps], 2))
+        across = Axis("evaluation", "linear", include=[0])
+        dots = self._dots(self._numbers)
+        panels = [
+            line_chart("All evaluations", [line, *dots], across, self._axis, WIDE_PANEL),
+            line_chart("Best feasible value so far", [line], across, self._axis, WIDE_PANEL),
+        ]
+        legend = [_BEST_SO_FAR, *(series.pen for series in dots)]
+        return Figure("", panels, self._thinning().strip(), legend)
+
+    def _by_variable(self) -> Figure:
+        solution, items = self._solution, self._variables.items
+        panels = []
+        for column, item in enumerate(items[:_MOST_PANELS]):
+            series = self._dots(self._points[:, column])
+            if solution.feasible:
+                at = item.number(solution.design[item.name], item.name)
+                series.insert(0, Series(_CHOSEN, [at], [solution.value], line=False, dots=True))
+            panels.append(_stressed(line_chart(item.name, series, _axis_of(item), self._axis)))
+        caption = "A dot is an evaluation, so the other variables differ from dot to dot."
+        if len(items) > _MOST_PANELS:
+            caption += f" These are the first {_MOST_PANELS} of {len(items):,} variables."
+        legend = [each.pen for each in series]
+        return Figure("Value against each variable", panels, caption + self._thinning(), legend)
+
+    def _dots(self, places: np.ndarray) -> list[Series]:
+        has_value = np.isfinite(self._values)
+        values = np.where(has_value, self._values, -np.inf if self._solution.maximize else np.inf)
+        kinds = {
+            _FEASIBLE: self._feasible,
+            _INFEASIBLE: has_value & ~self._feasible,
+            _FAILED: ~has_value,
+        }
+        return [
+            Series(pen, places[rows], values[rows], line=False, dots=True)
+            for pen, kind in kinds.items()
+            if (rows := kind & self._is_drawn).any()
+        ]
+
+    def _thinning(self) -> str:
+        if self._is_drawn.all():
+            return ""
+        return f" The dots are {_MOST_DOTS:,} evaluations, evenly spaced; evaluations.csv has all."
+
+    def _failures(self) -> list[Section]:
+        failed = [each for each in self._evaluations if each.failure]
+        first = {each.failure: each.number + 1 for each in reversed(failed)}
+        reasons = Counter(each.failure for each in failed).most_common(_MOST_REASONS)
+        rows = [{"Reason": text, "Times": count, "First": first[text]} for text, count in reasons]
+        caption = (
+            f"{counted(len(failed), 'evaluation')} failed. The folder failed/ has their files."
+        )
+        table = Table(pd.DataFrame(rows), caption=caption)
+        return [Section("Failed evaluations", tables=[table])] if failed else []
+
+
+_METHOD = (
+    "This is one search with one seed, and no proof that its design is the best. Another seed or "
+    "algorithm shows whether it is found again. A margin is the distance from a constraint's value "
+    "to its limit, in that constraint's units. A real variable is on a bound if it is within a "
+    "thousandth of its range from it."
+)
+
+
+def _axis_of(item: Variable) -> Axis:
+    if item.choices:
+        ticks = [(float(place), shown(choice)) for place, choice in enumerate(item.choices)]
+        return Axis("", "linear", include=[-0.5, len(ticks) - 0.5], ticks=ticks)
+    is_short = item.integer and item.high - item.low < 8
+    ticks = (
+        [(float(n), str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
+    )
+    return Axis("", "log" if item.log else "linear", include=[item.low, item.high], ticks=ticks)
+
+
+def _stressed(drawing: Drawing) -> Drawing:
+    for place, shape in enumerate(drawing.shapes):
+        if isinstance(shape, Dot):
+            drawing.shapes[place] = shape._replace(radius=5 if shape.color == _CHOSEN.color else 2)
+    return drawing

@@ -1,0 +1,59 @@
+"""`failed/`: a folder for each failed evaluation, as the evaluation left it."""
+
+import io
+import shutil
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.files import write_atomically
+from gyrelab.problems.evaluation import Evaluation
+from gyrelab.problems.own.scratch import FAILURE_FILE
+
+FAILED_FOLDER = "failed"
+FAILED_ARCHIVE = "failed.zip"
+_MOST_BYTES = 2**30  # in one run; beyond it, a folder holds only the reason
+_LARGEST_ARCHIVE = 50 * 2**20
+
+
+class FailedFolders:
+    def __init__(self, folder: Path):
+        self.folder = folder / FAILED_FOLDER
+        self.names: dict[str, str] = {}  # for cells' folders, by key
+        self.last: Path | None = None
+        self._room = _MOST_BYTES
+
+    def keep(self, key: str, seed: int, evaluations: Iterable[Evaluation]) -> None:
+        for evaluation in evaluations:
+            if evaluation.is_kept:
+                trial = f"{self.names.get(key, 'trial')}-seed{seed}-{key[:6]}"
+                self.last = self.folder / trial / f"evaluation-{evaluation.number + 1}"
+                try:
+                    self._write(evaluation, self.last)
+                except OSError as error:
+                    raise GyrelabError(f"cannot write {self.last}: {error.strerror}") from error
+            evaluation.remains = b""
+
+    def pack(self) -> list[str]:
+        """Zip them for MLflow, small files first, and give the archive's name if there are any."""
+        sizes = {path: path.stat().st_size for path in self.folder.rglob("*") if path.is_file()}
+        if not sizes:
+            return []
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+            for path in sorted(sizes, key=sizes.__getitem__):
+                if buffer.tell() + sizes[path] <= _LARGEST_ARCHIVE:
+                    archive.write(path, path.relative_to(self.folder.parent).as_posix())
+        write_atomically(self.folder.parent / FAILED_ARCHIVE, buffer.getvalue())
+        return [FAILED_ARCHIVE]
+
+    def _write(self, evaluation: Evaluation, place: Path) -> None:
+        shutil.rmtree(place, ignore_errors=True)
+        place.mkdir(parents=True, exist_ok=True)
+        if not evaluation.remains:
+            (place / FAILURE_FILE).write_text(f"{evaluation.failure}\n", "utf-8")
+            return
+        with zipfile.ZipFile(io.BytesIO(evaluation.remains)) as archive:
+            self._room -= sum(member.file_size for member in archive.infolist())
+            archive.extractall(place, None if self._room > 0 else [FAILURE_FILE])

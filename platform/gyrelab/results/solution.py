@@ -1,0 +1,164 @@
+"""What `gyrelab solve` has found, from its stored evaluations, whether or not it has ended."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf, isfinite, nan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gyrelab.base.wording import counted, listed
+from gyrelab.problems.evaluation import Evaluation
+from gyrelab.problems.own.variables import Variables
+from gyrelab.results.designs import Design, shown
+from gyrelab.results.manifest import FORMAT_VERSION
+from gyrelab.search.noise import UNCONFIRMED
+from gyrelab.search.trial import TrialRecord
+
+SOLUTION_FILES = ("solution.json", "evaluations.csv")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """What `gyrelab.solve` returns. docs/solve.md explains the fields."""
+
+    design: dict[str, Any]
+    value: float
+    feasible: bool
+    evaluations: int
+    finished: bool
+    violation: float = field(repr=False)
+    margins: dict[str, float]
+    on_bounds: dict[str, str]
+    outputs: dict[str, Any]
+    failed_evaluations: int
+    spread: float = field(repr=False)
+    repeats: int = field(repr=False)
+    maximize: bool = field(repr=False)
+    notices: tuple[str, ...] = field(repr=False)
+    output: Path = field(repr=False)
+
+    def as_design(self) -> Design:
+        return Design(self.design, self.margins, self.outputs, self.on_bounds)
+
+    def as_json(self) -> bytes:
+        facts = {name: item for name, item in vars(self).items() if name != "output"}
+        document = _without_nan(facts | {"format": FORMAT_VERSION})
+        return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
+
+    def headline(self) -> str:
+        spent = counted(self.evaluations, "evaluation")
+        if not self.design:
+            return f"No value was found in {spent}."
+        if not self.feasible:
+            return f"No feasible design was found in {spent}. This one came closest."
+        best = (
+            f"{'highest' if self.maximize else 'lowest'} value{'' if self.finished else ' so far'}"
+        )
+        if self.repeats:
+            error = self.spread / self.repeats**0.5
+            return (
+                f"After {spent}, the chosen design has the value {shown(self.value)} ± {error:.2g} "
+                f"(the mean of {self.repeats:,} fresh evaluations and its standard error; one "
+                f"evaluation spreads by {self.spread:.2g})."
+            )
+        return f"After {spent}, the {best} is {shown(self.value)}."
+
+    def cautions(self) -> list[str]:
+        sentences = [] if self.finished else ["The budget is not spent: the same command goes on."]
+        if self.on_bounds:
+            sentences.append(
+                f"A wider range for {listed(self.on_bounds, 6)} may hold a better design."
+            )
+        return [*sentences, *self.notices]
+
+
+class Standing:
+    """The best of some evaluations: the least violation, and then the best value."""
+
+    def __init__(self, maximize: bool):
+        self._sign = -1 if maximize else 1
+        self.best: Evaluation | None = None
+
+    def add(self, evaluation: Evaluation) -> None:
+        has_result = isfinite(evaluation.value) or 0 < (evaluation.violation or 0) < inf
+        if has_result and (self.best is None or self._rank(evaluation) < self._rank(self.best)):
+            self.best = evaluation
+
+    def __str__(self) -> str:
+        if self.best is None:
+            return "no value yet"
+        return "none feasible yet" if self.best.violation else f"best {shown(self.best.value)}"
+
+    def _rank(self, each: Evaluation) -> tuple[float, ...]:
+        value = self._sign * each.value if isfinite(each.value) else inf
+        return -each.returned, each.violation or 0.0, value, each.number
+
+
+def conclude_solution(
+    variables: Variables,
+    evaluations: Sequence[Evaluation],
+    record: TrialRecord | None,
+    *,
+    maximize: bool,
+    noisy: bool,
+    output: Path,
+) -> Solution:
+    """`record` is that of the finished search."""
+    standing = Standing(maximize)
+    for evaluation in evaluations:
+        standing.add(evaluation)
+    best = standing.best or Evaluation(violation=nan)
+    if record is not None and (standing.best or not evaluations):
+        best = Evaluation(record.best, record.violation, record.margins, record.outputs)
+        best.x = record.x.tolist()
+    feasible = isfinite(best.value) and not best.violation
+    sides = zip(variables.items, best.x, strict=False)
+    notices = [notice for each in evaluations for notice in each.notices]
+    notices += record.notices if record else ()
+    if noisy and record is None:
+        notices.append(UNCONFIRMED)
+    return Solution(
+        design=variables.design(np.array(best.x)) if best.x else {},
+        value=best.value if feasible else nan,
+        feasible=feasible,
+        evaluations=len(evaluations),
+        finished=record is not None,
+        violation=best.violation or 0.0,
+        margins=best.margins,
+        on_bounds={item.name: side for item, at in sides if (side := item.bound_at(at))},
+        outputs=best.outputs,
+        failed_evaluations=sum(bool(each.failure) for each in evaluations),
+        spread=record.spread if record else nan,
+        repeats=record.repeats if record else 0,
+        maximize=maximize,
+        notices=(*_failures(evaluations), *dict.fromkeys(notices)),
+        output=output,
+    )
+
+
+def _failures(evaluations: Sequence[Evaluation]) -> list[str]:
+    sentences = []
+    if reasons := Counter(each.failure.splitlines()[0] for each in evaluations if each.failure):
+        reason, count = reasons.most_common(1)[0]
+        sentences.append(
+            f"{reasons.total():,} of {counted(len(evaluations), 'evaluation')} failed, and the "
+            f"folder failed/ says why. {count:,} went like this: {reason}"
+        )
+    blank = sum(
+        each.value != each.value and not (each.failure or each.guarded) for each in evaluations
+    )
+    if blank:
+        sentences.append(f"The objective gave NaN in {counted(blank, 'evaluation')}.")
+    return sentences
+
+
+def _without_nan(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {key: _without_nan(each) for key, each in item.items()}
+    if isinstance(item, list | tuple):
+        return [_without_nan(each) for each in item]
+    return None if isinstance(item, float) and not isfinite(item) else item

@@ -1,0 +1,46 @@
+"""Say where the user's code went wrong, and whether that looks like a slip of the pen."""
+
+import linecache
+import re
+import traceback
+from pathlib import Path
+
+from gyrelab.base.errors import GyrelabError
+from gyrelab.usercode.files import is_installed, portable
+from gyrelab.usercode.modules import PREFIX
+
+_SLIPS = (
+    NameError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ImportError,
+    SyntaxError,
+    FileNotFoundError,
+)
+_ABOUT_SHAPES = re.compile(r"broadcast|to unpack|shape|dimension|is ambiguous|with a sequence")
+
+
+def is_mistake(error: BaseException) -> bool:
+    """A typo or a wrong shape fails at every point. A solver that diverges fails at some."""
+    about_shapes = isinstance(error, ValueError) and bool(_ABOUT_SHAPES.search(str(error)))
+    return about_shapes or isinstance(error, _SLIPS)
+
+
+def explain(error: BaseException, root: Path | None = None, reason: str | None = None) -> str:
+    """Give the last line of the user's that the error passed, and the error."""
+    frames = traceback.walk_tb(error.__traceback__)
+    places: list[tuple[str, int | None]] = [(f.f_code.co_filename, line) for f, line in frames]
+    if isinstance(error, SyntaxError):
+        places.append((error.filename or "<", error.lineno))
+    if reason is None:
+        text = error.msg if isinstance(error, SyntaxError) else error
+        reason = str(text) if isinstance(error, GyrelabError) else f"{type(error).__name__}: {text}"
+    reason = re.sub(rf"{PREFIX}\d+\.", "", reason)
+    for filename, line in reversed(places):
+        if not filename.startswith("<") and not is_installed(filename):
+            place = portable(Path(filename), root) if root else Path(filename).name
+            linecache.checkcache(filename)
+            quoted = linecache.getline(filename, line or 0).strip()[:200]
+            return f"{place}, line {line}: {reason}" + f"\n    {quoted}" * bool(quoted and not root)
+    return reason

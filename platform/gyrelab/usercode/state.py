@@ -1,0 +1,50 @@
+"""Say whether a function may read what another call has left behind."""
+
+import dis
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from gyrelab.usercode.files import is_installed
+
+_READERS = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
+_CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
+
+
+def may_read_state(function: Any, seen: set[int] | None = None) -> bool:
+    """It errs towards yes: only a plain function of its arguments and of constants is cleared."""
+    seen = set() if seen is None else seen
+    if id(function) in seen:
+        return False
+    seen.add(id(function))
+    if isinstance(function, tuple):
+        return any(may_read_state(item, seen) for item in function)
+    if isinstance(function, ModuleType):
+        return not is_installed(getattr(function, "__file__", None) or np.__file__)
+    if not isinstance(function, FunctionType):
+        return not (isinstance(function, _CONSTANTS) or type(function) is type(len))
+    if is_installed(function.__code__.co_filename):
+        return False
+    scope = function.__globals__
+    names = {name for code in _nested(function.__code__) for name in code.co_names}
+    assigned = {
+        instruction.argval
+        for other in scope.values()
+        if isinstance(other, FunctionType) and other.__globals__ is scope
+        for code in _nested(other.__code__)
+        for instruction in dis.get_instructions(code)
+        if instruction.opname in ("STORE_GLOBAL", "STORE_ATTR")
+    }
+    if function.__closure__ or names & (_READERS | assigned):
+        return True
+    reached = [*(scope[name] for name in names & scope.keys()), *(function.__defaults__ or ())]
+    return any(may_read_state(item, seen) for item in reached)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)

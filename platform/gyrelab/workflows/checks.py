@@ -1,0 +1,94 @@
+"""See each of the user's problems work once, before a study's trials start on it.
+
+A check is the beginning of a real trial, so what it evaluates is not lost.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+from gyrelab.base.digests import digest_of
+from gyrelab.base.errors import InputError
+from gyrelab.base.wording import listed
+from gyrelab.console.terminal import Terminal
+from gyrelab.execution.executor import Batches, Executor, Trial
+from gyrelab.results.checkpoints import Checkpoints
+from gyrelab.results.failures import FailedFolders
+from gyrelab.search.trial import CHECKED, REFUSED, Recipe, TrialRecord
+
+
+class CheckedTrials:
+    """Runs trials, by what the checks of their problems have found."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        checkpoints: Checkpoints,
+        failures: FailedFolders,
+        time_limit: float | None,
+        terminal: Terminal,
+    ):
+        self._executor, self._checkpoints, self._failures = executor, checkpoints, failures
+        self._time_limit, self._terminal = time_limit, terminal
+        self._problems: dict[Recipe, str] = {}
+        self._shares_files: dict[str, bool] = {}  # by the problems that have been checked
+        self._ended: dict[tuple[str, int], TrialRecord] = {}  # checks that were the whole trial
+
+    def check(self, trials: Sequence[Trial]) -> None:
+        """Raise InputError if a problem of these trials cannot work."""
+        chosen: dict[str, Trial] = {}
+        own = (trial for trial in trials if trial.recipe.is_own and not trial.recipe.solo)
+        # A user's algorithm may fail before it asks for a point.
+        for trial in sorted(own, key=lambda trial: trial.recipe.algorithm.code is not None):
+            if (problem := self._problem(trial)) not in self._shares_files:
+                chosen.setdefault(problem, trial._replace(check=True))
+        for trial, record in self._run_checks(list(chosen.values())):
+            name = trial.recipe.problem.name
+            if record.status == REFUSED:
+                kept = (
+                    f"\nThe last one's folder: {self._failures.last}" if self._failures.last else ""
+                )
+                raise InputError(f"{name} does not work: {record.message}{kept}")
+            self._shares_files[self._problem(trial)] = bool(record.shared)
+            if record.shared:
+                files = listed(dict.fromkeys(record.shared), 3)
+                self._terminal.note(
+                    f"{name} passes its data through {files}, so its trials run one at a time. "
+                    "`scratch: true` lets them run side by side."
+                )
+            if record.status != CHECKED:
+                self._ended[record.cell, record.seed] = record
+
+    def run(self, trials: Sequence[Trial]) -> Batches:
+        self.check(trials)
+        ended, together, alone = [], [], []
+        for trial in trials:
+            if self._ended and (record := self._ended.pop((trial.recipe.key, trial.seed), None)):
+                ended.append(record)
+            elif trial.recipe.is_own and self._shares_files.get(self._problem(trial)):
+                alone.append([trial])
+            else:
+                together.append(trial)
+        yield ended
+        for group in (together, *alone):
+            with closing(self._executor.run(group, self._time_limit, self._checkpoints)) as batches:
+                yield from batches
+
+    def _run_checks(self, checks: Sequence[Trial]) -> Iterator[tuple[Trial, TrialRecord]]:
+        """Run them side by side. One that may have met another in a file runs again, alone."""
+        if not checks:
+            return
+        with closing(self._executor.run(checks, self._time_limit, self._checkpoints)) as batches:
+            records = {record.cell: record for batch in batches for record in batch}
+        exposed = sum(not getattr(trial.recipe.problem, "furniture", None) for trial in checks)
+        for trial in checks:
+            record = records[trial.recipe.key]
+            if exposed > 1 and record.shared:
+                self._checkpoints.discard(record.cell, record.seed)
+                yield from self._run_checks([trial])
+            else:
+                yield trial, record
+
+    def _problem(self, trial: Trial) -> str:
+        if trial.recipe not in self._problems:
+            self._problems[trial.recipe] = digest_of(trial.recipe.problem.identity())
+        return self._problems[trial.recipe]

@@ -1,0 +1,1 @@
+"""`gyrelab solve`: one search on one problem."""

@@ -1,0 +1,63 @@
+"""The files of a solve, all made from the store."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gyrelab.base.errors import InputError
+from gyrelab.base.files import write_atomically
+from gyrelab.base.wording import counted
+from gyrelab.formats.csv_files import write_csv
+from gyrelab.formats.evaluations import evaluations_table
+from gyrelab.problems.own.variables import Variables, numbered_variables
+from gyrelab.report.paper import to_png
+from gyrelab.report.solution import SolutionPage
+from gyrelab.results.journal import JournalReader, read_evaluations
+from gyrelab.results.manifest import Manifest, StoredCell
+from gyrelab.results.solution import SOLUTION_FILES, Solution, conclude_solution
+from gyrelab.results.tables import as_parquet, assemble_results
+
+FILES = (*SOLUTION_FILES, "trials.parquet", "convergence.png", "report.html")
+
+
+def write_solution(manifest: Manifest, folder: Path) -> Solution:
+    (cell,) = manifest.cells
+    (seed,) = cell.seeds
+    reader = JournalReader(folder, {cell.key})
+    reader.refresh()
+    record = reader.records.get(cell.key, {}).get(seed)
+    evaluations = read_evaluations(folder, {cell.key}, seed).get(cell.key, [])
+    if not evaluations:
+        raise InputError(f"no evaluation of {manifest.name} has finished yet")
+    variables = _variables(cell, manifest)
+    solution = conclude_solution(
+        variables,
+        evaluations,
+        record,
+        maximize=manifest.details["maximize"],
+        noisy=cell.identity["solo"]["noisy"],
+        output=folder,
+    )
+    write_atomically(folder / "solution.json", solution.as_json())
+    write_csv(evaluations_table(variables, evaluations), folder / "evaluations.csv")
+    results = assemble_results(manifest, reader.records, folder, reader.damage)
+    write_atomically(folder / "trials.parquet", as_parquet(results.trials))
+    page = SolutionPage(solution, variables, evaluations)
+    facts = (
+        f"{cell.algorithm} on {cell.problem}",
+        counted(cell.dimension, "variable"),
+        f"seed {seed}",
+    )
+    subtitle = " · ".join([*facts, f"budget: {cell.conditions()['budget']}"])
+    # The page has the trial's notices among its cautions.
+    page.write(folder / "report.html", replace(results, notices=manifest.notices), subtitle)
+    write_atomically(folder / "convergence.png", to_png(page.convergence()))
+    return solution
+
+
+def _variables(cell: StoredCell, manifest: Manifest) -> Variables:
+    lower, upper = (np.array(manifest.details[end]) for end in ("lower", "upper"))
+    return cell.variables or numbered_variables(
+        lower, upper, cell.problem_entry.get("integers", ())
+    )

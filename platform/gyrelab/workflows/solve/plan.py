@@ -1,0 +1,76 @@
+"""From a config to the study of one trial that `solve` runs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gyrelab.base.errors import InputError
+from gyrelab.base.limits import MAX_SEED
+from gyrelab.base.values import as_count, as_list, as_switch, normal_name
+from gyrelab.base.wording import listed
+from gyrelab.problems.own.variables import Variables, numbered_variables
+from gyrelab.problems.problem import ProblemSource
+from gyrelab.search.noise import reserve_of
+from gyrelab.search.single import DEFAULT_METHOD
+from gyrelab.search.solo import Solo
+from gyrelab.study.compose import SOLVE_KEYS, Config
+from gyrelab.study.grid import Study, expand, read_seeds
+
+DEFAULTS = {"algorithms": [DEFAULT_METHOD], "seeds": 1, "seed": None, **dict.fromkeys(SOLVE_KEYS)}
+
+
+def plan_solve(config: Config) -> Study:
+    values, notices = config.values, []
+    if values["seed"] is None:
+        seed, *others = read_seeds(values["seeds"])
+        notices += [f"solve runs one search, so of the seeds it takes {seed}."] * bool(others)
+    else:
+        seed = as_count(values["seed"], "seed", 0, MAX_SEED)
+    problems = values["problems"] and list(map(_forgiving, as_list(values["problems"])))
+    study = expand(replace(config, values=values | {"seeds": [seed], "problems": problems}))
+    _refuse_grid(study)
+    (cell,) = study.cells
+    noisy, cache = (as_switch(values[key] or False, key) for key in ("noisy", "cache"))
+    if noisy and cache:
+        raise InputError("noisy needs fresh values of one point, which cache would prevent")
+    if noisy:
+        reserve_of(cell.recipe.budget)
+    start = design = None
+    if values["x0"] is not None:
+        variables = _variables_of(cell.recipe.problem, seed)
+        point = variables.point(values["x0"], "x0")
+        start, design = point.tolist(), variables.design(point)
+    own = {"x0": design, "noisy": noisy, "cache": cache}
+    stored = {key: item for key, item in study.config.items() if key != "seeds"}
+    return replace(
+        study,
+        cells=[replace(cell, recipe=replace(cell.recipe, solo=Solo(start, noisy, cache)))],
+        config=stored | {"seed": seed} | {key: item for key, item in own.items() if item},
+        notices=(*study.notices, *notices),
+    )
+
+
+def _forgiving(entry: Any) -> Any:
+    """In a search for an answer, a crash costs one evaluation, unless the entry says otherwise."""
+    keys = set(map(normal_name, entry)) if isinstance(entry, Mapping) else set()
+    return {**entry, "may_fail": True} if "objective" in keys and "may_fail" not in keys else entry
+
+
+def _refuse_grid(study: Study) -> None:
+    algorithms = list(dict.fromkeys(cell.algorithm for cell in study.cells))
+    problems = list(dict.fromkeys(f"{cell.problem} (d = {cell.dimension})" for cell in study.cells))
+    if len(algorithms) > 1:
+        raise InputError(
+            f"solve runs one algorithm, and this study has {listed(algorithms, 4)}. Choose one, as "
+            f"in algorithms=[{study.cells[0].recipe.algorithm.name}], or compare them with "
+            "`gyrelab run`"
+        )
+    if len(problems) > 1:
+        raise InputError(f"solve takes one problem, and this study has {listed(problems, 4)}")
+
+
+def _variables_of(source: ProblemSource, seed: int) -> Variables:
+    if named := getattr(source, "named", None):
+        return named
+    problem = source.build(seed)
+    return numbered_variables(problem.lower, problem.upper)

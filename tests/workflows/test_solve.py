@@ -1,0 +1,220 @@
+"""`gyrelab solve`, from a study file to the best design."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import gyrelab
+from support.cli import OFFLINE, call, finish, spawn, start
+from support.costly import Costly
+from support.mlflow_store import client_in, give_empty_store, runs_of
+from support.services import wait_for
+from support.user_files import write
+
+
+@pytest.fixture
+def rotor(tmp_path, monkeypatch):
+    return Costly(tmp_path, monkeypatch)
+
+
+def solve(folder, *words, status=0):
+    done = call("solve", "rotor.yaml", *OFFLINE, *words, cwd=folder)
+    assert done.status == status, done.text
+    return done
+
+
+def solution(folder):
+    return json.loads((folder / "solution.json").read_text())
+
+
+def evaluations(folder):
+    return pd.read_csv(folder / "evaluations.csv").drop(columns="seconds")
+
+
+def test_every_output_has_the_design_by_name(rotor, tmp_path, tmp_path_factory):
+    give_empty_store(tmp_path, tmp_path_factory)
+    done = solve(tmp_path, "budget=900", "tracking=mlflow")
+    found, table = solution(tmp_path / "out"), evaluations(tmp_path / "out")
+    best = {"damping": 1e-4, "blades": 4, "material": "alloy", "length": 0.5}
+    assert found["design"] == best | {
+        n: pytest.approx(best[n], 0.02) for n in ("damping", "length")
+    }
+    assert (found["feasible"], found["evaluations"], len(rotor.calls())) == (True, 900, 900)
+    assert (found["margins"], found["on_bounds"]) == ({"stress": 1}, {"length": "lower"})
+    assert found["value"] == pytest.approx(table["value"][table["feasible"]].min(), 1e-14)
+    assert found["failed_evaluations"] == (table["blades"] == 9).sum() > 0
+    assert (
+        len(list(tmp_path.glob("out/failed/*/*/gyrelab-failure.txt")))
+        == found["failed_evaluations"]
+    )
+    assert list(table)[:6] == [*best, "value", "mass"] and "'=steel <b>" in set(table["material"])
+    assert (
+        re.search(r"length +0\.5\d* +on its lower bound", done.out)
+        and "mesh has folded" in done.out
+    )
+    page = (tmp_path / "out/report.html").read_text()
+    assert (
+        "=steel &lt;b&gt;" in page and "<b>" not in page and "Value against each variable" in page
+    )
+    assert json.loads(pd.read_parquet(tmp_path / "out/trials.parquet").design[0]) == found["design"]
+
+    (run,), (cell,) = (runs_of(client_in(tmp_path), kind) for kind in ("study", "cell"))
+    assert run.data.tags["design.material"] == cell.data.params["design.material"] == "alloy"
+    assert (run.data.metrics["value"], run.data.metrics["margin.stress"]) == (found["value"], 1)
+    assert call("report", run.info.run_id, "output=fetched", cwd=tmp_path).status == 0
+    assert solution(tmp_path / "fetched") == found
+    assert "Bit-identical" in call("replay", "out", cwd=tmp_path).out
+    rotor.take_calls()
+    assert "already ended" in call("solve", "out/config.yaml", *OFFLINE, cwd=tmp_path).out
+    assert not rotor.calls()
+
+
+def test_ctrl_c_keeps_the_best_so_far_and_the_same_command_goes_on(rotor, tmp_path, monkeypatch):
+    solve(tmp_path, "budget=60", "output=whole")
+    whole = rotor.take_calls()
+    monkeypatch.setenv("INTERRUPT", "21")
+    assert "so far" in solve(tmp_path, "budget=60", status=130).out
+    so_far, table = solution(tmp_path / "out"), evaluations(tmp_path / "out")
+    assert (so_far["finished"], so_far["evaluations"]) == (False, 20)
+    assert so_far["value"] == pytest.approx(table["value"][table["feasible"]].min(), 1e-14)
+    assert "Going on from 20 evaluations" in solve(tmp_path, "budget=60").out
+    assert rotor.calls() == [*whole[:21], *whole[20:]]
+    assert solution(tmp_path / "out") == solution(tmp_path / "whole")
+
+
+def test_a_larger_budget_pays_only_for_the_rest_and_an_edit_for_all(rotor, tmp_path):
+    for budget in 30, 50:
+        solve(tmp_path, f"budget={budget}")
+    assert len(rotor.take_calls()) == solution(tmp_path / "out")["evaluations"] == 50
+    assert solution(tmp_path / "out/earlier/1")["evaluations"] == 30
+    model = tmp_path / "model.py"
+    model.write_text(model.read_text().replace("7 *", "8 *"))
+    assert "model.py changed" in solve(tmp_path, "budget=50").out
+    assert len(rotor.calls()) == 50
+
+
+def test_stored_values_go_when_a_file_that_they_read_changes(tmp_path):
+    model = """
+        from pathlib import Path
+        def cost(x):
+            return float(Path(__file__).with_name("load.txt").read_text())
+    """
+    study = "{problems: [{objective: 'model.py:cost', bounds: [[0, 1]]}], output: out}"
+    write(tmp_path, {"model.py": model, "load.txt": "1", "rotor.yaml": study})
+    solve(tmp_path, "budget=5")
+    write(tmp_path, {"load.txt": "2"})
+    for budget in 9, 5:
+        solve(tmp_path, f"budget={budget}")
+        assert evaluations(tmp_path / "out")["value"].tolist() == [2] * budget
+
+
+def test_a_replay_that_asks_for_another_point_stops_with_the_cause(rotor, tmp_path, monkeypatch):
+    wild = """
+        import numpy as np
+        from gyrelab import Algorithm
+        class Wild(Algorithm):
+            def search(self, box, schedule, rng):
+                for _ in schedule:
+                    yield box.sample(4, np.random.default_rng())
+    """
+    write(tmp_path, {"wild.py": wild})
+    monkeypatch.setenv("INTERRUPT", "10")
+    words = "algorithms=[wild.py:Wild]", "budget=20"
+    solve(tmp_path, *words, status=130)
+    told = solve(tmp_path, *words, status=1).err
+    assert "evaluation 1 is of another point" in told and "other than its `rng`" in told
+    assert len(rotor.calls()) == 10
+
+
+def test_a_time_limit_ends_the_search_and_keeps_its_best(rotor, tmp_path, monkeypatch):
+    monkeypatch.setenv("COST", "0.01")
+    solve(tmp_path, "budget=100000", "time_limit=0.3", "x0=[0.001,4,alloy,1]")
+    found = solution(tmp_path / "out")
+    assert not found["finished"] and found["value"] < 2.001
+    assert rotor.calls()[0] == "[0.001, 4, 'alloy', 1.0]"
+
+
+def test_a_typo_is_status_2_with_the_users_line(rotor, tmp_path):
+    model = tmp_path / "model.py"
+    model.write_text(model.read_text().replace('design["damping"]', 'design["dampign"]'))
+    told = solve(tmp_path, "x0=[0.001,4,alloy,1]", "algorithms=[pattern_search]", status=2).err
+    assert re.search(r"model.py, line \d+: KeyError: 'dampign'\n +miss = ", told)
+
+
+def test_first_evaluations_that_all_fail_are_shown_and_tried_again(tmp_path, monkeypatch):
+    script = '[ "$LICENCE" ] || { echo "no licence" >&2; exit 1; }; echo $1'
+    study = "{problems: [{command: [./sim.sh, '{a}'], variables: {a: [1, 2]}}], budget: 30}"
+    write(tmp_path, {"sim.sh": script, "rotor.yaml": study})
+    told = solve(tmp_path, status=2).err
+    assert "first 10 evaluations failed" in told and "no licence" in told
+    monkeypatch.setenv("LICENCE", "yes")
+    solve(tmp_path)
+    assert solution(tmp_path / "results/rotor")["failed_evaluations"] == 0
+
+
+def test_no_feasible_design_is_never_given_as_an_answer(tmp_path):
+    problem = {
+        "objective": lambda d: {"value": 1, "constraints": [d["a"]]},
+        "variables": {"a": [1, 2]},
+    }
+    offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
+    found = gyrelab.solve(problems=[problem], budget=200, **offline)
+    assert not found.feasible and found.design["a"] == pytest.approx(1, abs=1e-3)
+    assert solution(tmp_path)["value"] is None and "No feasible design" in found.headline()
+
+
+def test_a_built_in_problem_and_noise(tmp_path):
+    offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
+    spring = gyrelab.solve(problems=["spring"], budget=3000, **offline)
+    assert spring.value == pytest.approx(0.012665, rel=0.01) and min(spring.margins.values()) >= 0
+    noisy = gyrelab.solve(
+        problems=["classic23/f7"], dimensions=2, budget=1000, noisy=True, **offline
+    )
+    assert (noisy.value, noisy.spread) == pytest.approx((0.5, 12**-0.5), abs=0.12)  # uniform noise
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("algorithms=[de,pso]", "solve runs one algorithm"),
+        ("problems=[sphere,ackley]", "solve takes one problem"),
+        ("x0={blades:4}", "no value for 'damping'"),
+        ("noisy=true cache=true", "which cache would prevent"),
+    ],
+)
+def test_bad_input_runs_nothing(rotor, tmp_path, words, message):
+    assert message in solve(tmp_path, *words.split(), status=2).err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_kill_9_on_ray_loses_only_what_is_in_flight_and_the_bits_are_the_serial_ones(
+    rotor, tmp_path
+):
+    words = "budget=48", "tracking=none"
+    solve(tmp_path, *words, "output=whole")
+    whole, words = rotor.take_calls(), ("solve", "rotor.yaml", *words, "executor.workers=2")
+    process = start(*words, cwd=tmp_path, env={"HANG": "19"})
+    wait_for(lambda: len(rotor.calls()) == 20, "both workers hang", lambda: process.poll() is None)
+    family = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    finish(process)
+    wait_for(lambda: not psutil.wait_procs(family, 0.1)[1], "Ray has ended")
+    assert spawn(*words, cwd=tmp_path).status == 0
+    assert len(rotor.calls()) <= len(whole) + 3 and set(rotor.calls()) == set(whole)
+    pd.testing.assert_frame_equal(evaluations(tmp_path / "out"), evaluations(tmp_path / "whole"))
+    assert solution(tmp_path / "out") == solution(tmp_path / "whole")
+
+
+def test_a_stored_solve_opens(tmp_path):
+    stored = Path(__file__).parents[1] / "results/formats/1-solve"
+    shutil.copytree(stored, tmp_path / "old")
+    assert call("report", "old", cwd=tmp_path).status == 0
+    now, then = solution(tmp_path / "old"), solution(stored)
+    assert all(now[key] == then[key] for key in ("design", "value", "margins", "evaluations"))
+    assert evaluations(tmp_path / "old")[list(evaluations(stored))].equals(evaluations(stored))
