@@ -168,6 +168,11 @@ def test_no_feasible_design_is_never_given_as_an_answer(tmp_path):
     assert solution(tmp_path)["value"] is None and "No feasible design" in found.headline()
 
 
+def test_a_choice_that_was_hardly_tried_is_named(rotor, tmp_path):
+    done = solve(tmp_path, "budget=1", "x0=[0.001,4,alloy,1]")
+    assert "For material, the search tried =steel <b> and alloy fewer than 10 times" in done.out
+
+
 def test_a_built_in_problem_and_noise(tmp_path):
     offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
     spring = gyrelab.solve(problems=["spring"], budget=3000, **offline)

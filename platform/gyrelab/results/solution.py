@@ -19,6 +19,7 @@ from gyrelab.search.noise import UNCONFIRMED
 from gyrelab.search.trial import TrialRecord
 
 SOLUTION_FILES = ("solution.json", "evaluations.csv")
+_FAIR_TRIES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +136,11 @@ def conclude_solution(
         spread=record.spread if record else nan,
         repeats=record.repeats if record else 0,
         maximize=maximize,
-        notices=(*_failures(evaluations), *dict.fromkeys(notices)),
+        notices=(
+            *_failures(evaluations),
+            *_untried(variables, evaluations),
+            *dict.fromkeys(notices),
+        ),
         output=output,
     )
 
@@ -143,16 +148,30 @@ def conclude_solution(
 def _failures(evaluations: Sequence[Evaluation]) -> list[str]:
     sentences = []
     if reasons := Counter(each.failure.splitlines()[0] for each in evaluations if each.failure):
-        reason, count = reasons.most_common(1)[0]
+        reason = reasons.most_common(1)[0][0]
+        which = "reason" if len(reasons) == 1 else "most frequent reason"
         sentences.append(
             f"{reasons.total():,} of {counted(len(evaluations), 'evaluation')} failed, and the "
-            f"folder failed/ says why. {count:,} went like this: {reason}"
+            f"folder failed/ says why. The {which}: {reason}"
         )
     blank = sum(
         each.value != each.value and not (each.failure or each.guarded) for each in evaluations
     )
     if blank:
         sentences.append(f"The objective gave NaN in {counted(blank, 'evaluation')}.")
+    return sentences
+
+
+def _untried(variables: Variables, evaluations: Sequence[Evaluation]) -> list[str]:
+    """A method that soon narrows its search, as CMA-ES does, can pass over a choice."""
+    sentences = []
+    for column, item in enumerate(variables.items):
+        tries = Counter(each.x[column] for each in evaluations) if item.choices else Counter()
+        if rare := [shown(c) for at, c in enumerate(item.choices) if tries[at] < _FAIR_TRIES]:
+            sentences.append(
+                f"For {item.name}, the search tried {listed(rare, 6)} fewer than {_FAIR_TRIES} "
+                "times, which rules nothing out. A large population, as of lshade, tries more."
+            )
     return sentences
 
 
