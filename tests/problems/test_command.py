@@ -149,3 +149,21 @@ def test_a_variable_that_never_reaches_the_program_is_pointed_out(tmp_path):
 def test_a_bad_entry_is_refused(tmp_path, entry, message):
     with pytest.raises(gyrelab.InputError, match=message):
         specified(tmp_path, **entry)
+
+
+def test_an_edit_to_the_simulator_behind_a_wrapper_makes_another_problem(tmp_path):
+    wrapper = 'echo $1 >> "$(dirname "$0")/calls.log"; sh "$(dirname "$0")/bin/sim.sh"'
+    write(tmp_path, {"run.sh": wrapper, "bin/sim.sh": "echo 1", "calls.log": ""})
+    before = specified(tmp_path, command=["./run.sh"]).identity()
+    write(tmp_path, {"calls.log": "1"})
+    assert specified(tmp_path, command=["./run.sh"]).identity() == before
+    write(tmp_path, {"bin/sim.sh": "echo 2"})
+    assert specified(tmp_path, command=["./run.sh"]).identity() != before
+
+
+def test_a_case_folder_comes_with_its_links_and_empty_folders(tmp_path):
+    write(tmp_path, {"shared/mesh": "7", "case/in": ""})
+    (tmp_path / "case/out").mkdir()
+    (tmp_path / "case/meshes").symlink_to("../shared")
+    (tmp_path / "case/loop").symlink_to(".")
+    assert evaluated(tmp_path, "cd case/out && cat ../meshes/mesh", files=["case"]).value == 7

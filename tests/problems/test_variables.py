@@ -90,3 +90,22 @@ def test_a_template_fills_its_places_and_leaves_all_other_braces():
 def test_a_misspelt_place_is_refused():
     with pytest.raises(gyrelab.InputError, match="Did you mean 'length'"):
         Template("{lenght}", read_variables({"length": [0, 1]}), "deck")
+
+
+def test_a_batch_keeps_the_types_of_its_choices():
+    choices = ["auto", 1, 2.5, [64], [64, 32]]
+    column = read_variables({"a": {"choices": choices}}).columns(np.arange(5.0)[:, None])["a"]
+    assert list(map(repr, column)) == list(map(repr, choices))
+
+
+def test_names_may_differ_in_case_alone():
+    assert read_variables({"t": [0, 1], "T": [0, 9]}).point({"T": 5, "t": 1}, "x0").tolist() == [
+        1,
+        5,
+    ]
+
+
+def test_a_format_that_rounds_much_away_is_known():
+    variables = read_variables({"a": [0, 1], "b": ROTOR["damping"]})
+    template = Template("{a:.1f} {a:10.6f} {b:.6f} {b:.6e}", variables, "deck")
+    assert template.coarse == ["{a:.1f}", "{b:.6f}"]

@@ -4,6 +4,8 @@ import math
 import os
 import time
 from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 import gyrelab
 from gyrelab.search.feasibility import Feasibility
+from gyrelab.usercode.shared_files import watching_files
 
+# `Counted` changes its own limit between the calls that share a checkpoint.
+changing = pytest.mark.filterwarnings("ignore:.*another function")
 SQUARE = [(-5, 5)] * 2
 
 
@@ -185,6 +190,7 @@ def test_a_noisy_result_is_unbiased_and_states_its_spread():
     assert abs(np.mean(errors)) < 1  # 3.5 standard errors; the luckiest draw would give about -35
 
 
+@changing
 @settings(max_examples=8)
 @given(
     st.lists(st.integers(1, 70), max_size=3), st.sampled_from(["cmaes", "de", "abc"]), st.booleans()
@@ -201,6 +207,7 @@ def test_a_checkpoint_loses_nothing_wherever_it_is_cut(tmp_path_factory, cuts, m
     assert paid == whole.points and result.x.tolist() == expected.x.tolist()
 
 
+@changing
 def test_a_checkpoint_brings_its_seed(tmp_path):
     first = small(Counted(50), seed=None, checkpoint=tmp_path / "a")
     assert small(cost := Counted(), seed=None, checkpoint=tmp_path / "a").seed == first.seed
@@ -216,7 +223,7 @@ def test_a_checkpoint_brings_its_seed(tmp_path):
         ({"constraints": lambda x: x[0]}, "other constraints"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*another function")
+@changing
 def test_the_checkpoint_of_another_search_is_refused_and_kept(tmp_path, change, cause):
     small(Counted(20), checkpoint=(file := tmp_path / "a"))
     before, cost = file.read_bytes(), Counted()
@@ -277,9 +284,91 @@ def test_workers_that_share_a_file_take_turns(tmp_path, monkeypatch):
     assert result.fun == result.x[0] == small(lambda x: x[0], max_evaluations=24).fun
 
 
+@changing
 def test_a_stored_checkpoint_goes_on(tmp_path):
     stored = Path(__file__).parents[1] / "results/formats/1-checkpoint.jsonl"
     (file := tmp_path / "a").write_bytes(stored.read_bytes())
     more = {"method": "random_search", "max_evaluations": 12}
     assert small(cost := Counted(), checkpoint=file, **more).fun == small(sphere, **more).fun
     assert len(cost.points) == 7
+
+
+def shifted(x, c):
+    return (x - c) @ (x - c)
+
+
+def closing_over(c):
+    return lambda x: shifted(x, c)
+
+
+@pytest.mark.parametrize("make", [lambda c: partial(shifted, c=c), closing_over])
+def test_a_checkpoint_sees_the_settings_within_a_function(tmp_path, make, recwarn):
+    for _ in range(2):
+        small(make(0.2), checkpoint=tmp_path / "a", max_evaluations=12)
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match="another function"):
+        small(make(0.8), checkpoint=tmp_path / "a", max_evaluations=12)
+
+
+def test_a_checkpoint_of_another_linear_constraint_is_refused(tmp_path):
+    more = {"checkpoint": tmp_path / "a", "max_evaluations": 12}
+    small(sphere, constraints=LinearConstraint([[1, 1]], ub=1), **more)
+    with pytest.raises(gyrelab.InputError, match="other constraints"):
+        small(sphere, constraints=LinearConstraint([[5, 5]], ub=1), **more)
+
+
+def test_no_constraint_is_dropped_for_its_name():
+    def same_label(x):
+        return {"value": x[0], "constraints": {"flow": 0.5 - x[0]}, "equalities": {"flow": 0.0}}
+
+    assert small(same_label).fun == pytest.approx(0.5, abs=1e-3)
+    with pytest.raises(ValueError, match="limits nothing"):
+        small(lambda x: {"value": x[0], "inequalities": [0.5 - x[0]], "equalities": [0.0]})
+
+
+def test_a_bare_penalty_before_the_first_full_answer_is_not_the_best():
+    def simulate(x):
+        return -9.0 if x[0] < -4 else {"value": x @ x, "constraints": [1 - x[0]]}
+
+    with pytest.warns(RuntimeWarning, match="fewer constraints"):
+        result = small(simulate, x0=[-4.01, 0])  # which cmaes evaluates on its own
+    assert result.x[0] >= 1 and result.trace_values[0] == np.inf
+
+
+def test_a_noisy_limit_that_binds_still_gives_a_feasible_design():
+    found = []
+    for seed in range(12):
+        limit = partial(
+            lambda x, noise: 0.5 - x.sum() + noise(0, 0.02),
+            noise=np.random.default_rng(seed).normal,
+        )
+        found.append(small(np.sum, [(0, 1)] * 2, constraints=limit, noisy=True, seed=seed).fun)
+    assert sum(0.495 < value < 0.6 for value in found) >= 11
+
+
+def test_noise_that_repeats_or_fails_is_pointed_out():
+    draws = iter(np.random.default_rng(0).normal(size=999).repeat(2))
+    with pytest.warns(RuntimeWarning, match="repeat each other"):
+        small(lambda x: next(draws), noisy=True, max_evaluations=400)
+    values = cycle([1.0, 2.0, np.inf])
+    with pytest.warns(RuntimeWarning, match="gave no finite value"):
+        small(lambda x: next(values), noisy=True, max_evaluations=400)
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "is_shared"),
+    [
+        ("deck_20240115.in", "w", True),
+        ("deck.in", "r+", True),
+        ("deck_3f9a07c2d1.in", "w", False),
+        ("calls.log", "a", False),
+    ],
+)
+def test_which_files_count_as_shared(tmp_path, monkeypatch, name, mode, is_shared):
+    monkeypatch.chdir(tmp_path)
+    Path(name).touch()
+    with watching_files() as use:
+        with Path(name).open(mode) as file:
+            file.write("1")
+        Path(name).read_text()
+    assert bool(use.shared) == is_shared

@@ -223,3 +223,37 @@ def test_a_stored_solve_opens(tmp_path):
     now, then = solution(tmp_path / "old"), solution(stored)
     assert all(now[key] == then[key] for key in ("design", "value", "margins", "evaluations"))
     assert evaluations(tmp_path / "old")[list(evaluations(stored))].equals(evaluations(stored))
+
+
+def test_a_whole_folder_of_files_resumes_and_a_longer_timeout_costs_nothing(tmp_path, monkeypatch):
+    study = """
+        problems:
+          - command: [./sim.sh, "{a}", 0010, 1.10]
+            variables: {a: [1, 2]}
+            files: [.]
+            timeout: 100
+        budget: 6
+        x0: {a: 1.5}
+    """
+    folder = write(
+        tmp_path / "a", {"sim.sh": 'echo $2 $3 >> "$CALLS"; echo $1', "rotor.yaml": study}
+    )
+    monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+    solve(folder)
+    assert "already ended" in solve(folder).out
+    solve(folder, "problems.0.timeout=200")
+    assert (tmp_path / "calls").read_text() == "0010 1.10\n" * 6
+    assert (
+        "x0 is for `gyrelab solve`"
+        in call("run", "rotor.yaml", "algorithms=[de]", "--dry-run", cwd=folder).err
+    )
+
+
+def test_a_solver_that_often_writes_no_result_is_no_typo(tmp_path):
+    def cost(design):
+        return float(Path("result.out").read_text()) if design["a"] > 0.05 else design["a"]
+
+    problem = {"objective": cost, "variables": {"a": [0, 1]}, "scratch": True, "give_up_after": 300}
+    offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
+    with pytest.warns(RuntimeWarning, match="FileNotFoundError"):
+        assert gyrelab.solve(problems=[problem], algorithms=["de"], budget=300, **offline).feasible

@@ -88,10 +88,11 @@ def as_mapping(value: object, what: str, keys: Iterable[str], kind: str = "key")
     """Read a mapping whose keys, in any letter case, are among `keys`."""
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must be a mapping of keys to values, not {brief(value)}")
+    keys = list(keys)
     by_name = {normal_name(key): key for key in keys}
     mapping: dict[str, Any] = {}
     for typed, item in value.items():
-        key = typed if typed in by_name.values() else by_name.get(normal_name(typed))
+        key = typed if typed in keys else by_name.get(normal_name(typed))
         if key is None:
             raise unknown(kind, typed, by_name.values(), f"in {what}")
         if key in mapping:

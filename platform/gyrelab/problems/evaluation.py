@@ -10,6 +10,8 @@ import numpy as np
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import GyrelabError
 
+GIVE_UP_AFTER = 10  # failed evaluations, before any has worked
+
 
 @dataclass(slots=True)
 class Evaluation:

@@ -84,7 +84,10 @@ class Course:
         """Give the outcome of a finished search. A noisy one spends its reserve on it."""
         if self._shortlist is None:
             return self.outcome()
-        return self._shortlist.confirm(self.outcome(), self.driver.between, evaluate)
+        outcome = self._shortlist.confirm(self.outcome(), self.driver.between, evaluate)
+        for notice in outcome.notices:
+            self.note(notice)
+        return outcome
 
     def _take(self, points: Points, batch: Batch) -> None:
         for notice in batch.notices:
@@ -102,11 +105,11 @@ class Course:
         """A point whose constraints are missing is not known to be feasible."""
         rows = [batch.at(index) for index in range(len(batch.values))]
         if (most := max(row.returned for row in rows)) > self._returned:
-            if self.driver.has_feasible_value:
-                raise ObjectiveError(
-                    f"the objective gave {most} constraints for one point, and {self._returned} "
-                    "for an earlier one. Give all for each point, or NaN in place of the value"
-                )
+            if self.driver.has_feasible_value:  # by too few constraints, as after a bare penalty
+                self.note(_FEWER)
+                self.driver.forget_best()
+                if self._shortlist is not None:
+                    self._shortlist.clear()
             self._returned = most
         values, violation = batch.values.copy(), batch.violation
         if self._returned:

@@ -150,6 +150,12 @@ class Driver:
     def has_feasible_value(self) -> bool:
         return self._best_value < inf
 
+    def forget_best(self) -> None:
+        """Take all points so far for infeasible."""
+        self._best_value = self._best_violation = inf
+        self._trace = Trace(self._optimum)
+        self._trace.add(0, np.array([inf]))
+
     def tell(self, values: Values, violation: Values | None = None) -> None:
         """Take the values of the points last asked for. The array becomes the algorithm's."""
         if self._sign < 0:

@@ -9,7 +9,7 @@ from hashlib import blake2b
 from gyrelab.base.arrays import Points, Vector
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.wording import counted
-from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Stopped
+from gyrelab.problems.evaluation import GIVE_UP_AFTER, Batch, Evaluate, Evaluation, Stopped
 from gyrelab.search.machine import describe_arithmetic
 
 Groups = Generator[list[Evaluation], None, None]
@@ -144,7 +144,7 @@ class Ledger:
         limit = min(waiting, default=self.count)
         failures = [each for each in self._first_failures if each.number < limit]
         all_mistakes = len(failures) >= _MISTAKES_TO_GIVE_UP and all(f.is_mistake for f in failures)
-        if all_mistakes or (
+        if (all_mistakes and self._give_up_after <= GIVE_UP_AFTER) or (
             self.failed >= self._give_up_after
             and len(failures) >= min(self._give_up_after, MOST_KEPT_FAILURES)
         ):

@@ -4,7 +4,7 @@ Half of a reserve picks among the leading points, by successive halving. The oth
 the winner afresh, so that its value owes nothing to having been picked.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import ceil, inf, isfinite, log2, nan
 from typing import Any
@@ -21,6 +21,7 @@ from gyrelab.search.driver import Outcome, error_of
 _SHARE, _MOST_RESERVED, _LEAST_BUDGET = 0.2, 400, 10
 _RESERVED_BESIDE_ITERATIONS = 100
 _MOST_LEADERS = 15
+_RETREATS = (16, 64, 4, 32, 8, 128)  # each goes one such part of the way inland
 UNCONFIRMED = "The search ended before its fresh evaluations, so the value is one lucky draw."
 
 
@@ -39,10 +40,16 @@ class Shortlist:
         self._reserve, self._space = reserve, space
         self._sign = -1.0 if space.maximize else 1.0
         self._draws: dict[tuple[float, ...], float] = {}
+        self._inland: list[Vector] = []  # the first feasible points, which no limit has drawn yet
+
+    def clear(self) -> None:
+        self._draws, self._inland = {}, []
 
     def add(self, points: Points, values: Values, violation: Values | None) -> None:
         scores, draws = self._sign * values, self._draws
         usable = np.isfinite(scores) & (True if violation is None else violation == 0)
+        if violation is not None:
+            self._inland += list(points[usable][: _MOST_LEADERS - len(self._inland)])
         if len(draws) == _MOST_LEADERS:
             usable &= scores < max(draws.values())
         for row in np.flatnonzero(usable):
@@ -57,7 +64,13 @@ class Shortlist:
             return found
         leaders = np.array(list(self._draws))
         # Their luck differs and their places do not, so their centre is often better than any.
-        candidates = list(dict.fromkeys([tuple(between(leaders).tolist()), *self._draws]))
+        centres = [between(leaders)]
+        if (
+            self._inland
+        ):  # under a noisy constraint, the leaders are those that got away with a miss
+            ends = np.array([centres[0], between(np.array(self._inland))])
+            centres += [between(np.repeat(ends, [parts - 1, 1], axis=0)) for parts in _RETREATS]
+        candidates = list(dict.fromkeys([*(tuple(c.tolist()) for c in centres), *self._draws]))
         x, spent = self._pick(candidates, evaluate)
         fresh = _draw(evaluate, [x], self._reserve - spent)[0]
         values = np.array([each.value for each in fresh if isfinite(each.value)])
@@ -78,6 +91,7 @@ class Shortlist:
             outputs=_means([each.outputs for each in fresh]),
             spread=float(values.std(ddof=1)) if len(values) > 1 else nan,
             repeats=len(values),
+            notices=(*found.notices, *_doubts(values, len(fresh))),
         )
 
     def _pick(self, candidates: list[Any], evaluate: Evaluate) -> tuple[Any, int]:
@@ -99,7 +113,7 @@ class Shortlist:
 
     def _score(self, rows: Sequence[Evaluation]) -> tuple[float, float]:
         values = [self._sign * row.value for row in rows if isfinite(row.value)]
-        return _violation(rows), float(np.mean(values)) if values else inf
+        return _violation(rows, cautious=True), float(np.mean(values)) if values else inf
 
 
 def _draw(evaluate: Evaluate, points: list[Any], repeats: int) -> list[list[Evaluation]]:
@@ -108,11 +122,31 @@ def _draw(evaluate: Evaluate, points: list[Any], repeats: int) -> list[list[Eval
     return [rows[start : start + repeats] for start in range(0, len(rows), repeats)]
 
 
-def _violation(rows: Sequence[Evaluation]) -> float:
-    """Constraints may be noisy too, so each must hold on average."""
-    if margins := _means([row.margins for row in rows]):
+def _violation(rows: Sequence[Evaluation], cautious: bool = False) -> float:
+    """Constraints may be noisy too, so each must hold on average: if `cautious`, clearly."""
+    margins = _means([row.margins for row in rows])
+    for name in margins if cautious else ():
+        draws = [row.margins[name] for row in rows if isfinite(row.margins.get(name, nan))]
+        if len(set(draws)) > 1:
+            margins[name] -= 2 * float(np.std(draws, ddof=1)) / len(draws) ** 0.5
+    if margins:
         return sum(max(-each, 0.0) if each == each else inf for each in margins.values())
     return float(np.mean([row.violation or 0.0 for row in rows if not row.failure] or [inf]))
+
+
+def _doubts(values: Values, drawn: int) -> Iterator[str]:
+    if len(values) < drawn:
+        yield (
+            f"Of {drawn} fresh evaluations of the chosen design, {drawn - len(values)} gave no "
+            "finite value, and are left out of its mean."
+        )
+    counts = np.unique(values, return_counts=True)[1]
+    are_counts = any(len(repr(value)) < 12 for value in values.tolist())  # which repeat by chance
+    if len(counts) > 1 and (counts > 1).mean() > 0.25 and not are_counts:
+        yield (
+            "Fresh evaluations repeat each other to the last digit, so their mean may be less sure "
+            "than it looks. With workers, each has its own copy of a seeded generator."
+        )
 
 
 def _means(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -1,15 +1,10 @@
 """The checkpoint of `minimize`: whose it is, and whether its values still hold."""
 
-import ast
-import inspect
 import json
-import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-import cloudpickle
 
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.digests import digest_of
@@ -17,12 +12,12 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.warning import warn
 from gyrelab.base.wording import counted, listed
 from gyrelab.problems.evaluation import Evaluation
-from gyrelab.problems.own.constraints import Constraint
+from gyrelab.problems.own.constraints import Constraint, is_linear
 from gyrelab.problems.own.variables import Variables
 from gyrelab.search.checkpoint import CheckpointFile
 from gyrelab.search.ledger import Diverged
 from gyrelab.search.single import SingleSearch
-from gyrelab.usercode.files import digest_bytes
+from gyrelab.usercode.outline import name_of, outline
 
 # If these differ, a point may be the stored one and its stored result still be wrong.
 _MUST_AGREE = ("variables", "constraints")
@@ -60,11 +55,11 @@ class Resumption:
             "variables": named and [[v.name, v.choices] for v in named.items],
             "x0": None if search.start is None else search.start.tolist(),
             "maximize": space.maximize,
-            "constraints": [[repr((c.lower, c.upper, c.keep_feasible)), tolerance] for c in limits],
+            "constraints": [[_limits_of(c), tolerance] for c in limits],
             "noisy": noisy,
-            "code": digest_of([_text_of(part) for part in code]),
+            "code": digest_of(outline(code)),
         }
-        self._heading = json.loads(json.dumps(heading, default=_name_of))
+        self._heading = json.loads(json.dumps(heading, default=_plain))
         changed = self._changed() if self.stored else []
         if refused := [name for name in _MUST_AGREE if name in changed]:
             raise InputError(f"{path} was written with other {listed(refused)}: name another file")
@@ -126,18 +121,11 @@ def resuming(path: Path) -> Iterator[Resumption]:
         lock.release()
 
 
-def _text_of(part: Any) -> str:
-    """Describe a function by its own statements, and anything else by its contents."""
-    with suppress(Exception):
-        if inspect.isroutine(part):
-            return ast.dump(ast.parse(textwrap.dedent(inspect.getsource(part))))
-    with suppress(Exception):
-        if not callable(part):
-            return digest_bytes(cloudpickle.dumps(part))
-    return _name_of(part)
+def _limits_of(constraint: Constraint) -> Any:
+    matrix = constraint.function.args[0] if is_linear(constraint.function) else None
+    dense = matrix.toarray() if matrix is not None and hasattr(matrix, "toarray") else matrix
+    return outline((constraint.lower, constraint.upper, constraint.keep_feasible, dense))
 
 
-def _name_of(item: Any) -> str:
-    if hasattr(item, "tolist"):
-        return str(item.tolist())
-    return str(getattr(item, "__qualname__", None) or type(item).__qualname__)
+def _plain(item: Any) -> str:
+    return str(item.tolist()) if hasattr(item, "tolist") else name_of(item)

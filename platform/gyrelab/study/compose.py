@@ -34,6 +34,7 @@ _DECIDED_BY_OPTION = {
 class Config:
     values: dict[str, Any]
     folders: tuple[Path, ...]  # where the user's own code is looked for, in order
+    notices: tuple[str, ...] = ()
 
 
 def compose(
@@ -49,7 +50,10 @@ def compose(
     """
     keys = [*KEYS, *(key for key in defaults or () if key not in KEYS)]
     _refuse_other_commands([override.path[0] for override in overrides], keys)
-    layers = [_read_layer(read_yaml(file), str(file), keys)] if file else []
+    written = read_yaml(file) if file else {}
+    idle = [key for key in written if normal_name(key) in set(SOLVE_KEYS) - set(keys)]
+    written = {key: item for key, item in written.items() if key not in idle}
+    layers = [_read_layer(written, str(file), keys)] if file else []
     if layers and layers[0].get("tracking", "") is None:  # a heading with nothing below it
         del layers[0]["tracking"]
     layers.append(_read_layer(settings or {}, "the study", keys))
@@ -84,7 +88,9 @@ def compose(
 
     home = file.parent if file else Path.cwd()
     extra = [home / as_path(path) for path in as_list(values["code_path"] or [])]
-    return Config(values, tuple(dict.fromkeys(f.resolve() for f in (*extra, home, Path.cwd()))))
+    folders = tuple(dict.fromkeys(f.resolve() for f in (*extra, home, Path.cwd())))
+    notices = (f"{key} is for `gyrelab solve`, and has no effect here." for key in idle)
+    return Config(values, folders, tuple(notices))
 
 
 def _read_layer(layer: Mapping[str, Any], where: str, keys: Sequence[str]) -> dict[str, Any]:

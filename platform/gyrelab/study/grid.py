@@ -106,7 +106,7 @@ def expand(config: Config) -> Study:
         executor=executor,
         tracking=tracking,
         time_limit=time_limit,
-        notices=(*notices, *problems.notices),
+        notices=(*config.notices, *notices, *problems.notices),
         folders=config.folders,
     )
 

@@ -32,13 +32,23 @@ class _Loader(_Parser):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         seen = set()
-        for key, _ in node.value:
+        is_problem = any(key.value in ("variables", "bounds") for key, _ in node.value)
+        for key, value in node.value:
+            if is_problem and key.value == "command" and isinstance(value, yaml.SequenceNode):
+                value.value = list(map(_as_typed, value.value))
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
                     problem = f"the key {brief(key.value)} is given twice"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def _as_typed(word: yaml.Node) -> yaml.Node:
+    """To a program, 0010 and 1.10 are not 10 and 1.1."""
+    if isinstance(word, yaml.ScalarNode):
+        return yaml.ScalarNode("tag:yaml.org,2002:str", word.value, word.start_mark, word.end_mark)
+    return word
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))

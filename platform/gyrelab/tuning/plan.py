@@ -62,7 +62,7 @@ def make_plan(config: Config) -> Plan:
     entry = _only_algorithm(config)
     if values["name"] is None:
         values = values | {"name": f"tune-{entry.spec.name}"}
-    study = expand(Config(values, config.folders))
+    study = expand(Config(values, config.folders, config.notices))
     (defaults,) = entry.points()
     declared = declared_parameters(defaults.algorithm_class())
     given = set(map(normal_name, entry.axes))

@@ -70,6 +70,19 @@ def _package(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
+def is_output(path: Path) -> bool:
+    """Say whether a study or a tool has left it, or it is a folder of nothing else."""
+    if path.name.startswith("."):
+        return path.name in (".git", ".venv")
+    if path.is_dir() and not path.is_symlink() and not _is_left_by_runs(path):
+        return path.name == "results" and all(map(_is_study, path.iterdir()))
+    return _is_left_by_runs(path)
+
+
+def _is_study(path: Path) -> bool:
+    return (path / ".lock").exists() or _is_left_by_runs(path)
+
+
 def _counts(folder: Path, name: Path) -> bool:
     between = (folder / parent for parent in name.parents[:-1])
     return not any(map(_is_left_by_runs, between)) and _holds_data(folder / name)

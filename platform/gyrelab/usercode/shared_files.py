@@ -17,7 +17,8 @@ from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, is_installed, porta
 
 _STARTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
 _EVENTS = _STARTS | {"open", "os.rename", "tempfile.mkdtemp", "tempfile.mkstemp"}
-_UNIQUE = re.compile(r"(?=[a-f]*\d)[\da-f]{8}")  # as in a random or a timed name
+# As in a random name, or one timed to a millisecond. A date is the same for all.
+_UNIQUE = re.compile(r"(?=[a-f]{0,7}\d)(?=\d{0,7}[a-f])[\da-f]{8}|\d{15}|\d{10}\.?\d{3}(?!\d)")
 _COARSE_CLOCK = 0.02  # seconds by which a file's time can lag
 _watching: list["FileUse"] = []
 
@@ -49,6 +50,8 @@ class FileUse:
             self._appended.add(path)
         elif arguments[2] & os.O_TRUNC:
             self.written[path] = None
+        elif arguments[2] & os.O_RDWR and not arguments[2] & os.O_CREAT:  # edited in place
+            self.written[path] = self.shared[path] = None
         elif not arguments[2] & os.O_WRONLY and self._is_fresh(path):
             self.shared[path] = None
 

@@ -1,6 +1,7 @@
 """Read an objective's answer when it is a mapping: a value, constraints and other outputs."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
@@ -23,6 +24,7 @@ from gyrelab.problems.own.function import (
 )
 
 _KINDS = {"constraints": "constraint", "equalities": "equality"}
+_OTHER_WORDS = re.compile(r"ineq\w*|eqs?|cons|constrs?|constraint_?values", re.I)
 _LONGEST_OUTPUT = 2_000  # characters, since each evaluation's outputs are stored
 
 
@@ -34,6 +36,8 @@ def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evalu
         if key in _KINDS:
             for label, number in _limited(item, key, name):
                 margin = tolerance - abs(number) if key == "equalities" else 0.0 - number
+                while label in evaluation.margins:  # else one would hide the other
+                    label = f"{label} ({_KINDS[key]})"
                 evaluation.margins[label] = margin
         elif key != "value":
             evaluation.outputs[storable(str(key))] = _plain(item)
@@ -53,6 +57,15 @@ def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[d
             parts = {label: rows(part, key) for label, part in item.items()}
             return [{label: part[row] for label, part in parts.items()} for row in range(count)]
         _refuse_switches(item, key, name)
+        if (
+            isinstance(item, list | tuple)
+            and count > 1
+            and np.shape(item[:1]) == (1, count) == (1, len(item))
+        ):
+            raise ObjectiveError(
+                f"{name} returned {count} lists of {count} for '{key}', which could be by point or "
+                "by constraint. Give an array with a row a point, or a mapping by name"
+            )
         return row_each(item, points, f"{name}, for '{key}',")
 
     columns: dict[Any, Any] = {}
@@ -72,6 +85,11 @@ def _check_keys(keys: tuple[Any, ...], name: str) -> None:
     if "value" not in keys:
         raise ObjectiveError(f"{name} returned the keys {brief(list(keys))}, and 'value' is needed")
     for key in keys:
+        if _OTHER_WORDS.fullmatch(str(key)):
+            raise ObjectiveError(
+                f"{name} returned the key {brief(key)}, which limits nothing. Use 'constraints' "
+                "for numbers that must be at most 0, or give an output another name"
+            )
         # Kept as an output, `constraint` would leave the problem unconstrained without a word.
         for meant in get_close_matches(str(key).lower(), [*_KINDS, "equality"], 1, 0.85):
             meant = meant if meant in _KINDS else "equalities"
@@ -110,6 +128,8 @@ def _plain(output: Any) -> Any:
     """Copy an output as JSON would give it back, or describe it if it is long."""
     if isinstance(output, np.generic):
         output = output.item()
+    if type(output) is int and output.bit_length() > 1000:
+        return "<a number too large to keep>"
     if output is None or type(output) in (bool, int, float):
         return output
     if isinstance(output, str):

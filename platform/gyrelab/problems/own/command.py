@@ -7,7 +7,8 @@ import shlex
 import shutil
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,14 @@ from gyrelab.problems.own.programs import Ending, run_program
 from gyrelab.problems.own.templates import Template
 from gyrelab.problems.own.variables import Variables
 from gyrelab.usercode.code import Code
+from gyrelab.usercode.files import absolute
 from gyrelab.usercode.reads import SCRIPTS, unrecorded
 
+TIMED_OUT = "passed its timeout of"
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.I | re.A)
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
+_PATH = re.compile(r"(?:\.\./)*\w[\w.-]*(?:/[\w.-]+)*")
+_LONGEST_SCRIPT = 2**20
 _KEPT_CHARACTERS = 20_000
 
 
@@ -33,6 +38,11 @@ class Command:
     words: tuple[str, ...]
     scripts: dict[int, Code]  # the words that name a program or a script beside the study
     timeout: float | None
+    helpers: tuple[Code, ...] = ()  # further programs, which those scripts name
+
+    @property
+    def codes(self) -> list[Code]:
+        return [*self.scripts.values(), *self.helpers]
 
     @property
     def name(self) -> str:
@@ -41,6 +51,7 @@ class Command:
     def describe(self, write: Callable[[Code], str]) -> dict[str, Any]:
         scripts = self.scripts
         words = [write(scripts[at]) if at in scripts else w for at, w in enumerate(self.words)]
+        words += map(write, self.helpers)
         return {"command": words} | ({} if self.timeout is None else {"timeout": self.timeout})
 
 
@@ -60,7 +71,24 @@ def read_command(given: object, timeout: float | None, folders: Sequence[Path]) 
             scripts[position] = attach(word, "program", folders, runs=True)
         elif is_ours and found:  # an interpreter finds its packages by the path that it was given
             words[0] = os.path.abspath(found[0])  # noqa: PTH100 (its link must not be followed)
-    return Command(tuple(words), scripts, timeout)
+    helpers = [attach(file, "program", folders, runs=True) for file in _named_by(scripts.values())]
+    return Command(tuple(words), scripts, timeout, tuple(helpers))
+
+
+def _named_by(scripts: Iterable[Code]) -> list[Path]:
+    """Find the programs that scripts name and that lie beside them, as a wrapped solver does."""
+    found = [script.files[0] for script in scripts]
+    known = len(found)
+    for script in found:  # it grows
+        with script.open("rb") as file:
+            text = file.read(_LONGEST_SCRIPT)
+        for word in () if b"\0" in text else dict.fromkeys(_PATH.findall(os.fsdecode(text))):
+            path = absolute(script.parent / word)
+            with suppress(OSError):
+                runs = path.is_file() and (path.suffix.lower() in SCRIPTS or _is_program(path))
+                if runs and path not in found and not _is_python(word):
+                    found.append(path)
+    return found[known:]
 
 
 class CommandCall:
@@ -83,7 +111,7 @@ class CommandCall:
             ending = run_program(words, self._timeout)
         name = self._command.name
         if ending.status is None:
-            raise _failed(f"{name} passed its timeout of {self._timeout:g} s", words, ending)
+            raise _failed(f"{name} {TIMED_OUT} {self._timeout:g} s", words, ending)
         if ending.status:
             raise _failed(f"{name} {_describe_status(ending.status)}", words, ending, quote=True)
         line = _last_line(ending.out)
@@ -124,6 +152,12 @@ def _read_words(given: object) -> list[str]:
             )
         words.append(word)
     return words
+
+
+def _is_program(path: Path) -> bool:
+    """Go by its first bytes: on some disks, every file may be executed."""
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe"))
 
 
 def _is_python(word: str) -> bool:

@@ -12,6 +12,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_BUDGET, MAX_DIMENSION, MAX_NAME_LENGTH
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch
 from gyrelab.base.wording import listed
+from gyrelab.problems.evaluation import GIVE_UP_AFTER
 from gyrelab.problems.own.bounds import (
     doubt_about,
     is_one_pair,
@@ -22,7 +23,7 @@ from gyrelab.problems.own.bounds import (
 from gyrelab.problems.own.command import Command, CommandCall, read_command
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, read_arguments, read_constraints
 from gyrelab.problems.own.furniture import Furniture, read_furniture
-from gyrelab.problems.own.objective import GIVE_UP_AFTER, ObjectiveSpec
+from gyrelab.problems.own.objective import ObjectiveSpec
 from gyrelab.problems.own.variables import Variables, read_variables
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import digest_data
@@ -82,14 +83,21 @@ def doubts_about(spec: ObjectiveSpec) -> Iterator[str]:
     for name, template in templates.items():
         if strangers := dict.fromkeys(template.strangers):
             yield f"{spec.name}: {name} keeps {listed(strangers, 4)}, which no variable fills."
+    texts = list(templates.values())
     if isinstance(spec.objective, Command):
-        texts = [*templates.values(), *CommandCall(spec.objective, spec.named, ()).words]
+        texts += CommandCall(spec.objective, spec.named, ()).words
         used = {name for text in texts for name in text.used}
         if unused := [name for name in spec.named.names if name not in used]:
             yield (
                 f"{spec.name}: neither the command nor a template has a place for "
                 f"{listed(f'{{{name}}}' for name in unused)}, so the program never sees it."
             )
+
+    if coarse := dict.fromkeys(place for text in texts for place in text.coarse):
+        yield (
+            f"{spec.name}: {listed(coarse, 4)} rounds much away, so the design that is reported "
+            "is not quite the one that was simulated."
+        )
 
 
 def _read_objective(given: dict[str, Any], folders: Sequence[Path]) -> Code | Command:
@@ -154,7 +162,7 @@ def _read_furniture(
         if needing:
             raise InputError(f"{needing[0]} needs a scratch folder, so scratch cannot be false")
         return None
-    scripts = [] if isinstance(objective, Code) else list(objective.scripts.values())
+    scripts = [] if isinstance(objective, Code) else objective.codes
     return read_furniture(given.get("files", []), given.get("templates", {}), folders, scripts)
 
 

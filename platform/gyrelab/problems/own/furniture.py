@@ -20,6 +20,7 @@ from gyrelab.usercode.reads import unrecorded
 class Furniture:
     files: tuple[Attachment, ...]
     templates: tuple[Attachment, ...]
+    folders: tuple[str, ...]  # empty ones
     typed: dict[str, Any]  # both, as the study gave them
 
     @property
@@ -32,7 +33,7 @@ class Furniture:
     def identity(self) -> dict[str, Any]:
         kinds = {"files": self.files, "templates": self.templates}
         digests = {kind: {e.name: e.code.fingerprint for e in kinds[kind]} for kind in kinds}
-        return {"scratch": True, **digests}
+        return {"scratch": True, **digests, **({"folders": self.folders} if self.folders else {})}
 
     def read_templates(self, variables: Variables) -> dict[str, Template]:
         with unrecorded():
@@ -51,7 +52,7 @@ class Furniture:
                 for name, template in templates.items()
             }
 
-        return Scratch(self.files, filled)
+        return Scratch(self.files, self.folders, filled)
 
 
 def read_furniture(
@@ -68,9 +69,12 @@ def read_furniture(
     ]
     # A template takes the place of a copy, as when a whole case folder holds a sample deck.
     names = {each.name for each in filled}
-    copied = [each for each in read_files(files, folders, scripts) if each.name not in names]
+    found, empty = read_files(files, folders, scripts)
+    copied = [each for each in found if each.name not in names]
     typed = {
         "files": [str(each) for each in as_list(files)],
         "templates": {str(name): str(source) for name, source in templates.items()},
     }
-    return Furniture(tuple(copied), tuple(filled), {k: v for k, v in typed.items() if v})
+    return Furniture(
+        tuple(copied), tuple(filled), tuple(empty), {k: v for k, v in typed.items() if v}
+    )

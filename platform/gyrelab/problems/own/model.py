@@ -222,11 +222,12 @@ class Model:
         return evaluation
 
     def _failure(self, error: BaseException) -> Evaluation:
+        is_lost = isinstance(error, FileNotFoundError)  # as when a solver has written no result
         is_ours = isinstance(error, EvaluationFailed | ObjectiveError)
         return Evaluation(
             nan,
             failure=storable(str(error) if is_ours else explain(error))[:_LONGEST_FAILURE],
-            is_mistake=isinstance(error, ObjectiveError) or is_mistake(error),
+            is_mistake=isinstance(error, ObjectiveError) or (is_mistake(error) and not is_lost),
             story=storable(getattr(error, "last_lines", "")),
             remains=self._scratch.remains if self._scratch else b"",
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from gyrelab.base.arrays import Vector
 from gyrelab.base.streams import stream
+from gyrelab.problems.evaluation import GIVE_UP_AFTER
 from gyrelab.problems.own.bounds import integer_steps
 from gyrelab.problems.own.command import Command, CommandCall
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Constraint
@@ -23,7 +24,6 @@ from gyrelab.usercode.code import Code
 from gyrelab.usercode.references import placeholder
 
 CALLING_REVISION = 1  # raise it when the same code of a user's would give other results
-GIVE_UP_AFTER = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,9 +55,7 @@ class ObjectiveSpec:
     @property
     def codes(self) -> tuple[Code, ...]:
         objective = self.objective
-        parts: list[Any] = (
-            [objective] if isinstance(objective, Code) else [*objective.scripts.values()]
-        )
+        parts: list[Any] = [objective] if isinstance(objective, Code) else [*objective.codes]
         parts += [self.args, *(part for c in self.constraints for part in (c.function, c.args))]
         parts += self.furniture.codes if self.furniture else ()
         return tuple(dict.fromkeys(part for part in parts if isinstance(part, Code)))

@@ -27,9 +27,12 @@ class Scratch:
     """`filled` gives the files that depend on the point, by name."""
 
     def __init__(
-        self, files: Sequence[Attachment], filled: Callable[[Vector], Mapping[str, bytes]]
+        self,
+        files: Sequence[Attachment],
+        folders: Sequence[str],
+        filled: Callable[[Vector], Mapping[str, bytes]],
     ):
-        self._files, self._filled = files, filled
+        self._files, self._folders, self._filled = files, folders, filled
         self.remains = b""  # of the last evaluation, if it raised
 
     @contextmanager
@@ -52,6 +55,8 @@ class Scratch:
 
     def _furnish(self, folder: Path, point: Vector) -> None:
         try:
+            for name in self._folders:
+                (folder / name).mkdir(parents=True, exist_ok=True)
             for file in self._files:
                 source, copy = file.path(), folder / file.name
                 copy.parent.mkdir(parents=True, exist_ok=True)

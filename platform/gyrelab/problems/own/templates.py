@@ -9,7 +9,7 @@ from typing import Any
 
 from gyrelab.base.errors import InputError, brief, unknown
 from gyrelab.base.text_files import marked_encoding
-from gyrelab.problems.own.variables import Variables
+from gyrelab.problems.own.variables import Variable, Variables
 
 _FORMAT = r"(?::([<>^]?[-+ ]?#?0?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]?))?"
 _ANY_NAME = re.compile(rf"(?<!\$)\{{ *([^\W\d]\w*) *{_FORMAT}\}}")
@@ -32,6 +32,7 @@ class Template:
             if is_word or get_close_matches(found[1].lower(), lowered, 1, 0.75):
                 raise unknown("variable", found[1], variables.names, f"in {where}")
             self.strangers.append(found[0])
+        self.coarse = []  # places whose format loses digits that matter
         for item in variables.items:
             for spec in {
                 found[3] for found in self._places.finditer(text) if found[2] == item.name
@@ -43,6 +44,8 @@ class Template:
                         raise InputError(
                             f"{{{item.name}:{spec}}} in {where} cannot write {brief(value)}"
                         ) from None
+                if spec and _is_coarse(item, spec):
+                    self.coarse.append(f"{{{item.name}:{spec}}}")
 
     def fill(self, design: Mapping[str, Any]) -> str:
         """Fill all places in one pass, so that braces within a value stay text."""
@@ -55,6 +58,18 @@ def read_template(path: Path) -> str:
     if encoding := marked_encoding(data):
         return data.decode(encoding, "replace").removeprefix("\ufeff")
     return data.decode(errors="surrogateescape")
+
+
+def _is_coarse(item: Variable, spec: str) -> bool:
+    if item.integer:
+        return False
+    for share in (0.0123456789, 0.456789123, 0.876543219):
+        value = item.low * (1 + share) if item.log else item.low + share * (item.high - item.low)
+        if abs(float(format(value, spec)) - value) > 1e-4 * (
+            value if item.log else item.high - item.low
+        ):
+            return True
+    return False
 
 
 def _written(value: Any, spec: str | None) -> str:

@@ -35,6 +35,12 @@ class Variable:
             return deepcopy(choice) if isinstance(choice, list | dict) else choice
         return int(number) if self.integer else number
 
+    def column(self, numbers: Vector) -> Any:
+        values = [self.value(number) for number in numbers.tolist()]
+        if len(set(map(type, self.choices))) < 2 and all(map(np.isscalar, self.choices)):
+            return np.array(values)
+        return np.fromiter(values, dtype=object)  # else NumPy would make them all of one type
+
     def number(self, value: Any, what: str) -> float:
         if not self.choices:
             read = as_count if self.integer else as_number
@@ -95,10 +101,8 @@ class Variables:
 
     def columns(self, points: Points) -> dict[str, Any]:
         """Give an array for each variable, for a function that takes many points at once."""
-        return {
-            item.name: np.array([item.value(number) for number in column.tolist()])
-            for item, column in zip(self.items, points.T, strict=True)
-        }
+        pairs = zip(self.items, points.T, strict=True)
+        return {item.name: item.column(numbers) for item, numbers in pairs}
 
     def point(self, design: Any, what: str) -> Vector:
         """Read a design: by name, or as a list in the variables' order."""

@@ -17,6 +17,7 @@ from gyrelab.base.wording import counted, listed
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
 from gyrelab.problems.evaluation import Evaluation
+from gyrelab.problems.own.command import TIMED_OUT
 from gyrelab.results.checkpoints import changed_inputs
 from gyrelab.results.journal import described_cells, read_evaluations
 from gyrelab.results.solution import Standing
@@ -122,23 +123,24 @@ class Search:
         if own and (changed or not worth_replaying(own)):
             self._session.store.withdraw_evaluations(recipe.key, self._seed)
             own = []
-        identity = digest_of(recipe.problem.identity())
+        identity = _values_of(recipe.problem.identity())
+        timeout = recipe.problem.identity().get("timeout")
         spare = [
             evaluation
             for key, others in found.items()
-            if digest_of(cells[key].identity["problem"]) == identity
+            if _values_of(cells[key].identity["problem"]) == identity
             and recipe.is_own
             and not changed_inputs(others, recipe)
             for evaluation in worth_replaying(others)
+            if TIMED_OUT not in evaluation.failure
+            or cells[key].identity["problem"].get("timeout") == timeout
         ]
         if own:
             say(f"Going on from {counted(len(own), 'evaluation')} in {folder}.")
         elif spare:
             say(f"The evaluations in {folder} serve for as long as this search follows theirs.")
         elif found and recipe.is_own:
-            say(
-                f"The evaluations in {folder} are of another version of the problem: starting anew."
-            )
+            say(f"The evaluations in {folder} are of another problem or version: starting anew.")
         return own, spare
 
     def _recall(self, evaluation: Evaluation) -> None:
@@ -162,3 +164,8 @@ class Search:
     def _note(self, evaluation: Evaluation) -> None:
         self._evaluations.append(evaluation)
         self._standing.add(evaluation)
+
+
+def _values_of(identity: dict[str, Any]) -> str:
+    """Digest what decides a problem's values, which its timeout does not."""
+    return digest_of({key: item for key, item in identity.items() if key != "timeout"})
