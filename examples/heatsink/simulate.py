@@ -17,7 +17,7 @@ CELLS = 400
 
 
 def read_deck(path: str) -> dict[str, str]:
-    lines = (line.partition("#")[0].split() for line in Path(path).read_text().splitlines())
+    lines = (line.partition("#")[0].split() for line in Path(path).read_text("utf-8").splitlines())
     return {words[0]: words[1] for words in lines if words}
 
 

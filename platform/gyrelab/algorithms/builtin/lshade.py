@@ -10,6 +10,7 @@ from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.operators.differential import (
     Indices,
     crossover_mask,
+    halfway_inside,
     keep_no_worse,
     skip_taken,
 )
@@ -78,7 +79,7 @@ class LShade(Algorithm):
             trials *= scales[:, None]
             trials *= crossover_mask(trials.shape, rates[:, None], forced, rng)  # Eq. 5
             trials += parents
-            trial_values = yield _halfway_inside(trials, parents, box)
+            trial_values = yield halfway_inside(trials, parents, box)  # Eq. 4
 
             won = (trial_values < values).nonzero()[0]
             if len(won):
@@ -148,12 +149,3 @@ class _Pool:
 def _positive_arc(mean: float) -> float:
     """The angle up to which mean + 0.1·cot(angle), a Cauchy variate, is positive."""
     return pi / 2 + atan(mean / _SPREAD.item())
-
-
-def _halfway_inside(trials: Points, parents: Points, box: Box) -> Points:
-    """Put each coordinate that is outside halfway between its parent and the bound (Eq. 4)."""
-    if not box.contains(trials):
-        places = ((trials < box.low) | (trials > box.high)).ravel().nonzero()[0]
-        bounds = box.clip(trials).take(places)
-        trials.put(places, bounds + (parents.take(places) - bounds) / 2)
-    return trials

@@ -6,9 +6,15 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from gyrelab.algorithms.box import Box
 from gyrelab.base.arrays import Points, Values
 
 Indices: TypeAlias = NDArray[np.intp]
+
+
+def pick(uniform: Values, count: int | Indices) -> Indices:
+    """Turn draws from [0, 1) into picks among `count`."""
+    return (uniform * count).astype(np.intp)
 
 
 def skip_taken(picks: Indices, *taken: Indices) -> Indices:
@@ -37,3 +43,20 @@ def keep_no_worse(parents: Points, values: Values, trials: Points, trial_values:
     rows = (trial_values <= values).nonzero()[0]
     parents[rows] = trials.take(rows, 0)
     np.minimum(values, trial_values, out=values)
+
+
+def halfway_inside(trials: Points, parents: Points, box: Box) -> Points:
+    """Put each coordinate that is outside halfway between its parent and the bound."""
+    if not box.contains(trials):
+        places = ((trials < box.low) | (trials > box.high)).ravel().nonzero()[0]
+        bounds = box.clip(trials).take(places)
+        trials.put(places, bounds + (parents.take(places) - bounds) / 2)
+    return trials
+
+
+def lehmer_mean(numbers: Values, gains: Values, otherwise: float) -> float:
+    """Give Σ w·z² / Σ w·z, with the gains for weights, or `otherwise` if that is 0 / 0."""
+    weights = np.minimum(gains, 1e308)  # infinite where the parent's value was
+    weights /= weights.max() or 1.0
+    total = weights.dot(numbers)
+    return float((weights * numbers).dot(numbers) / total) if total else otherwise
