@@ -62,4 +62,5 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing gyrelab and its test tools into $(VENV)."
 	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-deps mealpy==3.0.3
 	@touch $@ $(VENV)/.product

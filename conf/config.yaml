@@ -7,6 +7,7 @@ defaults:
 
 name: null
 algorithms: null
+baselines: null
 problems: null
 dimensions: null  # each problem's customary dimension
 seeds: 30

@@ -84,25 +84,26 @@ def time():
     import minionpy
 
     def ours(name, problem, seed):
-        gyrelab.minimize(problem, method=name, seed=seed)
+        return gyrelab.minimize(problem, method=name, seed=seed).nfev
 
     def theirs(name, problem, seed):
         kind = {"jso": minionpy.jSO, "lsrtde": minionpy.LSRTDE}[name]
         bounds = list(zip(problem.lower, problem.upper, strict=True))
         budget = {"maxevals": 10_000 * problem.dimension, "options": {"x_tol": 0.0}}
-        kind(lambda x: problem(np.array(x)).tolist(), bounds, seed=seed + 1, **budget).optimize()
+        search = kind(lambda x: problem(np.array(x)).tolist(), bounds, seed=seed + 1, **budget)
+        return search.optimize().nfev  # it may stop once its population has collapsed
 
     rows = []
     for name, dimension in COLUMNS:
         problem = gyrelab.get_problem("rastrigin", dimension=dimension, shift=0.2)
-        seconds = np.zeros((5, 2))
-        for seed, side in np.ndindex(seconds.shape):
+        times = np.zeros((5, 2))
+        for seed, side in np.ndindex(times.shape):
             started = process_time()
-            (ours, theirs)[side](name, problem, seed)
-            seconds[seed, side] = process_time() - started
-        mine, other = np.median(seconds, axis=0)
+            evaluations = (ours, theirs)[side](name, problem, seed)
+            times[seed, side] = 1e6 * (process_time() - started) / evaluations
+        mine, other = np.median(times, axis=0)
         rows.append([f"`{name}`, d = {dimension}", *map(figure, (mine, other, other / mine))])
-    return table(["", "gyrelab, s", "minionpy, s", "Its time over ours"], rows)
+    return table(["", "gyrelab, µs", "minionpy, µs", "Its time over ours"], rows)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from datetime import date
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks.speed import against_peers, alone, commands
+from benchmarks.speed import adapter, against_peers, alone, commands
 from benchmarks.speed.markdown import marked, with_part
 from benchmarks.speed.processes import PINS, ROOT, describe, interpreter
 from gyrelab.algorithms.registry import builtin_names
@@ -24,6 +24,7 @@ PARTS = {
     "growth": alone.growth,
     "memory": alone.memory,
     "functions": alone.functions,
+    "adapter": adapter.report,
     "answers": commands.answers,
     "study": commands.study,
     "workers": commands.workers,

@@ -18,6 +18,7 @@ from gyrelab.workflows import submit
 from support.cli import OFFLINE, call
 from support.held_study import TRIALS, bits, stored_trials
 from support.services import TOP, free_port, wait_for
+from support.studies import stored_bits
 
 
 @pytest.fixture
@@ -105,6 +106,18 @@ def test_the_other_commands_can_be_submitted(laptop, study, words, file):
     assert laptop("report", run_id, "output=fetched").status == 0
     assert read_manifest(study.folder / "fetched").kind == words.split()[0]
     assert (study.folder / "fetched" / file).stat().st_size
+
+
+def test_a_submitted_function_and_a_library_give_the_laptops_bits(laptop, study):
+    (study.folder / "mine.py").write_text(
+        "import numpy as np\ndef walk(fun, x0):\n"
+        "    while True:\n        fun(x0 + np.random.randn(len(x0)))\n"
+    )
+    words = "run", "algorithms=[mine.py:walk,scipy/dual_annealing]", "problems=[rastrigin]"
+    words += "dimensions=3", "budget=200", "seeds=2", "name=outside"
+    assert laptop("report", run_id_in(laptop("submit", *words)), "output=fetched").status == 0
+    assert laptop(*words, "output=here", *OFFLINE).status == 0
+    assert stored_bits(study.folder / "fetched") == stored_bits(study.folder / "here")
 
 
 def test_a_submitted_search_gives_the_laptops_winner(laptop, study, runs):

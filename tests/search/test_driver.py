@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gyrelab.algorithms import Algorithm
+from gyrelab.base.errors import AlgorithmError
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import AlgorithmError, Driver, drive
+from gyrelab.search.driver import Driver, drive
 
 LINE = {"lower": np.zeros(1), "upper": np.full(1, 100.0)}
 

@@ -7,10 +7,11 @@ import pytest
 
 from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import workspace
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import AlgorithmError, Driver, drive, quiet_arithmetic
+from gyrelab.search.driver import Driver, drive, quiet_arithmetic
 
 
 def bowl_with_holes(points):

@@ -4,6 +4,7 @@ A case gives a few figures, which agree on any machine, and arrays of all that i
 agree only under the same arithmetic.
 """
 
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gyrelab.algorithms import Algorithm
+from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import builtin_names, builtin_revision, find_algorithm
 from gyrelab.algorithms.spec import AlgorithmSpec
@@ -25,6 +27,7 @@ from gyrelab.problems.spec import ProblemSpec
 from gyrelab.problems.suites import DEFINITIONS
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import DRIVER_REVISION, drive
+from gyrelab.search.single import read_method
 from gyrelab.search.solo import Solo
 from gyrelab.search.trial import Recipe, run_trial
 
@@ -88,6 +91,17 @@ def algorithm_cases():
         for box, settings in [("cube", {}), *(("unequal", each) for each in variants(name))]:
             words = [name, box, *(f"{key}={value}" for key, value in settings.items())]
             yield Case(" ".join(words), revision, where, partial(search, name, box, settings))
+    yield Case("a plain function", Outside.revision, "algorithms/outside/base.py", plain_function)
+
+
+def plain_function():
+    def strays(fun, bounds, x0, seed, rng, budget):
+        while True:
+            x = x0 + np.random.randn(4) * random.random() + seed % budget / budget  # noqa: NPY002
+            x0 = x if fun(x) < fun([x0, rng.uniform(*bounds.T), x * np.nan]).min() else x0
+
+    outcome, points = watch(read_method(strays, {}), on_box("unequal"), SHORT)
+    return [outcome.iterations, outcome.outside_evaluations, *points.mean(0)], [points]
 
 
 def variants(name):

@@ -105,13 +105,23 @@ def blocks(page, language):
     return [text for kind, text in found if kind == language]
 
 
+def test_the_page_on_own_algorithms_runs_as_typed(tmp_path):
+    write(tmp_path, {text[2:].split()[0]: text for text in blocks("own-algorithms.md", "python")})
+    for command in blocks("own-algorithms.md", ""):
+        done = call(*shlex.split(command)[1:], "seeds=1", *OFFLINE, cwd=tmp_path)
+        assert done.status == 0, done.text
+    locate("test_shrinking.py:test_contract", [tmp_path]).load()()
+    (modern,) = blocks("own-algorithms.md", "sh")
+    done = call(*shlex.split(modern)[1:], "seeds=1", "budget=50", *OFFLINE, cwd=tmp_path)
+    assert done.status == 0 and "5 algorithms x 29 problems" in done.text, done.text
+
+
 def test_the_page_on_own_code_runs_as_typed(tmp_path, monkeypatch):
     snippets = blocks("own-code.md", "python") + blocks("own-code.md", "yaml")
     write(tmp_path, {text[2:].split()[0]: text for text in snippets if text.startswith("# ")})
     for command in blocks("own-code.md", ""):
         done = call(*shlex.split(command)[1:], *OFFLINE, cwd=tmp_path)
         assert done.status == 0, done.text
-    locate("test_shrinking.py:test_contract", [tmp_path]).load()()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(gyrelab, "run", partial(gyrelab.run, executor="serial", tracking="none"))
     (script,) = (text for text in snippets if not text.startswith("# "))

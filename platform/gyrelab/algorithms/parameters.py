@@ -4,6 +4,7 @@ import dataclasses
 import json
 import types
 import typing
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, TypeVar
@@ -69,20 +70,50 @@ class Parameter:
         return value
 
 
+class DeclaresOwn:
+    """An algorithm whose parameters are not dataclass fields, and so may have any names."""
+
+    parameters: dict[str, Any]
+
+    @classmethod
+    def declared(cls, given: Collection[Any]) -> dict[str, Parameter]:
+        raise NotImplementedError
+
+    @classmethod
+    def advice_on_missing(cls) -> str:
+        return ""
+
+
+def declared_parameters(algorithm: type, given: Collection[Any] = ()) -> dict[str, Parameter]:
+    """A function with `**keywords` has the `given` names too."""
+    return algorithm.declared(given) if issubclass(algorithm, DeclaresOwn) else _fields(algorithm)
+
+
+def parameters_of(algorithm: object) -> dict[str, Any]:
+    if isinstance(algorithm, DeclaresOwn):
+        return dict(algorithm.parameters)
+    return {name: getattr(algorithm, name) for name in declared_parameters(type(algorithm))}
+
+
 @cache
-def declared_parameters(algorithm: type) -> dict[str, Parameter]:
+def _fields(algorithm: type) -> dict[str, Parameter]:
     try:
         hints = typing.get_type_hints(algorithm)
     except NameError:  # annotations that name things which exist only for a type checker
         hints = {}
     return {
-        field.name: _describe(field, hints.get(field.name, field.type))
+        field.name: describe(
+            field.name,
+            hints.get(field.name, field.type),
+            field.default_factory() if callable(field.default_factory) else field.default,
+            **field.metadata.get("gyrelab", {}),
+        )
         for field in dataclasses.fields(algorithm)
         if field.init
     }
 
 
-def _describe(field: dataclasses.Field[Any], hint: Any) -> Parameter:
+def describe(name: str, hint: Any, default: Any, **details: Any) -> Parameter:
     hint = _SIMPLE_KINDS.get(hint, hint) if isinstance(hint, str) else hint
     is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
     members = typing.get_args(hint) if is_union else (hint,)
@@ -91,12 +122,11 @@ def _describe(field: dataclasses.Field[Any], hint: Any) -> Parameter:
     choices = typing.get_args(kind) if typing.get_origin(kind) is Literal else ()
     if choices:
         kind = type(choices[0])
-    default = field.default_factory() if callable(field.default_factory) else field.default
     return Parameter(
-        name=field.name,
+        name=name,
         kind=kind if kind in _SIMPLE_KINDS.values() else object,
         default=default,
         optional=len(kinds) < len(members) or default is None,
         choices=choices,
-        **field.metadata.get("gyrelab", {}),
+        **details,
     )

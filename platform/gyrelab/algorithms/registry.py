@@ -1,4 +1,4 @@
-"""Find algorithms by name: gyrelab's own, and those that installed packages add."""
+"""Find algorithms by name: gyrelab's own, other libraries', and those that packages add."""
 
 import pkgutil
 from collections.abc import Mapping
@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from gyrelab.algorithms import builtin
 from gyrelab.algorithms.base import Algorithm
+from gyrelab.algorithms.outside.base import Outside
+from gyrelab.algorithms.outside.catalog import LIBRARIES, library_class
+from gyrelab.algorithms.outside.function import function_class
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.values import as_mapping, normal_name
@@ -38,7 +41,11 @@ def list_algorithms() -> list[str]:
 
 
 def find_algorithm(name: str) -> type[Algorithm]:
+    if "/" in name:
+        return library_class(name)
     key = normal_name(name)
+    if key in LIBRARIES and key not in plugins():
+        raise InputError(f"name one of {key}'s optimisers, as in {key}/{LIBRARIES[key].example}")
     if key in builtin_names():
         module = import_module(f"{builtin.__name__}.{key}")
         return next(
@@ -61,6 +68,8 @@ def builtin_revision(algorithm: type[Algorithm]) -> int:
 
     Revisions only rise, so their sum changes whenever one does. It is 0 if there is none.
     """
+    if issubclass(algorithm, Outside):
+        return sum(vars(kind).get("revision", 0) for kind in algorithm.__mro__)
     ours = [kind for kind in algorithm.__mro__ if kind.__module__.startswith(builtin.__name__)]
     nearest = [kind for kind in ours if not any(kind in other.__mro__[1:] for other in ours)]
     return sum(vars(kind)["revision"] for kind in nearest)
@@ -68,8 +77,15 @@ def builtin_revision(algorithm: type[Algorithm]) -> int:
 
 def as_algorithm_class(candidate: Any, name: str) -> type[Algorithm]:
     """Check that a user's object is an algorithm that can be configured and run."""
+    if callable(candidate) and not isinstance(candidate, type | Algorithm):
+        return function_class(candidate, name)
     if not _is_algorithm(candidate):
-        raise InputError(f"{name} is not a subclass of gyrelab.Algorithm")
+        raise InputError(
+            f"{name} is not a subclass of gyrelab.Algorithm, nor a function such as "
+            "def my_search(fun, bounds, max_evaluations, seed)"
+        )
+    if issubclass(candidate, Outside):
+        return candidate
     if candidate.__abstractmethods__:
         raise InputError(f"{name} does not define search(self, box, schedule, rng)")
     if candidate.__annotations__ and "__dataclass_fields__" not in vars(candidate):
@@ -79,11 +95,12 @@ def as_algorithm_class(candidate: Any, name: str) -> type[Algorithm]:
 
 def configure(algorithm: type[Algorithm], parameters: Mapping[str, Any], name: str) -> Algorithm:
     """Build an algorithm from a user's parameters; `name` is for the messages."""
-    declared = declared_parameters(algorithm)
+    declared = declared_parameters(algorithm, parameters)
     given = as_mapping(parameters, name, declared, kind="parameter")
     for key, parameter in declared.items():
         if parameter.default is MISSING and key not in given:
-            raise InputError(f"{name} needs a value for '{key}'")
+            advice = algorithm.advice_on_missing() if issubclass(algorithm, Outside) else ""
+            raise InputError(f"{name} needs a value for '{key}'{advice}")
     try:
         return algorithm(**given)
     except ValueError as error:

@@ -5,7 +5,8 @@ from functools import cache
 from typing import Any
 
 from gyrelab.algorithms.base import Algorithm
-from gyrelab.algorithms.registry import builtin_revision, find_algorithm
+from gyrelab.algorithms.outside.base import Outside
+from gyrelab.algorithms.registry import as_algorithm_class, builtin_revision, find_algorithm
 from gyrelab.usercode.code import Code
 
 UNNAMED = "<defined in Python>"
@@ -15,10 +16,16 @@ UNNAMED = "<defined in Python>"
 class AlgorithmSpec:
     name: str
     parameters: dict[str, Any]  # all of them, defaults too
-    code: "Code | None" = None  # None for gyrelab's own
+    code: "Code | None" = None  # None for gyrelab's own, and for a library's
 
     def algorithm_class(self) -> type[Algorithm]:
-        return find_algorithm(self.name) if self.code is None else self.code.load()
+        if self.code is None:
+            return find_algorithm(self.name)
+        return as_algorithm_class(self.code.load(), self.code.reference or self.code.name)
+
+    @property
+    def runs_own_loop(self) -> bool:
+        return issubclass(self.algorithm_class(), Outside)
 
     def build(self) -> Algorithm:
         return self.algorithm_class()(**self.parameters)

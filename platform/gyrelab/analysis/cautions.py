@@ -27,6 +27,8 @@ def cautions(study: Evidence) -> list[str]:
         _trials_that(scores, np.isinf(scores.value), "found no finite value", "They rank last."),
         _failed_evaluations(scores),
         _invalid_evaluations(scores),
+        _outside_the_box(scores),
+        _early_stops(scores),
         _small_units(scores),
         _mixed_kernels(scores),
         _missing_trials(study),
@@ -128,6 +130,45 @@ def _invalid_evaluations(scores: Scores) -> str:
     return (
         f"In {counted(int((invalid > 0).sum()), 'trial')}, the objective gave NaN or an impossible "
         f"infinity ({counted(int(np.nansum(invalid)), 'evaluation')}). Those count as worst."
+    )
+
+
+def _outside_the_box(scores: Scores) -> str:
+    outside, spent = (
+        np.bincount(scores.algorithm, np.nan_to_num(scores.column(name)))
+        for name in ("outside_evaluations", "evaluations")
+    )
+    strays = sorted(np.flatnonzero(outside), key=lambda i: -outside[i] / spent[i])
+    who = (
+        f"{scores.algorithms[i]} in {outside[i]:,.0f} of {spent[i]:,.0f} evaluations"
+        for i in strays
+    )
+    if not strays:
+        return ""
+    return (
+        f"Points outside the box were asked for by {listed(who, 8)}. Each got the value of the "
+        "nearest point inside, or the worst value if it held NaN."
+    )
+
+
+def _early_stops(scores: Scores) -> str:
+    stopped, spent = scores.column("stopped_early") == 1, scores.column("evaluations")
+    if not stopped.any():
+        return ""
+
+    def story(index: int) -> str:
+        own = scores.algorithm == index
+        return (
+            f"{scores.algorithms[index]} in {(own & stopped).sum():,} of "
+            f"{counted(int(own.sum()), 'trial')}, after a median of "
+            f"{np.median(spent[own & stopped]):,.0f} evaluations"
+        )
+
+    stories = [story(index) for index in np.unique(scores.algorithm[stopped])]
+    more = f"; and {len(stories) - 8:,} more" * (len(stories) > 8)
+    return (
+        f"Some searches stopped early, with budget left: {'; '.join(stories[:8])}{more}. "
+        "They count with their best so far."
     )
 
 

@@ -14,6 +14,10 @@ class InputError(GyrelabError, ValueError):
     """The input is wrong, and nothing was run."""
 
 
+class AlgorithmError(GyrelabError):
+    """An algorithm broke its contract with the driver."""
+
+
 def brief(value: object, length: int = 80) -> str:
     """Quote a user's value in a message, however long it is."""
     text = redact(repr(value)[:10_000])  # before the cut, which could hide that it is a secret
@@ -24,8 +28,9 @@ def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> I
     """Build the error for an unknown name, with the nearest known one."""
     names = list(known)
     message = f"unknown {kind} {brief(name)}{' ' + where if where else ''}."
-    if nearest := get_close_matches(str(name).lower()[:200], names, n=1, cutoff=0.5):
-        message += f" Did you mean '{nearest[0]}'?"
+    folded = {each.lower(): each for each in reversed(names)}
+    if nearest := get_close_matches(str(name).lower()[:200], folded, n=1, cutoff=0.5):
+        message += f" Did you mean '{folded[nearest[0]]}'?"
     if 0 < len(names) <= 30:
         message += f" Known: {', '.join(names)}."
     return InputError(message)

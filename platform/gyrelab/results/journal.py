@@ -31,6 +31,7 @@ _SEQUENCES = ("inputs", "notices", "shared")
 _ROUTINE = {
     **dict.fromkeys(("message", "traceback"), ""),
     **dict.fromkeys(("invalid_evaluations", "failed_evaluations", "repeats"), 0),
+    **dict.fromkeys(("outside_evaluations", "stopped_early"), 0),
     **dict.fromkeys(_SEQUENCES, ()),
     **{name: {} for name in ("margins", "outputs")},
 }

@@ -119,7 +119,7 @@ def conclude_solution(
     feasible = isfinite(best.value) and not best.violation
     sides = zip(variables.items, best.x, strict=False)
     notices = [notice for each in evaluations for notice in each.notices]
-    notices += record.notices if record else ()
+    notices += [*record.notices, *_conduct(record)] if record else ()
     if noisy and record is None:
         notices.append(UNCONFIRMED)
     return Solution(
@@ -143,6 +143,19 @@ def conclude_solution(
         ),
         output=output,
     )
+
+
+def _conduct(record: TrialRecord) -> list[str]:
+    sentences = []
+    if record.stopped_early:
+        spent = counted(record.evaluations, "evaluation")
+        sentences.append(f"The algorithm stopped by itself after {spent}, with budget left.")
+    if record.outside_evaluations:
+        sentences.append(
+            f"The algorithm asked for {counted(record.outside_evaluations, 'point')} outside the "
+            "box. Each got the value of the nearest point inside, or the worst if it held NaN."
+        )
+    return sentences
 
 
 def _failures(evaluations: Sequence[Evaluation]) -> list[str]:

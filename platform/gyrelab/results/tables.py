@@ -59,6 +59,8 @@ SCHEMA = pa.schema(
         "outputs": _TEXT,
         "failed_evaluations": _COUNT,
         "floor": _FLOAT,
+        "outside_evaluations": _COUNT,
+        "stopped_early": _SWITCH,
     },
     metadata={"gyrelab.format": str(FORMAT_VERSION)},
 )

@@ -1,18 +1,22 @@
 """A search for those who evaluate the points elsewhere."""
 
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gyrelab.algorithms.outside.base import Outside
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.warning import warn
 from gyrelab.problems.own.function import ObjectiveError, as_numbers, switches_in
-from gyrelab.search.driver import quiet_arithmetic
+from gyrelab.search.driver import Driver, quiet_arithmetic
 from gyrelab.search.feasibility import CONSTRAINTS_REVISION
 from gyrelab.search.single import Method, SingleSearch, plan_search, read_method
+from gyrelab.usercode.randomness import reclaim_globals
 from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
@@ -138,16 +142,31 @@ class Optimizer:
         self._search, self._constraints_revision = search, constraints_revision
         self._told: list[tuple[Values, Values | None]] = []
         self._asked = False
-        with quiet_arithmetic():
-            self._driver = search.driver(constraints_revision)
-            self._points = self._driver.ask()
+        # Compiled optimisers keep their state by thread, so each needs one of its own.
+        self._thread = ThreadPoolExecutor(1) if isinstance(search.algorithm, Outside) else None
+        self._driver: Driver = self._call(lambda: search.driver(constraints_revision))
+        if self._thread:
+            weakref.finalize(self, self._thread.submit, self._driver.close).atexit = False
+        self._points = self._call(self._driver.ask)
 
     def _advance(self, values: Values, violation: Values | None) -> None:
         self._told.append((values, violation))
         self._asked = False
         with quiet_arithmetic():
             self._driver.tell(values.copy(), violation)
-            self._points = self._driver.ask()
+        self._points = self._call(self._driver.ask)
+
+    def _call(self, step: Callable[[], Any]) -> Any:
+        def quietly() -> Any:
+            with quiet_arithmetic():
+                return step()
+
+        if self._thread is None:
+            return quietly()
+        try:
+            return self._thread.submit(quietly).result()
+        finally:
+            reclaim_globals()
 
 
 def _read_rows(given: ArrayLike, what: str, count: int) -> Points:

@@ -8,19 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gyrelab.algorithms import Algorithm
+from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import Outcome, drive
+from gyrelab.search.single import Method, read_method
 
 _BUDGET = Budget(evaluations=703)  # a product of two primes, so the last batch is cut
 
 
-def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
-    """Run all of `CHECKS`, and raise one AssertionError that lists those which fail."""
-    instance = algorithm() if isinstance(algorithm, type) else algorithm
+def check_algorithm(algorithm: Method) -> None:
+    """Run all of `CHECKS`, and raise one AssertionError that lists those which fail.
+
+    It takes what `minimize` takes as a method, a plain function too, and so does each check.
+    """
+    instance = _instance(algorithm)
     failures = []
     for check in CHECKS:
         try:
@@ -33,50 +38,53 @@ def check_algorithm(algorithm: Algorithm | type[Algorithm]) -> None:
         raise AssertionError("\n".join([heading, *lines])) from failures[0][1]
 
 
-def spends_the_exact_budget(algorithm: Algorithm) -> None:
+def spends_the_exact_budget(algorithm: Method) -> None:
     for evaluations in (1, 2, 31, 703):
         _search(algorithm, budget=Budget(evaluations=evaluations))
 
 
-def stops_after_the_iterations(algorithm: Algorithm) -> None:
+def stops_after_the_iterations(algorithm: Method) -> None:
+    if isinstance(_instance(algorithm), Outside):  # which takes no such budget
+        return
     for budget in (Budget(iterations=1), Budget(iterations=7), Budget(10**5, iterations=7)):
         done = _search(algorithm, budget=budget)[0].iterations
         _require(done == budget.iterations, f"ran {done} iterations on a budget of {budget}")
 
 
-def repeats_from_its_seed(algorithm: Algorithm) -> None:
+def repeats_from_its_seed(algorithm: Method) -> None:
     first, again = _search(algorithm, seed=1)[1], _search(algorithm, seed=1)[1]
     _require(np.array_equal(first, again), "the same seed gave other points: draw from rng alone")
 
 
-def survives_nan_values(algorithm: Algorithm) -> None:
+def survives_nan_values(algorithm: Method) -> None:
     outcome, _ = _search(algorithm, lambda x: np.where(x[:, 0] > 0, np.nan, _bowl(x)))
     _require(not np.isnan(outcome.best), "reported NaN as the best value")
 
 
-def survives_all_infinite_values(algorithm: Algorithm) -> None:
+def survives_all_infinite_values(algorithm: Method) -> None:
     _search(algorithm, lambda x: np.full(len(x), np.inf))
 
 
-def survives_huge_and_negative_values(algorithm: Algorithm) -> None:
+def survives_huge_and_negative_values(algorithm: Method) -> None:
     _search(algorithm, lambda x: 1e308 * np.cos(_bowl(x)))
     _search(algorithm, lambda x: _bowl(x) - 1e3)
 
 
-def survives_a_plateau(algorithm: Algorithm) -> None:
+def survives_a_plateau(algorithm: Method) -> None:
     _search(algorithm, lambda x: np.zeros(len(x)))
 
 
-def survives_constraints(algorithm: Algorithm) -> None:
+def survives_constraints(algorithm: Method) -> None:
     outcome, _ = _search(algorithm, violation=lambda x: np.maximum(2 - x[:, 0], 0))
     _require(not outcome.feasible or outcome.x[0] >= 2, "reported an infeasible point")
 
 
-def works_in_one_dimension(algorithm: Algorithm) -> None:
+def works_in_one_dimension(algorithm: Method) -> None:
     _search(algorithm, lower=[-5], upper=[5])
 
 
-def works_with_its_smallest_population(algorithm: Algorithm) -> None:
+def works_with_its_smallest_population(algorithm: Method) -> None:
+    algorithm = _instance(algorithm)
     declared = declared_parameters(type(algorithm)).get("population")
     if declared is None or declared.low is None:
         return
@@ -90,16 +98,16 @@ def works_with_its_smallest_population(algorithm: Algorithm) -> None:
     raise AssertionError(f"accepts no population near its declared least, {declared.low}")
 
 
-def stays_inside_unequal_bounds(algorithm: Algorithm) -> None:
+def stays_inside_unequal_bounds(algorithm: Method) -> None:
     _search(algorithm, lower=[-1e6, 0.1, 100, -3e-9], upper=[1e6, 0.3, 100.5, -1e-9])
 
 
-def stays_inside_zero_width_bounds(algorithm: Algorithm) -> None:
+def stays_inside_zero_width_bounds(algorithm: Method) -> None:
     _search(algorithm, lower=[-5, 0.1, 0], upper=[5, 0.1, 0])
     _search(algorithm, lower=[0, 0], upper=[0, 0])
 
 
-CHECKS: tuple[Callable[[Algorithm], None], ...] = (
+CHECKS: tuple[Callable[[Method], None], ...] = (
     spends_the_exact_budget,
     stops_after_the_iterations,
     repeats_from_its_seed,
@@ -115,12 +123,16 @@ CHECKS: tuple[Callable[[Algorithm], None], ...] = (
 )
 
 
+def _instance(algorithm: Method) -> Algorithm:
+    return algorithm if isinstance(algorithm, Algorithm) else read_method(algorithm, {})
+
+
 def _bowl(points: Points) -> Values:
     return np.square(points - 1.5).sum(axis=1)
 
 
 def _search(
-    algorithm: Algorithm,
+    algorithm: Method,
     function: Callable[[Points], Values] = _bowl,
     *,
     violation: Callable[[Points], Values] | None = None,
@@ -143,12 +155,18 @@ def _search(
         lower=np.array(lower, dtype=float),
         upper=np.array(upper, dtype=float),
     )
+    # A plain function may warn, stop early and leave the box: the driver copes, and reports it.
+    is_outside = isinstance(algorithm := _instance(algorithm), Outside)
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        outcome = drive(algorithm, problem, budget, stream("search", "contract", 0, seed))
+        warnings.simplefilter("ignore" if is_outside else "error")
+        outcome = drive(
+            _instance(algorithm), problem, budget, stream("search", "contract", 0, seed)
+        )
     points = np.concatenate(batches)
     _require(np.all((points >= problem.lower) & (points <= problem.upper)), "left the box")
-    if budget.iterations is None:
+    if is_outside:
+        _require(len(points) <= outcome.evaluations <= (budget.evaluations or 0), "overspent")
+    elif budget.iterations is None:
         _require(len(points) == budget.evaluations, f"used {len(points)} of {budget}")
     return outcome, points
 

@@ -1,6 +1,7 @@
 """A search whose evaluations can say more than a number: constraints, outputs, a wish to stop."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from math import inf, isfinite
 from typing import Any
@@ -37,6 +38,7 @@ class Course:
         *,
         noisy: bool = False,
         notify: Callable[[str], None] = lambda _: None,
+        seed: int | None = None,
     ):
         self._sign, self._notify = -1.0 if space.maximize else 1.0, notify
         self.is_noisy, self._shortlist = noisy, None
@@ -46,15 +48,16 @@ class Course:
             budget = replace(
                 budget, evaluations=budget.evaluations and budget.evaluations - reserve
             )
-        self.driver = Driver(algorithm, space, budget, rng, start)
+        self.driver = Driver(algorithm, space, budget, rng, start, seed=seed)
         self.notices: list[str] = []
         self._best: Evaluation | None = None
         self._returned = 0  # the number of constraints that come with a value
 
     def run(self, evaluate: Evaluate) -> None:
         ask, tell = self.driver.ask, self.tell
-        while (points := ask()) is not None:
-            tell(points, evaluate)
+        with closing(self.driver):
+            while (points := ask()) is not None:
+                tell(points, evaluate)
 
     def tell(self, points: Points, evaluate: Evaluate) -> None:
         """Evaluate the points last asked for. If that is `Stopped`, what is known still counts."""

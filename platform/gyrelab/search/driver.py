@@ -1,6 +1,7 @@
 """The one loop between every algorithm and every problem."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,8 +14,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule
+from gyrelab.algorithms.outside.relay import SEED_LIMIT, Relay
 from gyrelab.base.arrays import Points, Values, Vector
-from gyrelab.base.errors import GyrelabError
+from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.budget import Budget
@@ -27,10 +29,6 @@ from gyrelab.search.trace import Trace
 DRIVER_REVISION = 1
 
 _MAX_BATCHES_OUTSIDE_SCHEDULE = 100_000
-
-
-class AlgorithmError(GyrelabError):
-    """An algorithm broke its contract with the driver."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +45,9 @@ class Outcome:
     invalid_evaluations: int  # those that gave NaN, or an infinity better than any number
     trace_evaluations: NDArray[np.int64]
     trace_values: Values
+    # Of an optimiser that runs its own loop:
+    outside_evaluations: int = 0  # points that it asked for beyond the box, or with NaN
+    stopped_early: bool = False
     # Of a user's own problem:
     margins: dict[str, float] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
@@ -58,7 +59,8 @@ class Outcome:
 class Driver:
     """Counts evaluations, guards the box, and keeps the best point and the trace.
 
-    Call `ask` and `tell` in turn until `ask` gives None, within `quiet_arithmetic()`.
+    Call `ask` and `tell` in turn until `ask` gives None, within `quiet_arithmetic()`, and `close`
+    it if that ends sooner. An optimiser that takes a seed gets `seed`, or else one from `rng`.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Driver:
         rng: Generator,
         start: Vector | None = None,
         constraints_revision: int = CONSTRAINTS_REVISION,
+        seed: int | None = None,
     ):
         keep_freed_memory()
         self._name = type(algorithm).__name__
@@ -83,7 +86,10 @@ class Driver:
         self._box = Box(bounds.lower, bounds.upper, start)
         self.schedule = Schedule(budget.evaluations, budget.iterations)
         self._search = algorithm.search(self._box, self.schedule, rng)
-        if not isgenerator(self._search):
+        self._relay = self._search if isinstance(self._search, Relay) else None
+        if self._relay and seed is not None and seed < SEED_LIMIT:
+            self._relay.seed = seed
+        if not (self._relay or isgenerator(self._search)):
             raise AlgorithmError(f"{self._name}.search must be a generator: values = yield points")
         self._trace = Trace(self._optimum)
         self._points: Points = np.empty((0, space.dimension))
@@ -95,17 +101,29 @@ class Driver:
         self._feasibility = Feasibility(constraints_revision)
         self._has_constraints = False
         self._invalid = 0
+        self._has_ended = False
         self._batches_outside_schedule = 0
 
     def ask(self) -> Points | None:
         """Give the next points, cut to the budget and not to be changed, or None at the end."""
         if self.schedule.evaluations == self.schedule.max_evaluations:
-            return None
+            return self._end()
         try:
             proposed = self._search.send(self._reply)
         except StopIteration:
-            return None
+            return self._end()
         return self._admit(proposed)
+
+    def close(self) -> None:
+        """End an optimiser's own loop now. Compiled ones must end in the order of their calls."""
+        if self._relay:
+            self._relay.close()
+
+    def _end(self) -> Points | None:
+        self._has_ended = True
+        if self._relay:
+            self._relay.finish(self._reply)
+        return None
 
     def _admit(self, points: Points) -> Points:
         """Check what the algorithm yielded, and give the points to evaluate."""
@@ -210,11 +228,13 @@ class Driver:
                 schedule.evaluations = spent + 1
             else:
                 self.tell(values)
-        return None
+        return self._end()
 
     def outcome(self) -> Outcome:
         if self._best_point is None:
-            raise AlgorithmError(f"{self._name} proposed no point")
+            what = "without NaN in it" if self._relay and self._relay.outside else ""
+            raise AlgorithmError(f"{self._name} proposed no point {what}".strip())
+        schedule, relay = self.schedule, self._relay
         feasible = self._best_violation == 0
         evaluations, values = self._trace.points()
         return Outcome(
@@ -228,6 +248,10 @@ class Driver:
             invalid_evaluations=self._invalid,
             trace_evaluations=evaluations,
             trace_values=self._sign * values,
+            outside_evaluations=relay.outside if relay else 0,
+            stopped_early=bool(relay)
+            and self._has_ended
+            and schedule.evaluations != schedule.max_evaluations,
         )
 
     def _apply_constraints(self, values: Values, violation: Values) -> Values:
@@ -292,8 +316,7 @@ def drive(
 ) -> Outcome:
     """Run a whole search, by the problem's `function` and `violation`."""
     function, violation = problem.function, problem.violation
-    with quiet_arithmetic():
-        driver = Driver(algorithm, problem, budget, rng, start)
+    with quiet_arithmetic(), closing(Driver(algorithm, problem, budget, rng, start)) as driver:
         if violation is None:
             # The objective keeps NumPy's usual buffer, on which the rounding of a sum can depend.
             as_before: Callable[..., Values] = copy_context().run

@@ -11,6 +11,7 @@ from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.wording import counted
 from gyrelab.problems.evaluation import GIVE_UP_AFTER, Batch, Evaluate, Evaluation, Stopped
 from gyrelab.search.machine import describe_arithmetic
+from gyrelab.usercode.randomness import reclaim_globals
 
 Groups = Generator[list[Evaluation], None, None]
 # Takes points with their numbers, and gives numbered evaluations in any order, as they finish.
@@ -67,6 +68,7 @@ class Ledger:
         return bool(self._stored)
 
     def __call__(self, points: Points) -> Batch:
+        reclaim_globals()  # so that a search draws the same whether or not the objective is called
         first, digests = self.count, [digest_point(point) for point in points]
         self.count += len(points)
         found: dict[int, Evaluation] = {}

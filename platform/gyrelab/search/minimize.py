@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError, brief
@@ -65,7 +66,8 @@ def minimize(
     So it can be the `method=` of `scipy.optimize.minimize`.
 
     bounds: a finite (lower, upper) pair for each variable, or SciPy's `Bounds`.
-    method: a name from `list_algorithms()`, "file.py:Class", or an `Algorithm`.
+    method: a name from `list_algorithms()`, "LIBRARY/Name", "file.py:name", an `Algorithm`, or a
+        plain function that takes the objective first.
     x0: a point to evaluate first.
     max_evaluations, max_iterations: the budget; by default 10,000 evaluations a variable.
     seed: a whole number or a NumPy generator. The result's `seed` repeats the search.
@@ -112,7 +114,9 @@ def minimize(
         bounds = Space(lower=named.low, upper=named.high, coding=named)
         x0 = None if x0 is None else named.point(x0, "x0")
     settings = {"max_evaluations": max_evaluations, "max_iterations": max_iterations, "seed": seed}
+    its_own = _take_own_keywords(method, options)
     display = take_scipy_options(options, settings)
+    options |= its_own
     batched = as_switch(batched, "batched")
     cache, noisy = (as_switch(own.get(name, False), name) for name in ("cache", "noisy"))
     if cache and noisy:
@@ -169,8 +173,9 @@ def _run(
     search: SingleSearch, evaluate: Evaluate, callback: Callable[..., Any] | None, noisy: bool
 ) -> "OptimizeResult":
     asks_to_stop = None if callback is None else wrap_callback(callback)
-    with quiet_arithmetic():
+    with quiet_arithmetic(), ExitStack() as cleanup:
         course = search.course(noisy)
+        cleanup.callback(course.driver.close)
         schedule, reported = course.driver.schedule, 0
         try:
             while True:
@@ -183,6 +188,7 @@ def _run(
                     spent = search.budget.share(schedule.evaluations, finished)
                     if asks_to_stop(search.result(so_far, _RUNNING), spent):
                         early = STOPPED_EARLY, "The callback stopped the search."
+                        course.driver.close()
                         so_far = replace(course.confirmed(evaluate), iterations=finished)
                         return search.result(so_far, early)
                 if points is None:
@@ -206,6 +212,13 @@ def _leave_to_method(method: Any, options: dict[str, Any], **given: Any) -> dict
         if name in given and name not in options:
             options[name] = given.pop(name)
     return given
+
+
+def _take_own_keywords(method: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """A function's or a library's `tol` and `maxiter` are its own, and not SciPy's for ours."""
+    kind = method_class(method) if options and method else None
+    names = declared_parameters(kind) if kind and issubclass(kind, Outside) else ()
+    return {name: options.pop(name) for name in names if name in options}
 
 
 def _read_workers(workers: Any) -> int:

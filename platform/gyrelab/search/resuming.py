@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gyrelab.algorithms.parameters import declared_parameters
+from gyrelab.algorithms.parameters import parameters_of
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.warning import warn
@@ -48,7 +48,7 @@ class Resumption:
         code = [*calls, *(part for each in limits for part in (each.function, each.args))]
         heading = {
             "method": type(algorithm).__name__,
-            "options": {n: getattr(algorithm, n) for n in declared_parameters(type(algorithm))},
+            "options": parameters_of(algorithm),
             "seed": search.seed,
             "budget": str(search.budget),
             "bounds": digest_of([space.lower.tolist(), space.upper.tolist()]),

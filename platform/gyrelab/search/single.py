@@ -1,7 +1,7 @@
 """One search outside any study: what `minimize` and `Optimizer` share."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import isfinite
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gyrelab.algorithms import Algorithm
-from gyrelab.algorithms.parameters import declared_parameters
+from gyrelab.algorithms.outside.base import Outside, iterations_ignored, needs_evaluations
+from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.algorithms.registry import as_algorithm_class, configure, find_algorithm
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
@@ -40,7 +41,7 @@ DEFAULT_METHOD = "cmaes"
 DEFAULT_EVALUATIONS_PER_DIMENSION = 10_000
 STOPPED_EARLY = 99  # SciPy's status for a search that a callback ends
 
-Method = str | Algorithm | type[Algorithm]
+Method = str | Algorithm | type[Algorithm] | Callable[..., Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +54,22 @@ class SingleSearch:
 
     def driver(self, constraints_revision: int) -> Driver:
         parts = self.algorithm, self.space, self.budget, self._rng(), self.start
-        return Driver(*parts, constraints_revision)
+        return Driver(*parts, constraints_revision, self.seed)
 
     def course(self, noisy: bool) -> Course:
         parts = self.algorithm, self.space, self.budget, self._rng(), self.start
-        return Course(*parts, noisy=noisy, notify=warn)
+        return Course(*parts, noisy=noisy, notify=warn, seed=self.seed)
 
     def result(self, outcome: Outcome, early: tuple[int, str] | None = None) -> "OptimizeResult":
         """Describe an outcome. `early` is the status and message of a search that has not ended."""
         from scipy.optimize import OptimizeResult
 
         status, message = early or (0, f"Searched with a budget of {self.budget}.")
+        if outcome.stopped_early and not early:
+            message = (
+                f"{type(self.algorithm).__name__} stopped by itself, after {outcome.evaluations} "
+                f"of {self.budget}."
+            )
         if not outcome.feasible:
             status, message = 2, "No feasible point was found; x is the one that came closest."
         elif not isfinite(outcome.best):
@@ -71,6 +77,8 @@ class SingleSearch:
         more: dict[str, Any] = {"margins": outcome.margins, "outputs": outcome.outputs}
         if isinstance(variables := self.space.coding, Variables):
             more["design"] = variables.design(outcome.x)
+        if isinstance(self.algorithm, Outside):
+            more["outside_evaluations"] = outcome.outside_evaluations
         if outcome.repeats:
             more |= {"spread": outcome.spread, "repeats": outcome.repeats}
         return OptimizeResult(
@@ -124,6 +132,11 @@ def plan_search(
             "choose another method, or a smaller population"
         )
     budget = _read_budget(max_evaluations, max_iterations, space.dimension)
+    if isinstance(algorithm, Outside) and budget.iterations is not None:
+        if budget.evaluations is None:
+            raise needs_evaluations(type(algorithm).__name__)
+        warn(iterations_ignored(type(algorithm).__name__))
+        budget = Budget(budget.evaluations)
     return SingleSearch(algorithm, space, budget, _read_seed(seed), start)
 
 
@@ -152,8 +165,7 @@ def check_start(start: Vector, space: Space) -> None:
 def read_method(method: Any, options: Mapping[str, Any]) -> Algorithm:
     kind = method_class(method)
     if isinstance(method, Algorithm):
-        declared = declared_parameters(kind)
-        own = {key: getattr(method, key) for key in declared}
+        own, declared = parameters_of(method), declared_parameters(kind, options)
         changes = as_mapping(options, kind.__name__, declared, kind="parameter")
         return configure(kind, own | changes, kind.__name__) if changes else method
     return configure(kind, options, method if isinstance(method, str) else kind.__name__)
@@ -166,7 +178,9 @@ def method_class(method: Any) -> type[Algorithm]:
         return as_algorithm_class(locate(method, [Path.cwd()]).load(), method)
     if isinstance(method, str):
         return find_algorithm(method)
-    return as_algorithm_class(method, f"the method {brief(method)}")
+    return as_algorithm_class(
+        method, getattr(method, "__name__", "") or f"the method {brief(method)}"
+    )
 
 
 def _read_budget(evaluations: Any, iterations: Any, dimension: int) -> Budget:

@@ -15,6 +15,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm
+from gyrelab.algorithms.outside.printing import hushed
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.arrays import Values, Vector
 from gyrelab.base.digests import digest_of
@@ -105,6 +106,8 @@ class TrialRecord:
     evaluations: int = 0
     iterations: int = 0
     invalid_evaluations: int = 0
+    outside_evaluations: int = 0
+    stopped_early: bool = False
     seconds: float = 0.0
     trace_evaluations: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     trace_values: Values = field(default_factory=lambda: np.empty(0))
@@ -146,7 +149,7 @@ def run_trial(
     paid = sum(evaluation.seconds for evaluation in record.stored)
     started, recorder = time.perf_counter(), None
     try:
-        with ExitStack() as watchers, time_limit(seconds, may_exit=may_exit, spent=paid):
+        with ExitStack() as watchers, hushed(), time_limit(seconds, may_exit=may_exit, spent=paid):
             for code in recipe.codes:
                 watchers.enter_context(code.watching())
             problem = recipe.problem.build(seed)

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gyrelab.algorithms import Algorithm, registry
-from gyrelab.algorithms.parameters import declared_parameters
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.algorithms.spec import UNNAMED, AlgorithmSpec
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError, brief
@@ -30,10 +31,8 @@ class AlgorithmEntry:
     axes: dict[str, list[Any]]
 
     def configured(self, parameters: Mapping[str, Any]) -> AlgorithmSpec:
-        algorithm_class = self.spec.algorithm_class()
-        algorithm = registry.configure(algorithm_class, parameters, self.spec.name)
-        full = {name: getattr(algorithm, name) for name in declared_parameters(algorithm_class)}
-        return dataclasses.replace(self.spec, parameters=full)
+        algorithm = registry.configure(self.spec.algorithm_class(), parameters, self.spec.name)
+        return dataclasses.replace(self.spec, parameters=parameters_of(algorithm))
 
     def points(self) -> Iterator[AlgorithmSpec]:
         for values in product(*self.axes.values()):
@@ -41,7 +40,7 @@ class AlgorithmEntry:
 
     def stored(self) -> str | dict[str, Any]:
         """Give the item as a study file would, in plain values."""
-        declared = declared_parameters(self.spec.algorithm_class())
+        declared = declared_parameters(self.spec.algorithm_class(), self.axes)
         by_name = {normal_name(name): parameter for name, parameter in declared.items()}
         entry = self.spec.entry() | ({"label": self.label} if self.label else {})
         for typed, axis in self.axes.items():
@@ -62,7 +61,7 @@ def read_algorithm_entry(item: object, folders: Sequence[Path]) -> AlgorithmEntr
     target = own["name"]
     axes = {key: as_list(value) for key, value in given.items()}
     if isinstance(target, Algorithm):
-        held = {name: [getattr(target, name)] for name in declared_parameters(type(target))}
+        held = {name: [value] for name, value in parameters_of(target).items()}
         target, axes = type(target), held | axes
     spec = _find(target, folders)
     for key, axis in axes.items():
@@ -110,17 +109,21 @@ def label_algorithms(
 def _find(target: object, folders: Sequence[Path]) -> AlgorithmSpec:
     if isinstance(target, type) and target.__module__.startswith("gyrelab.algorithms.builtin."):
         target = target.__module__.rpartition(".")[2]
-    if not isinstance(target, str | type):
-        raise InputError(f"an algorithm is a name, file.py:Class or a class, not {brief(target)}")
+    if not (isinstance(target, str) or callable(target)):
+        raise InputError(
+            f"an algorithm is a name, file.py:name, a function or a class, not {brief(target)}"
+        )
     if isinstance(target, str) and target.endswith(UNNAMED):
         raise InputError(
             f"{target.removesuffix(UNNAMED).strip()} was defined in a running Python program: "
-            "run the study from there, or put the class in a file and name it as file.py:Class"
+            "run the study from there, or put it in a file and name it as file.py:name"
         )
     if isinstance(target, str) and not is_reference(target):
         if target.endswith(".py"):
-            raise InputError(f"name the class too, as in {target}:MySearch")
-        registry.find_algorithm(target)
+            raise InputError(f"name the function or the class too, as in {target}:my_search")
+        found = registry.find_algorithm(target)
+        if issubclass(found, LibraryOptimiser):
+            return AlgorithmSpec(found.__name__, {})
         name = normal_name(target)
         if name in registry.builtin_names():
             return AlgorithmSpec(name, {})

@@ -15,7 +15,7 @@ from gyrelab.study.shipped import CONF, group_options
 from gyrelab.study.yaml_files import read_yaml
 
 KEYS = (
-    *("name", "algorithms", "problems", "dimensions", "seeds", "budget"),
+    *("name", "algorithms", "baselines", "problems", "dimensions", "seeds", "budget"),
     *("shift", "shift_mode", "rotate", "time_limit", "output", "code_path"),
     *("executor", "tracking"),
 )
@@ -73,10 +73,13 @@ def compose(
         _merge(values, layer)
     # Whole keys first, so that mvs.centers=2 may stand before algorithms=[mvs].
     for override in sorted(overrides, key=lambda override: len(override.path) > 1):
+        if len(override.path) > 1:
+            _add_baselines(values)
         if normal_name(override.key) in _MERGED and isinstance(override.value, dict):
             _merge(values, {normal_name(override.key): override.value})
         elif override not in chosen:
             apply_override(values, override, keys)
+    _add_baselines(values)
     values = dict.fromkeys(keys) | as_mapping(values, "the study", [*keys, "experiment"])
     if "experiment" in values:
         raise InputError(
@@ -91,6 +94,13 @@ def compose(
     folders = tuple(dict.fromkeys(f.resolve() for f in (*extra, home, Path.cwd())))
     notices = (f"{key} is for `gyrelab solve`, and has no effect here." for key in idle)
     return Config(values, folders, tuple(notices))
+
+
+def _add_baselines(values: dict[str, Any]) -> None:
+    """They are algorithms that stay when a later layer replaces `algorithms`."""
+    if baselines := values.pop("baselines", None):
+        own = values.get("algorithms")
+        values["algorithms"] = [*as_list([] if own is None else own), *as_list(baselines)]
 
 
 def _read_layer(layer: Mapping[str, Any], where: str, keys: Sequence[str]) -> dict[str, Any]:

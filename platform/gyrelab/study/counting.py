@@ -26,7 +26,7 @@ def count_evaluations(cells: Iterable[Cell]) -> tuple[int, bool]:
     for cell in cells:
         budget = cell.recipe.budget
         counts = [] if budget.evaluations is None else [budget.evaluations]
-        if budget.iterations is not None:
+        if budget.iterations is not None and not cell.recipe.algorithm.runs_own_loop:
             exact = False
             case = cell.recipe.algorithm, cell.dimension, budget.iterations
             if case not in probes:

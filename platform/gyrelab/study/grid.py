@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gyrelab.algorithms.outside.base import iterations_ignored, needs_evaluations
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.errors import InputError
 from gyrelab.base.limits import (
@@ -85,6 +86,8 @@ def expand(config: Config) -> Study:
         problems = expand_problems(_items(values, "problems"), conditions, config.folders)
     algorithms, notices = label_algorithms(entries)
     cells = lay_out(algorithms, problems.tasks, seeds)
+    if any(task.budget.iterations for task in problems.tasks):
+        notices += [iterations_ignored(label) for label, a in algorithms.items() if a.runs_own_loop]
 
     stored = {
         "name": name,
@@ -122,6 +125,8 @@ def lay_out(
     coordinates = sum(dimensions) * len(algorithms) * len(seeds)
     _refuse_past(coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)")
     for label, spec in algorithms.items():
+        if spec.runs_own_loop and not all(task.budget.evaluations for task in tasks):
+            raise needs_evaluations(label)
         points = spec.build().largest_batch(max(dimensions))
         if points * max(dimensions) > MAX_POPULATION_COORDINATES:
             raise InputError(

@@ -73,8 +73,10 @@ def _parse(line: str, multirun: bool) -> Override:
     nesting = accumulate((character in "[{(") - (character in "]})") for character in text)
     if max(nesting, default=0) > MAX_NESTING:
         raise InputError(f"the override of '{key}' is nested more than {MAX_NESTING} levels deep")
+    # To Hydra a slash means a config group, and to us it is in `mealpy/OriginalGWO.pop_size`.
+    readable = key.replace("/", "_") + equals + text
     try:
-        (parsed,) = OverridesParser.create().parse_overrides([line])
+        (parsed,) = OverridesParser.create().parse_overrides([readable])
         if not parsed.is_sweep_override():
             return Override(path, parsed.value(), deletes=parsed.is_delete())
         if not multirun:
@@ -119,6 +121,7 @@ def _select_entries(
         ]
         names += [name.rpartition(":")[2] for name in names if ":" in name]
         known += names[-1:]
+        names += [name.partition("/")[2] for name in names if key == "algorithms"]
         if selector == str(position) or normal_name(selector) in map(normal_name, names):
             entries[position] = dict(mapping)
             chosen.append(entries[position])

@@ -30,6 +30,7 @@ def study_tags(manifest: Manifest) -> dict[str, str]:
     """Tags, not params: a study may grow, and MLflow's params cannot change."""
     environment = manifest.environment
     packages = environment.get("packages", {})
+    libraries = {name: v for cell in manifest.cells for name, v in _versions(cell).items()}
     tags = {
         "mlflow.runName": manifest.name,
         "mlflow.source.name": environment.get("command"),
@@ -44,6 +45,7 @@ def study_tags(manifest: Manifest) -> dict[str, str]:
             for key in ("command", "git_commit", "git_dirty", "python", "system", "cpu")
         },
         **{f"version.{name}": packages.get(name) for name in ("numpy", "scipy", "ray", "mlflow")},
+        **libraries,
     }
     return {name: _text(value) for name, value in tags.items() if value is not None}
 
@@ -58,8 +60,14 @@ def cell_params(cell: StoredCell) -> dict[str, str]:
         "dimension": cell.dimension,
         **conditions,
         **{f"budget.{unit}": count for unit, count in cell.budget.items()},
+        **_versions(cell),
     }
     return with_parameters(params, cell.parameters)
+
+
+def _versions(cell: StoredCell) -> dict[str, str]:
+    libraries = cell.identity["algorithm"].get("libraries", {})
+    return {f"version.{name}": version for name, version in libraries.items()}
 
 
 def design_params(cell: StoredCell, records: Sequence[TrialRecord]) -> dict[str, str]:

@@ -64,7 +64,7 @@ def make_plan(config: Config) -> Plan:
         values = values | {"name": f"tune-{entry.spec.name}"}
     study = expand(Config(values, config.folders, config.notices))
     (defaults,) = entry.points()
-    declared = declared_parameters(defaults.algorithm_class())
+    declared = declared_parameters(defaults.algorithm_class(), defaults.parameters)
     given = set(map(normal_name, entry.axes))
     space = read_space(settings.space, declared, [n for n in declared if normal_name(n) in given])
     if not space:

@@ -3,11 +3,20 @@
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 # ruff: noqa: NPY002
+
+_TURNS_WATCHED, _TURNS_BETWEEN_PROBES = 12, 256
+
+
+@cache
+def _seeding() -> tuple[Any, Any]:
+    """Give the module in which `default_rng()` finds its entropy, and the function for that."""
+    return np.random.bit_generator, getattr(np.random.bit_generator, "randbits", None)
 
 
 def global_generator(index: int) -> Any:
@@ -22,12 +31,11 @@ def seed_globals(seed: int) -> None:
 
 @contextmanager
 def globals_restored() -> Iterator[None]:
-    states = np.random.get_state(legacy=False), random.getstate()
+    states = _states()
     try:
         yield
     finally:
-        np.random.set_state(states[0])
-        random.setstate(states[1])
+        _set_states(states)
 
 
 def global_states() -> list[Any]:
@@ -42,3 +50,86 @@ def set_global_states(states: list[Any]) -> None:
     numpys, (version, words, gauss) = states
     np.random.set_state(numpys)
     random.setstate((version, tuple(words), gauss))
+
+
+class BorrowedGlobals:
+    """Gives a search global states of its own, which the objective's draws do not disturb.
+
+    An objective may reseed them at each call, or be replayed and not called. To exchange the
+    states at each turn takes far longer than a cheap objective, so the search keeps them for as
+    long as the other side is seen to leave them alone, or until that calls `reclaim_globals`.
+
+    A NumPy generator that the search makes without a seed gets one from `seed` too.
+    """
+
+    def __init__(self, seed: int):
+        reclaim_globals()
+        self._outer = _states()
+        np.random.seed(seed)
+        random.seed(seed)
+        self._own = _states()
+        _set_states(self._outer)
+        self._entropy = random.Random(f"entropy {seed}").getrandbits
+        self._seeding, self._fresh_entropy = _seeding()
+        self._turns = 0
+        self._is_held = self._is_probing = self._is_contested = False
+
+    def enter(self) -> None:
+        """Call it before the search runs."""
+        global _holder
+        self._seeding.randbits = self._entropy
+        if self._is_held:
+            if self._is_probing and not _are_same(now := _states(), self._own):
+                self._outer, self._is_contested = now, True
+                _set_states(self._own)
+            return
+        reclaim_globals()
+        now = _states()
+        # In its first turn an objective is seeded, whether or not it draws.
+        self._is_contested |= self._turns > 1 and not _are_same(now, self._outer)
+        self._outer, self._is_held, _holder = now, True, self
+        _set_states(self._own)
+
+    def leave(self) -> None:
+        """Call it when the search waits for values."""
+        self._seeding.randbits = self._fresh_entropy
+        self._turns += 1
+        if self._is_contested or self._turns < _TURNS_WATCHED:
+            self.hand_back()
+        else:
+            # Only this shows an objective that reseeds, and so always leaves the same states.
+            self._is_probing = self._turns % _TURNS_BETWEEN_PROBES == _TURNS_WATCHED
+            if self._is_probing:
+                self._own = _states()
+
+    def hand_back(self) -> None:
+        global _holder
+        if self._is_held:
+            self._own, self._is_held, _holder = _states(), False, None
+            _set_states(self._outer)
+
+
+_holder: BorrowedGlobals | None = None
+
+
+def reclaim_globals() -> None:
+    """Take the global states back from a search that is waiting for values."""
+    if holder := _holder:
+        holder.hand_back()
+
+
+def _states() -> tuple[Any, Any]:
+    return np.random.get_state(legacy=False), random.getstate()
+
+
+def _set_states(states: tuple[Any, Any]) -> None:
+    np.random.set_state(states[0])
+    random.setstate(states[1])
+
+
+def _are_same(first: tuple[Any, Any], second: tuple[Any, Any]) -> bool:
+    def plain(state: dict[str, Any]) -> dict[str, Any]:
+        inner = state["state"].items()
+        return state | {"state": {key: np.asarray(item).tolist() for key, item in inner}}
+
+    return bool(first[1] == second[1] and plain(first[0]) == plain(second[0]))

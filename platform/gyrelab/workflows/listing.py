@@ -4,8 +4,10 @@ import csv
 from dataclasses import MISSING
 from pathlib import Path
 
+from gyrelab.algorithms.outside.catalog import LIBRARIES, is_installed, library_names
 from gyrelab.algorithms.parameters import Parameter, declared_parameters
 from gyrelab.algorithms.registry import builtin_names, find_algorithm, plugins
+from gyrelab.base.wording import listed
 from gyrelab.study.labels import show_value
 from gyrelab.study.shipped import describe_option, group_options
 
@@ -20,6 +22,17 @@ def algorithm_rows() -> Rows:
         {"name": name, "centre bias": audits.get(name, "not audited"), "description": text}
         for name, text in descriptions.items()
     ]
+
+
+def library_rows(library: str) -> Rows:
+    """This one imports the library."""
+    names = library_names(library)
+    return [{"name": name, "description": summary_line(find_algorithm(name))} for name in names]
+
+
+def libraries_note() -> str:
+    names = (name + " (not installed)" * (not is_installed(name)) for name in LIBRARIES)
+    return f"`gyrelab list algorithms LIBRARY` lists those of {listed(names, len(LIBRARIES))}."
 
 
 def audit_records() -> Rows:

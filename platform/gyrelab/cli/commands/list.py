@@ -2,6 +2,7 @@
 
 gyrelab list algorithms
 gyrelab list algorithms mvs       # its parameters
+gyrelab list algorithms mealpy    # a library's
 gyrelab list problems
 gyrelab list suites classic23     # its members
 gyrelab list experiments          # the shipped studies
@@ -11,7 +12,7 @@ import argparse
 import inspect
 
 from gyrelab.base.errors import InputError
-from gyrelab.base.values import as_choice
+from gyrelab.base.values import as_choice, normal_name
 from gyrelab.console.terminal import Terminal
 
 _KINDS = ("algorithms", "problems", "suites", "experiments")
@@ -19,7 +20,7 @@ _KINDS = ("algorithms", "problems", "suites", "experiments")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", nargs="?", default="algorithms", help=", ".join(_KINDS))
-    parser.add_argument("name", nargs="?", help="an algorithm or a suite, for its details")
+    parser.add_argument("name", nargs="?", help="an algorithm, a library or a suite")
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
@@ -32,11 +33,15 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
         all_rows = suite_rows if kind == "suites" else problem_rows
         terminal.table(suite_member_rows(name) if name else all_rows())
         return 0
-    from gyrelab.algorithms.registry import find_algorithm
+    from gyrelab.algorithms.outside.catalog import LIBRARIES
+    from gyrelab.algorithms.registry import plugins
+    from gyrelab.search.single import method_class
     from gyrelab.workflows import listing
 
-    if name:
-        algorithm = find_algorithm(name)
+    if (library := normal_name(name).rstrip("/")) in LIBRARIES and library not in plugins():
+        terminal.table(listing.library_rows(library))
+    elif name:
+        algorithm = method_class(name)
         terminal.say(inspect.cleandoc(algorithm.__doc__ or name) + "\n")
         terminal.table(listing.parameter_rows(algorithm))
     elif kind == "experiments":
@@ -44,4 +49,5 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     else:
         terminal.table(listing.algorithm_rows())
         terminal.note("\nCentre bias: the factor by which errors grow when the optimum is moved.")
+        terminal.note(listing.libraries_note())
     return 0

@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from gyrelab.algorithms.outside.printing import hushed
 from gyrelab.base.arrays import Points
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import GyrelabError
@@ -80,6 +81,7 @@ class Search:
         recipe, problem = self._recipe, self._problem
         assert recipe.solo is not None
         with ExitStack() as stack, self._progress, threadpool_limits(1):  # as on a worker
+            stack.enter_context(hushed())
             if recipe.algorithm.code:
                 stack.enter_context(recipe.algorithm.code.watching())
             rng = stream("search", problem.name, problem.dimension, self._seed)

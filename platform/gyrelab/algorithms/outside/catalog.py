@@ -1,0 +1,91 @@
+"""The libraries whose optimisers run as `LIBRARY/Name`. None is imported before it is named."""
+
+import sys
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.values import normal_name
+from gyrelab.usercode.reads import unrecorded
+
+
+class Library(NamedTuple):
+    install: str  # what follows `pip install`
+    example: str
+
+
+LIBRARIES = {
+    "scipy": Library("scipy", "dual_annealing"),
+    # Its pin would take NumPy back to 1.26, and it runs on ours.
+    "mealpy": Library("--no-deps mealpy==3.0.3", "OriginalGWO"),
+    "niapy": Library("niapy", "GreyWolfOptimizer"),
+    "pymoo": Library("pymoo", "DE"),
+    "pygmo": Library("pygmo", "sade"),
+    "minionpy": Library("minionpy", "RDEX"),
+    "nevergrad": Library("nevergrad", "NGOpt"),
+    "optuna": Library("optuna", "TPESampler"),
+    "nlopt": Library("nlopt", "LN_BOBYQA"),
+}
+
+
+def is_installed(library: str) -> bool:
+    return find_spec(library) is not None
+
+
+def library_names(library: str) -> list[str]:
+    return [f"{library}/{name}" for name in _optimisers(library)]
+
+
+def library_class(full_name: str) -> type[LibraryOptimiser]:
+    typed, _, name = (part.strip() for part in full_name.partition("/"))
+    if (library := normal_name(typed)) not in LIBRARIES:
+        raise unknown("library", typed, LIBRARIES)
+    names = _optimisers(library)
+    alike = [each for each in names if normal_name(each) == normal_name(name)]
+    if name not in names and len(alike) != 1:
+        error = unknown("optimiser", name, names, f"in {library}")
+        raise InputError(f"{error} `gyrelab list algorithms {library}` lists them")
+    return _class_of(library, name if name in names else alike[0])
+
+
+def configured_optimiser(full_name: str, parameters: dict[str, object]) -> LibraryOptimiser:
+    """Pickled `Optimizer`s name this."""
+    return library_class(full_name)(**parameters)
+
+
+@cache
+def _class_of(library: str, name: str) -> type[LibraryOptimiser]:
+    adapter, target = _adapter(library), _optimisers(library)[name]
+    members = {
+        "name": name,
+        "target": staticmethod(target),
+        "__doc__": adapter.describe(name, target),
+        "__reduce__": lambda self: (configured_optimiser, (f"{library}/{name}", self.changes())),
+    }
+    return type(f"{library}/{name}", (adapter,), members)
+
+
+@cache
+def _optimisers(library: str) -> dict[str, object]:
+    adapter = _adapter(library)
+    with unrecorded():
+        return dict(sorted(adapter.optimisers().items(), key=lambda item: item[0].lower()))
+
+
+@cache
+def _adapter(library: str) -> type[LibraryOptimiser]:
+    command = f"pip install {LIBRARIES[library].install}"
+    if library == "pygmo" and sys.platform != "linux":  # where it has no wheels
+        command = "conda install -c conda-forge pygmo"
+    try:
+        with unrecorded():
+            module = import_module(f"{__package__}.{library}")
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == library:
+            raise InputError(f"{library} is not installed: {command}") from None
+        raise InputError(f"{library} cannot be imported ({error!r}). Try: {command}") from error
+    adapter: type[LibraryOptimiser] = module.Adapter
+    return adapter

@@ -1,0 +1,144 @@
+"""A user's plain function, run as its author wrote it."""
+
+import inspect
+import typing
+from collections.abc import Callable, Collection
+from dataclasses import MISSING
+from difflib import get_close_matches
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gyrelab.algorithms.outside.base import Outside
+from gyrelab.algorithms.outside.keywords import BY_NAME, is_reserved, keyword
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError, unknown
+
+OFFERS: dict[str, Callable[[Task], Any]] = {
+    "bounds": lambda task: np.column_stack([task.lower, task.upper]),
+    **dict.fromkeys(("lower", "lb"), lambda task: task.lower.copy()),
+    **dict.fromkeys(("upper", "ub"), lambda task: task.upper.copy()),
+    **dict.fromkeys(("dimension", "dim"), lambda task: task.dimension),
+    **dict.fromkeys(("max_evaluations", "budget"), lambda task: task.budget),
+    "seed": lambda task: task.seed,
+    "rng": lambda task: task.rng,
+    "x0": Task.x0,
+}
+_SIDES = "lower", "lb", "upper", "ub"
+_IF_IT_NAMES_NONE = "bounds", "max_evaluations", "seed"
+_Signature = inspect.Parameter
+
+
+class PlainFunction(Outside):
+    function: ClassVar[Callable[..., Any]]
+    _arguments: ClassVar[list[_Signature]]  # after the objective
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return configured_function, (self.function, self.changes())
+
+    @classmethod
+    def declared(cls, given: Collection[Any]) -> dict[str, Parameter]:
+        own = {
+            each.name: keyword(each.name, _default(each), each.annotation)
+            for each in cls._arguments
+            if each.kind in (*BY_NAME, each.POSITIONAL_ONLY)
+            and each.name.lower() not in OFFERS
+            and not is_reserved(each.name)
+        }
+        known = {name.lower() for name in own}
+        for name in (name for name in map(str, given) if name.lower() not in known):
+            if name.lower() in OFFERS:
+                raise InputError(f"'{name}' is no parameter: gyrelab gives it to {cls.__name__}")
+            if not cls._takes_any() or get_close_matches(name.lower(), known, cutoff=0.8):
+                raise unknown("parameter", name, own, f"in {cls.__name__}")
+            own[name] = keyword(name, None)
+        return own
+
+    @classmethod
+    def advice_on_missing(cls) -> str:
+        return f". gyrelab itself gives only {', '.join(OFFERS)}"
+
+    def run(self, task: Task) -> None:
+        offered = [each for each in self._arguments if each.name.lower() in OFFERS]
+        values = self.changes() | {each.name: _offer(each, task) for each in offered}
+        if self._takes_any() and not offered:
+            values |= {name: OFFERS[name](task) for name in _IF_IT_NAMES_NONE}
+        by_place = [
+            values.pop(each.name, each.default)
+            for each in self._arguments
+            if each.kind is each.POSITIONAL_ONLY
+        ]
+        self.function(task.fun, *by_place, **values)
+
+    @classmethod
+    def _takes_any(cls) -> bool:
+        return any(each.kind is each.VAR_KEYWORD for each in cls._arguments)
+
+
+def function_class(function: Callable[..., Any], name: str) -> type[PlainFunction]:
+    """Make an algorithm of a function. `name` is for the messages."""
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise InputError(
+            f"{name} must call its objective, and not yield or await. An algorithm that yields "
+            "its points is a subclass of gyrelab.Algorithm"
+        )
+    try:
+        first, *arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        first, arguments = None, []
+    is_by_name_only = first and first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD)
+    if first is None or is_by_name_only or first.name.lower() in OFFERS:
+        raise InputError(
+            f"{name} must take the objective first, as in "
+            "def my_search(fun, bounds, max_evaluations, seed)"
+        )
+    for each in arguments:
+        if is_reserved(each.name) and each.default is each.empty:
+            raise InputError(f"{name} cannot have a parameter called '{each.name}'")
+    hints = _hints(function)
+    members = {
+        "function": staticmethod(function),
+        "_arguments": [each.replace(annotation=hints.get(each.name, object)) for each in arguments],
+        "__doc__": getattr(function, "__doc__", None),
+    }
+    return type(_name_of(function), (PlainFunction,), members)
+
+
+def configured_function(function: Callable[..., Any], parameters: dict[str, Any]) -> PlainFunction:
+    """Pickled `Optimizer`s name this."""
+    return function_class(function, _name_of(function))(**parameters)
+
+
+def _offer(argument: _Signature, task: Task) -> Any:
+    value = OFFERS[argument.name.lower()](task)
+    if not isinstance(value, np.ndarray):
+        return value
+    hint, default = typing.get_origin(argument.annotation) or argument.annotation, argument.default
+    if argument.name.lower() in _SIDES and (hint in (int, float) or type(default) in (int, float)):
+        return _as_one_number(value)
+    if hint is list or isinstance(default, list):
+        return task.pairs if value.ndim == 2 else value.tolist()
+    return value
+
+
+def _as_one_number(side: Vector) -> float | Vector:
+    """`lb=-100` asks for one number, which there is only if all variables share it."""
+    return side.item(0) if np.ptp(side) == 0 else side
+
+
+def _default(argument: _Signature) -> Any:
+    return MISSING if argument.default is argument.empty else argument.default
+
+
+def _hints(function: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(function)
+    except Exception:  # annotations may be any text
+        return {}
+
+
+def _name_of(function: Any) -> str:
+    inner = getattr(function, "func", function)  # of a `partial`
+    return str(getattr(inner, "__name__", type(inner).__name__))

@@ -1,0 +1,144 @@
+"""What all libraries' adapters share: restarts, fixed variables, and the check of parameters."""
+
+import inspect
+import logging
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gyrelab.algorithms.outside.base import Outside, without
+from gyrelab.algorithms.outside.relay import SEED_LIMIT, Task
+from gyrelab.algorithms.parameters import Parameter
+from gyrelab.base.errors import InputError
+
+_RESTART = Parameter(
+    "restart",
+    bool,
+    default=None,
+    optional=True,
+    doc="start again while budget is left; null for yes, unless you say when it stops",
+)
+
+
+class LibraryOptimiser(Outside):
+    """A library's file defines `Adapter`, of which each of its optimisers gets a subclass."""
+
+    libraries: ClassVar[tuple[str, ...]]  # whose versions are part of a trial's identity
+    stopping: ClassVar[Collection[str]] = ()  # the parameters that say when a run ends
+    name: ClassVar[str]  # in the library
+    target: ClassVar[Any]
+
+    @staticmethod
+    @abstractmethod
+    def optimisers() -> dict[str, Any]:
+        """Give the library's classes or functions, by name."""
+
+    @classmethod
+    @abstractmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        """Give the parameters of `target` that a user may set."""
+
+    @abstractmethod
+    def run_once(self, task: Task) -> None:
+        """Run the optimiser so that it spans `task.budget`. No variable is fixed."""
+
+    def try_parameters(self) -> None:
+        """Let the library check the parameters, where it can without a problem."""
+
+    @staticmethod
+    def describe(name: str, target: Any) -> str:
+        lines = inspect.cleandoc(target.__doc__ or name).splitlines()
+        return next((line.strip() for line in lines if line.strip()), name)
+
+    @property
+    def can_restart(self) -> bool:
+        """An optimiser with neither a seed nor a starting point would only repeat itself."""
+        return True
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The parameters to pass to the library."""
+        return without(self.changes(), _RESTART.name)
+
+    @classmethod
+    def declared(cls, given: Collection[Any]) -> dict[str, Parameter]:
+        return _declared(cls)
+
+    def check(self) -> None:
+        try:
+            self.try_parameters()
+        except InputError:
+            raise
+        except Exception as error:
+            raise ValueError(f"{self.libraries[0]} says: {str(error).strip()}") from error
+
+    def run(self, task: Task) -> None:
+        free = task.upper > task.lower
+        if not free.any():
+            task.fun(task.lower)
+            return
+        fun = _Counted(task.fun if free.all() else _with_fixed(task, free))
+        start = None if task.start is None else task.start[free]
+        part = replace(task, fun=fun, lower=task.lower[free], upper=task.upper[free], start=start)
+        restarts = self.parameters[_RESTART.name]
+        if restarts is None:
+            restarts = self.can_restart and not any(name in self.stopping for name in self.options)
+        # A library that divides by zero would warn at each step, and its NaN is counted anyway.
+        with np.errstate(all="ignore"):
+            while True:
+                self.run_once(part)
+                left = task.budget - fun.count
+                if not (restarts and 0 < left < part.budget):
+                    return
+                seed = int(task.rng.integers(SEED_LIMIT))
+                part = replace(part, budget=left, seed=seed, start=None)
+
+
+@contextmanager
+def logging_off() -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def require(package: str, why: str) -> None:
+    if find_spec(package) is None:
+        raise InputError(f"{why} needs the package {package}: pip install {package}")
+
+
+@cache
+def _declared(optimiser: type[LibraryOptimiser]) -> dict[str, Parameter]:
+    return optimiser.keywords() | {_RESTART.name: _RESTART}
+
+
+class _Counted:
+    def __init__(self, fun: Callable[[Any], Any]):
+        self._fun, self.count = fun, 0
+
+    def __call__(self, x: Any) -> Any:
+        values = self._fun(x)
+        self.count += values.size
+        return values
+
+    def __deepcopy__(self, memo: object) -> "_Counted":
+        return self
+
+
+def _with_fixed(task: Task, free: Any) -> Callable[[Any], Any]:
+    """Most libraries refuse equal bounds, so they search the other variables alone."""
+
+    def fun(x: Any) -> Any:
+        points = np.tile(task.lower, (*np.shape(x)[:-1], 1))
+        points[..., free] = x
+        return task.fun(points)
+
+    return fun

@@ -1,0 +1,63 @@
+"""mealpy's optimisers."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import mealpy
+
+from gyrelab.algorithms.outside.keywords import keyword, keywords_of
+from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off
+from gyrelab.algorithms.outside.pilot import generations_for
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+
+_MOST_EPOCHS = 100_000  # that it accepts
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("mealpy",)
+    stopping = ("epoch",)
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        return dict(mealpy.get_all_optimizers(verbose=False))
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        epoch = keyword("epoch", None, int, "null for as many as span the budget")
+        return keywords_of(cls.target) | {"epoch": epoch}
+
+    def try_parameters(self) -> None:
+        self._build(self.options.get("epoch", _MOST_EPOCHS))
+
+    def run_once(self, task: Task) -> None:
+        name, options = type(self).__name__, self.options
+        self._solve(task, options.get("epoch") or generations_for(task, self._solve, name, options))
+
+    def _solve(
+        self, task: Task, epochs: int, before_each: Callable[[], None] | None = None
+    ) -> None:
+        optimiser = self._build(min(epochs, _MOST_EPOCHS))
+        if before_each:
+            evolve = optimiser.evolve
+            optimiser.evolve = lambda epoch: (before_each(), evolve(epoch))
+        bounds = mealpy.FloatVar(task.lower.copy(), task.upper.copy())
+        starts = None
+        if task.start is not None:
+            others = task.rng.uniform(
+                bounds.lb, bounds.ub, (optimiser.pop_size - 1, task.dimension)
+            )
+            starts = [task.start.copy(), *others]
+        problem = mealpy.Problem(bounds, obj_func=task.fun, log_to=None)
+        optimiser.solve(problem, starting_solutions=starts, seed=task.seed)
+
+    def _build(self, epochs: int) -> Any:
+        """Some parameters must lie within the epochs, so a small budget may get more of those."""
+        with logging_off():  # it logs each error before it raises it
+            while "epoch" not in self.options and epochs < _MOST_EPOCHS:
+                with suppress(ValueError):
+                    return self.target(**self.options, epoch=epochs)
+                epochs = min(epochs + 1 + epochs // 20, _MOST_EPOCHS)
+            return self.target(**self.options | {"epoch": epochs})

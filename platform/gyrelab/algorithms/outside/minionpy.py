@@ -1,0 +1,71 @@
+"""minionpy's optimisers, which are written in C++."""
+
+import ast
+import inspect
+import re
+from typing import Any
+
+import minionpy
+from minionpy.algorithms import MinimizerBase
+
+from gyrelab.algorithms.outside.keywords import keyword
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.relay import BudgetSpent, Task
+from gyrelab.algorithms.parameters import Parameter
+
+_LOCAL = "NelderMead", "Dual_Annealing", "L_BFGS", "L_BFGS_B", "GradientDescent"
+_LITERAL = r'"(\w+)"\s*:\s*("[^"]*"|[\w.+-]+)'
+_LISTED = r"(?:\*\*|``)(\w+)(?:\*\*|``) *\(\*?(int|float|str|bool)\b"
+_KINDS = {"int": int, "float": float, "str": str, "bool": bool}
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("minionpy",)
+    stopping = ("maxiters", "x_tol", "f_tol", "g_tol", "g_epsilon", "f_reltol", "max_restarts")
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        return {
+            name: member
+            for name, member in inspect.getmembers(minionpy, inspect.isclass)
+            if issubclass(member, MinimizerBase) and name not in ("MinimizerBase", "Minimizer")
+        }
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        """It passes over an unknown option in silence, and only its docstrings name the known."""
+        text = f"{cls.target.__doc__}\n{cls.target.__init__.__doc__}"
+        kinds = {name: type(ast.literal_eval(value)) for name, value in re.findall(_LITERAL, text)}
+        kinds |= {name: _KINDS[kind] for name, kind in re.findall(_LISTED, text)}
+        return {
+            name: keyword(name, None, kind, "null for minionpy's") for name, kind in kinds.items()
+        }
+
+    def run_once(self, task: Task) -> None:
+        # Some end at a spread of 1e-8. One that restarts by itself does so by that rule.
+        ends_early = "x_tol" in self.parameters and "max_restarts" not in self.parameters
+        options = ({"x_tol": 0.0} if ends_early and self.name not in _LOCAL else {}) | self.options
+        has_start = task.start is not None or self.name in _LOCAL
+        has_bounds = "bounds" in inspect.signature(self.target).parameters
+        is_spent = False
+
+        def values(points: list[list[float]]) -> list[float]:
+            nonlocal is_spent
+            try:
+                return [0.0] * len(points) if is_spent else task.fun(points).tolist()
+            except BudgetSpent:  # some would catch it, print it and go on
+                is_spent = True
+                return values(points)
+
+        self.target(
+            values,
+            **{"bounds": task.pairs} if has_bounds else {},
+            x0=[task.x0().tolist()] if has_start else None,
+            maxevals=task.budget,
+            callback=lambda _: is_spent,
+            seed=task.seed,
+            options=options,
+        ).optimize()
+        if is_spent:
+            raise BudgetSpent

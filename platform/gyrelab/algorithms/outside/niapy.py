@@ -1,0 +1,76 @@
+"""NiaPy's optimisers."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from niapy.algorithms import Algorithm, basic, modified, other
+from niapy.problems import Problem
+from niapy.task import Task as NiaTask
+
+from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.pilot import generations_for
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+
+_NOT_PARAMETERS = "seed", "callbacks", "initialization_function", "individual_type"
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("niapy",)
+    stopping = ("max_iters",)
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        return {
+            name: member
+            for room in (basic, modified, other)
+            for name, member in inspect.getmembers(room, inspect.isclass)
+            if issubclass(member, Algorithm)
+        }
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        limit = keyword("max_iters", None, int, "null for as many as span the budget")
+        return inherited_keywords(cls.target.__mro__, _NOT_PARAMETERS) | {"max_iters": limit}
+
+    def try_parameters(self) -> None:
+        self._build(0)
+
+    def run_once(self, task: Task) -> None:
+        name, options = type(self).__name__, self.options
+        iterations = options.get("max_iters")
+        if iterations is None and self._counts_iterations():
+            iterations = generations_for(task, self._solve, name, options)
+        self._solve(task, iterations or float("inf"))
+
+    def _counts_iterations(self) -> bool:
+        """Say whether a schedule may read `max_iters`. Without one, those stand still."""
+        kinds = [kind for kind in self.target.__mro__ if kind not in (Algorithm, object)]
+        return any("task.max_iters" in inspect.getsource(kind) for kind in kinds)
+
+    def _solve(
+        self, task: Task, iterations: float, before_each: Callable[[], None] | None = None
+    ) -> None:
+        optimiser = self._build(task.seed)
+        if before_each:
+            step = optimiser.run_iteration
+            optimiser.run_iteration = lambda *a, **k: (before_each(), step(*a, **k))[1]
+        optimiser.run(NiaTask(_Problem(task), max_evals=task.budget, max_iters=iterations))
+        if optimiser.bad_run():  # outside the main thread and process, it keeps its errors
+            raise optimiser.exception
+
+    def _build(self, seed: int) -> Any:
+        options = {name: value for name, value in self.options.items() if name != "max_iters"}
+        return self.target(seed=seed, **options)
+
+
+class _Problem(Problem):
+    def __init__(self, task: Task):
+        super().__init__(task.dimension, task.lower.copy(), task.upper.copy())
+        self._fun = task.fun
+
+    def _evaluate(self, x: Any) -> Any:
+        return self._fun(x)

@@ -1,0 +1,53 @@
+"""NLopt's optimisers that need no derivatives."""
+
+from contextlib import suppress
+from typing import Any
+
+import nlopt
+
+from gyrelab.algorithms.outside.keywords import keyword
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+
+_TOLERANCES = "ftol_rel", "ftol_abs", "xtol_rel", "xtol_abs"
+_SETTINGS: dict[str, type] = {"population": int, "initial_step": object, "stopval": float}
+_TIGHT = 1e-12  # a local method must end, so that it can start again
+_MOST_EVALUATIONS = 2**31 - 1
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("nlopt",)
+    stopping = (*_TOLERANCES, "stopval")
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        names = (name for name in dir(nlopt) if name[:3] in ("GN_", "LN_"))
+        return {name: getattr(nlopt, name) for name in names if "AUGLAG" not in name}
+
+    @staticmethod
+    def describe(name: str, target: Any) -> str:
+        return str(nlopt.algorithm_name(target))
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        kinds = _SETTINGS | dict.fromkeys(_TOLERANCES, float)
+        return {name: keyword(name, None, kind, f"set_{name}") for name, kind in kinds.items()}
+
+    @property
+    def can_restart(self) -> bool:
+        return "RAND" in self.name or not ("DIRECT" in self.name or "AGS" in self.name)
+
+    def run_once(self, task: Task) -> None:
+        nlopt.srand(task.seed)
+        optimiser = nlopt.opt(self.target, task.dimension)
+        optimiser.set_lower_bounds(task.lower.copy())
+        optimiser.set_upper_bounds(task.upper.copy())
+        optimiser.set_min_objective(lambda x, _: float(task.fun(x)))
+        optimiser.set_maxeval(min(task.budget, _MOST_EVALUATIONS))
+        ours = {"xtol_rel": _TIGHT} if self.name.startswith("LN_") else {}
+        for name, value in (ours | self.options).items():
+            getattr(optimiser, f"set_{name}")(value)
+        with suppress(nlopt.RoundoffLimited):  # its way to say that it has converged
+            optimiser.optimize(task.x0())

@@ -1,0 +1,53 @@
+"""Optuna's samplers of continuous values."""
+
+from typing import Any
+
+import optuna
+
+from gyrelab.algorithms.outside.keywords import keywords_of
+from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off, require
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+
+_NAMES = "CmaEs", "GP", "NSGAII", "NSGAIII", "QMC", "Random", "TPE"
+_NEEDS = {"CmaEsSampler": "cmaes", "GPSampler": "torch"}
+# These take functions or objects of Optuna's, or are ours to set.
+_NOT_PARAMETERS = {
+    *("seed", "x0", "independent_sampler", "source_trials", "constraints_func", "gamma", "weights"),
+    *("crossover", "mutation", "elite_population_selection_strategy", "child_generation_strategy"),
+    "after_trial_strategy",
+}
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("optuna",)
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        return {f"{name}Sampler": getattr(optuna.samplers, f"{name}Sampler") for name in _NAMES}
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        return keywords_of(cls.target, _NOT_PARAMETERS)
+
+    def try_parameters(self) -> None:
+        if self.name in _NEEDS:
+            require(_NEEDS[self.name], "it")
+        self.target(**self.options)
+
+    def run_once(self, task: Task) -> None:
+        options = self.options
+        if self.name == "QMCSampler":  # its first point comes from a sampler that has no seed
+            options["independent_sampler"] = optuna.samplers.RandomSampler(task.seed)
+        with logging_off():
+            study = optuna.create_study(sampler=self.target(seed=task.seed, **options))
+        names = [f"x{index}" for index in range(task.dimension)]
+        if task.start is not None:
+            study.enqueue_trial(dict(zip(names, task.start.tolist(), strict=True)))
+        variables = list(zip(names, task.pairs, strict=True))
+        for _ in range(task.budget):
+            trial = study.ask()
+            value = task.fun([trial.suggest_float(name, *pair) for name, pair in variables])
+            with logging_off():
+                study.tell(trial, float(value))

@@ -1,0 +1,105 @@
+"""SciPy's global optimisers, and the local ones of `scipy.optimize.minimize` that take bounds."""
+
+from typing import Any
+
+from scipy import optimize
+
+from gyrelab.algorithms.outside.keywords import keyword, keywords_of
+from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.parameters import Parameter
+
+_ENDLESS = 2**31 - 1
+_TIGHT = 1e-12  # a local method must end, so that it can start again
+_OURS = "null for a value that lets it spend the budget"
+
+# What would end each global method before its budget.
+_GLOBAL: dict[str, dict[str, Any]] = {
+    "basinhopping": {"niter": _ENDLESS},
+    "differential_evolution": {"maxiter": _ENDLESS, "tol": 0},
+    "direct": {"maxfun": None, "maxiter": None, "vol_tol": 0, "len_tol": 0},
+    "dual_annealing": {"maxiter": _ENDLESS, "maxfun": _ENDLESS},
+    "shgo": {"iters": _ENDLESS},
+}
+_NOT_PARAMETERS = {
+    *("func", "bounds", "x0", "args", "callback", "disp", "rng", "seed", "workers", "vectorized"),
+    *("constraints", "integrality", "take_step", "accept_test"),
+}
+# The same for each local method, and then its other options.
+_LOCAL: dict[str, tuple[dict[str, Any], str]] = {
+    "Nelder-Mead": (
+        {"maxiter": _ENDLESS, "maxfev": _ENDLESS, "xatol": _TIGHT, "fatol": _TIGHT},
+        "adaptive initial_simplex",
+    ),
+    "Powell": ({"maxiter": _ENDLESS, "maxfev": _ENDLESS, "ftol": _TIGHT}, "xtol direc"),
+    "L-BFGS-B": (
+        {"maxiter": _ENDLESS, "maxfun": _ENDLESS, "ftol": _TIGHT, "gtol": _TIGHT},
+        "maxcor eps maxls finite_diff_rel_step",
+    ),
+    "TNC": (
+        {"maxfun": _ENDLESS, "ftol": _TIGHT, "xtol": _TIGHT, "gtol": _TIGHT},
+        "eps scale offset maxCGit eta stepmx accuracy minfev rescale finite_diff_rel_step",
+    ),
+    "SLSQP": ({"maxiter": _ENDLESS, "ftol": _TIGHT}, "eps finite_diff_rel_step"),
+    "COBYLA": ({"maxiter": None, "tol": _TIGHT}, "rhobeg catol"),
+    "COBYQA": (
+        {"maxiter": _ENDLESS, "maxfev": _ENDLESS, "final_tr_radius": _TIGHT},
+        "initial_tr_radius scale feasibility_tol",
+    ),
+    "trust-constr": (
+        {"maxiter": _ENDLESS, "xtol": _TIGHT, "gtol": _TIGHT},
+        "barrier_tol initial_tr_radius initial_constr_penalty initial_barrier_parameter "
+        "initial_barrier_tolerance finite_diff_rel_step",
+    ),
+    # These take no bounds, so the driver clips what they ask for.
+    "BFGS": ({"maxiter": _ENDLESS, "gtol": _TIGHT}, "eps xrtol c1 c2 finite_diff_rel_step"),
+    "CG": ({"maxiter": _ENDLESS, "gtol": _TIGHT}, "eps c1 c2 finite_diff_rel_step"),
+}
+_UNBOUNDED = "BFGS", "CG"
+
+
+class Adapter(LibraryOptimiser):
+    revision = 1
+    libraries = ("scipy",)
+    stopping = frozenset({"atol", "niter_success", "f_min"}).union(
+        *_GLOBAL.values(), *(limits for limits, _ in _LOCAL.values())
+    )
+
+    @staticmethod
+    def optimisers() -> dict[str, Any]:
+        return {name: getattr(optimize, name) for name in _GLOBAL} | dict.fromkeys(_LOCAL)
+
+    @staticmethod
+    def describe(name: str, target: Any) -> str:
+        local = f"The local method of `minimize(method='{name}')`, from random points."
+        return LibraryOptimiser.describe(name, target) if target else local
+
+    @classmethod
+    def keywords(cls) -> dict[str, Parameter]:
+        if cls.target:
+            limits, own = _GLOBAL[cls.name], keywords_of(cls.target, _NOT_PARAMETERS)
+        else:
+            limits, others = _LOCAL[cls.name]
+            own = {name: keyword(name, None, doc="null for SciPy's") for name in others.split()}
+        return own | {name: keyword(name, None, doc=_OURS) for name in limits}
+
+    @property
+    def can_restart(self) -> bool:
+        return self.name not in ("direct", "shgo")
+
+    def run_once(self, task: Task) -> None:
+        limits = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
+        # None marks a limit by which SciPy sizes its arrays.
+        enough = task.budget + task.dimension + 2
+        options = {name: enough if limit is None else limit for name, limit in limits.items()}
+        options |= self.options
+        if not self.target:
+            bounds = None if self.name in _UNBOUNDED else task.pairs
+            optimize.minimize(task.fun, task.x0(), method=self.name, bounds=bounds, options=options)
+        elif self.name == "basinhopping":
+            local = {"bounds": task.pairs, **(options.pop("minimizer_kwargs", None) or {})}
+            self.target(task.fun, task.x0(), minimizer_kwargs=local, rng=task.seed, **options)
+        elif self.can_restart:
+            self.target(task.fun, task.pairs, x0=task.start, rng=task.seed, **options)
+        else:
+            self.target(task.fun, task.pairs, **options)
