@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import threading
 from contextlib import suppress
 from importlib.metadata import version
 
@@ -14,6 +15,7 @@ from gyrelab.algorithms.outside import catalog
 from gyrelab.algorithms.outside.catalog import LIBRARIES, library_names
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.base.errors import AlgorithmError
 from support.cli import call
 from support.studies import study_of
 
@@ -171,6 +173,31 @@ def test_nevergrad(name):
         nevergrad.optimizers.registry[name](space, budget=80).minimize(fun)
 
     assert_same(ours(f"nevergrad/{name}", 80), theirs(search), 80)
+
+
+@pytest.mark.parametrize("name", ["CmaFmin2", "NLOPT_GN_CRS2_LM", "MetaModel"])
+def test_nevergrads_inner_searches_and_surrogates_repeat(name):
+    first, second = (ours(f"nevergrad/{name}", 70)[0] for _ in range(2))
+    assert len(first) == 70
+    assert np.array_equal(first, second)
+
+
+def test_an_error_that_is_kept_leaves_no_thread_of_nevergrad():
+    before, calls = set(threading.enumerate()), iter(range(5))
+
+    def breaks(x):
+        return 1 / (4 - next(calls))
+
+    with pytest.raises(ZeroDivisionError) as kept:
+        ours("nevergrad/Powell", objective=breaks)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive(), kept
+
+
+def test_nevergrads_own_deadlock_is_an_error():
+    with pytest.raises(AlgorithmError, match="wait for ever"):
+        ours("nevergrad/NgIohMLn", 150, lambda x: float(x @ x), [(-5, 4)] * 4, seed=1)
 
 
 @pytest.mark.parametrize(("name", "options"), [("TPE", {"n_startup_trials": 5}), ("CmaEs", {})])

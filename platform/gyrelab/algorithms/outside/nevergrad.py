@@ -8,6 +8,7 @@ from nevergrad.optimization.base import ConfiguredOptimizer
 
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.nevergrad_mends import threads_in_step
 from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
@@ -36,13 +37,14 @@ class Adapter(LibraryOptimiser):
         space = nevergrad.p.Array(**where, lower=task.lower.copy(), upper=task.upper.copy())
         space.random_state = np.random.RandomState(task.seed)
         options = {} if isinstance(self.target, ConfiguredOptimizer) else self.options
-        optimiser = self._configured()(space, budget=task.budget, **options)
-        for _ in range(task.budget):
-            try:
-                candidate = optimiser.ask()
-            except nevergrad.errors.NevergradEarlyStopping:
-                return
-            optimiser.tell(candidate, squeezed(float(task.fun(candidate.value)), _LARGEST))
+        with threads_in_step(task.seed):
+            optimiser = self._configured()(space, budget=task.budget, **options)
+            for _ in range(task.budget):
+                try:
+                    candidate = optimiser.ask()
+                except nevergrad.errors.NevergradEarlyStopping:
+                    return
+                optimiser.tell(candidate, squeezed(float(task.fun(candidate.value)), _LARGEST))
 
     def _configured(self) -> Any:
         if self.options and isinstance(self.target, ConfiguredOptimizer):
