@@ -27,7 +27,7 @@ PLUGIN = {
         My-Search = plugin_:Mine
         pso = plugin_:Mine
         broken = plugin_:Gone
-        other = math:sqrt
+        other = math:pi
     """,
 }
 
@@ -49,7 +49,7 @@ def test_an_installed_package_adds_algorithms_but_replaces_none(tmp_path, monkey
     assert find_algorithm("pso").__name__ == "ParticleSwarm"
     with pytest.raises(InputError, match="cannot load 'broken' from plugin_:Gone"):
         find_algorithm("broken")
-    with pytest.raises(InputError, match="math:sqrt is not a subclass"):
+    with pytest.raises(InputError, match="math:pi is not a subclass"):
         find_algorithm("other")
     with pytest.raises(InputError, match="Did you mean 'my_search'"):
         find_algorithm("mysearch")

@@ -195,6 +195,11 @@ def test_an_error_that_is_kept_leaves_no_thread_of_nevergrad():
         assert not thread.is_alive(), kept
 
 
+def test_an_optimiser_without_an_update_rule_is_an_error_and_no_random_search():
+    with pytest.raises(AlgorithmError, match="DS_GWO evaluates nothing after its first population"):
+        ours("mealpy/DS_GWO")
+
+
 def test_nevergrads_own_deadlock_is_an_error():
     with pytest.raises(AlgorithmError, match="wait for ever"):
         ours("nevergrad/NgIohMLn", 150, lambda x: float(x @ x), [(-5, 4)] * 4, seed=1)

@@ -4,10 +4,10 @@ import dataclasses
 import json
 import types
 import typing
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import as_choice, as_count, as_number, as_switch, normal_name
@@ -86,7 +86,9 @@ class DeclaresOwn:
 
 def declared_parameters(algorithm: type, given: Collection[Any] = ()) -> dict[str, Parameter]:
     """A function with `**keywords` has the `given` names too."""
-    return algorithm.declared(given) if issubclass(algorithm, DeclaresOwn) else _fields(algorithm)
+    if issubclass(algorithm, DeclaresOwn):
+        return algorithm.declared(given)
+    return _fields(cast(Hashable, algorithm))
 
 
 def parameters_of(algorithm: object) -> dict[str, Any]:

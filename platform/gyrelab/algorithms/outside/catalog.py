@@ -4,7 +4,7 @@ import sys
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.base.errors import InputError, unknown
@@ -69,7 +69,7 @@ def _class_of(library: str, name: str) -> type[LibraryOptimiser]:
 
 
 @cache
-def _optimisers(library: str) -> dict[str, object]:
+def _optimisers(library: str) -> dict[str, Any]:
     adapter = _adapter(library)
     with unrecorded():
         return dict(sorted(adapter.optimisers().items(), key=lambda item: item[0].lower()))

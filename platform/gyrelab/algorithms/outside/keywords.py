@@ -47,7 +47,7 @@ def keyword(name: str, default: Any = MISSING, hint: Any = object, doc: str = ""
         declared = replace(declared, kind=object)
     elif declared.kind is float and type(default) is int:
         declared = replace(declared, default=float(default))
-    return Keyword(**vars(declared) | {"doc": doc})
+    return replace(Keyword(**vars(declared)), doc=doc)
 
 
 def keywords_of(

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gyrelab.algorithms.outside.relay import Task
+from gyrelab.base.errors import AlgorithmError
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 
 # Runs a task for so many generations, and calls its last argument before each.
@@ -34,6 +35,8 @@ def generations_for(task: Task, run: Run, name: str, options: Mapping[str, Any])
     if key not in _costs:
         _costs[key] = _measure(task, run)
     setup, cost = _costs[key]
+    if not cost:
+        raise AlgorithmError(f"{name} evaluates nothing after its first population")
     return max(1, ceil((task.budget - setup) / cost))
 
 
@@ -59,4 +62,6 @@ def _measure(task: Task, run: Run) -> tuple[int, float]:
         marks.append(count)
     if len(marks) < 2:
         return 0, max(count, 1)
+    if len(marks) > _GENERATIONS and marks[-1] == marks[0]:
+        return marks[0], 0
     return marks[0], max((marks[-1] - marks[0]) / (len(marks) - 1), 1)

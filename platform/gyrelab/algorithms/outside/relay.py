@@ -183,7 +183,7 @@ class Relay(Generator[Points, Values, None]):
         """A point outside is evaluated at the nearest one inside. NaN has no nearest point."""
         box = self._box
         self.outside += int((~((points >= box.lower) & (points <= box.upper)).all(axis=1)).sum())
-        values, is_nan = np.full(len(points), np.inf), np.isnan(points).any(axis=1)
+        values, is_nan = np.full(len(points), np.inf), np.asarray(np.isnan(points).any(axis=1))
         for rows in np.split(np.arange(len(points)), np.flatnonzero(np.diff(is_nan)) + 1):
             if is_nan[rows].all():
                 self._charge(len(rows))

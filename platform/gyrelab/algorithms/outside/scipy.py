@@ -91,7 +91,9 @@ class Adapter(LibraryOptimiser):
         limits = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
         # None marks a limit by which SciPy sizes its arrays.
         enough = task.budget + task.dimension + 2
-        options = {name: enough if limit is None else limit for name, limit in limits.items()}
+        options: dict[str, Any] = {
+            name: enough if limit is None else limit for name, limit in limits.items()
+        }
         options |= self.options
         if not self.target:
             bounds = None if self.name in _UNBOUNDED else task.pairs
