@@ -112,6 +112,8 @@ class Driver:
             proposed = self._search.send(self._reply)
         except StopIteration:
             return self._end()
+        if proposed is self._points and self._relay:  # its one point, which it has checked
+            return proposed
         return self._admit(proposed)
 
     def close(self) -> None:
@@ -216,12 +218,13 @@ class Driver:
         This is what remains of `ask` and `tell` for such a search, which they would dominate.
         """
         schedule, send, contains = self.schedule, self._search.send, self._box.contains
+        is_checked = self._relay is not None
         while (spent := schedule.evaluations) != schedule.max_evaluations:
             try:
                 proposed = send(self._reply)
             except StopIteration:
                 break
-            if proposed is not point or not contains(point):
+            if proposed is not point or not (is_checked or contains(point)):
                 return self._admit(proposed)
             self._reply = values = function(point)
             if values.item() >= self._best_value:

@@ -40,10 +40,8 @@ def globals_restored() -> Iterator[None]:
 
 def global_states() -> list[Any]:
     """Give both states as values that JSON holds."""
-    state: Any = np.random.get_state(legacy=False)
-    inner = {key: np.asarray(item).tolist() for key, item in state["state"].items()}
-    version, words, gauss = random.getstate()
-    return [state | {"state": inner}, [version, list(words), gauss]]
+    numpys, (version, words, gauss) = _states()
+    return [numpys, [version, list(words), gauss]]
 
 
 def set_global_states(states: list[Any]) -> None:
@@ -79,14 +77,14 @@ class BorrowedGlobals:
         global _holder
         self._seeding.randbits = self._entropy
         if self._is_held:
-            if self._is_probing and not _are_same(now := _states(), self._own):
+            if self._is_probing and (now := _states()) != self._own:
                 self._outer, self._is_contested = now, True
                 _set_states(self._own)
             return
         reclaim_globals()
         now = _states()
         # In its first turn an objective is seeded, whether or not it draws.
-        self._is_contested |= self._turns > 1 and not _are_same(now, self._outer)
+        self._is_contested = self._is_contested or (self._turns > 1 and now != self._outer)
         self._outer, self._is_held, _holder = now, True, self
         _set_states(self._own)
 
@@ -119,17 +117,12 @@ def reclaim_globals() -> None:
 
 
 def _states() -> tuple[Any, Any]:
-    return np.random.get_state(legacy=False), random.getstate()
+    """NumPy reads a state of lists several times as fast as one of arrays."""
+    state: Any = np.random.get_state(legacy=False)
+    state["state"] = {key: np.asarray(item).tolist() for key, item in state["state"].items()}
+    return state, random.getstate()
 
 
 def _set_states(states: tuple[Any, Any]) -> None:
     np.random.set_state(states[0])
     random.setstate(states[1])
-
-
-def _are_same(first: tuple[Any, Any], second: tuple[Any, Any]) -> bool:
-    def plain(state: dict[str, Any]) -> dict[str, Any]:
-        inner = state["state"].items()
-        return state | {"state": {key: np.asarray(item).tolist() for key, item in inner}}
-
-    return bool(first[1] == second[1] and plain(first[0]) == plain(second[0]))

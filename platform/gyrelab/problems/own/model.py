@@ -66,7 +66,8 @@ class Model:
                 return self._evaluate_batch(points)
             if self._is_bare:
                 call, read, keep, are_numbers = self._objective, self._read, answers.append, True
-                for point in points.copy():
+                # To reach the end of an array costs more than a cheap objective.
+                for point in points.copy() if len(points) != 1 else (points[0].copy(),):
                     if not isinstance(answer := call(point), float):
                         are_numbers &= isinstance(answer := read(answer), float)
                     keep(answer)
