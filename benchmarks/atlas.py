@@ -30,7 +30,7 @@ LIBRARIES = "mealpy", "niapy", "pygmo"
 SIZE = {"dimensions": [10], "budget": 2_000}
 POPULATIONS = 20, 50, None  # the first with which it runs; None for its default
 SEEDS, MORE_SEEDS, BORDERLINE = 3, 9, 2
-SECONDS = 20  # for a trial
+SECONDS = 15  # for a trial, which usually takes a fifth of one
 FAILURES_TO_GIVE_UP = 4
 PAGE = Path(__file__).parents[1] / "docs" / "atlas.md"
 
@@ -49,7 +49,7 @@ def audit_with(entry):
             for cell in cells:
                 records[cell.key][seed] = record = run_trial(cell.recipe, seed, SECONDS)
                 done.append(record)
-                if len(done) == FAILURES_TO_GIVE_UP and not any(each.ok for each in done):
+                if is_hopeless(done):
                     return {"error": record.message}
         (row,) = audit_table(trials_table(list(map(stored_cell, cells)), records)).to_dict(
             "records"
@@ -63,6 +63,12 @@ def audit_with(entry):
         "outside": sum(each.outside_evaluations for each in good)
         / sum(each.evaluations for each in good),
     }
+
+
+def is_hopeless(done):
+    late = sum("TimeLimit" in each.message for each in done if not each.ok)
+    is_broken = len(done) == FAILURES_TO_GIVE_UP and not any(each.ok for each in done)
+    return is_broken or late == FAILURES_TO_GIVE_UP
 
 
 def is_borderline(row):
