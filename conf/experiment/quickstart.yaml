@@ -1,8 +1,20 @@
-# The papers' algorithms against PSO and random search, centred and shifted.
+# The papers' algorithms against L-SHADE, PSO and random search, with no optimum in the middle.
 name: quickstart
-algorithms: [spo, vs, mvs, hpso_ssm, sparrow, clssa, pso, random_search]
-problems: [sphere, rosenbrock, rastrigin, ackley, griewank]
+algorithms: [spo, vs, mvs, hpso_ssm, sparrow, clssa, lshade, pso, random_search]
+problems:
+  - sphere
+  - elliptic
+  - step
+  - schwefel_1_2
+  - schwefel_2_21
+  - schwefel_2_22
+  - rosenbrock
+  - rastrigin
+  - ackley
+  - griewank
+  - alpine
+  - salomon
 dimensions: [30]
-seeds: 15
+seeds: 12
 budget: {evaluations: 15000}
-shift: [0, 0.2]
+shift: 0.2

@@ -36,11 +36,11 @@ def test_the_last_budget_gives_the_final_ranking():
 def test_unequal_budgets_are_cut_to_the_smallest():
     cells = {("long", "f", 2): [{1: 9, 1500: 0.1}], ("short", "f", 2): [{1: 9, 900: 1}]}
     analysis = analyze(traced_table(cells, evaluations={"long": 2000, "short": 1000}))
-    assert analysis.leader == "long"
+    assert analysis.first == "long"
     assert (
         "The algorithms had unequal numbers of evaluations on 1 of 1 problem, up to 2,000 for long "
         "against 1,000 for short. With all cut to the fewest, short has the best mean rank."
-    ) in analysis.verdict
+    ) in analysis.verdict.cautions
     (curve,) = convergence(analysis.scores, [0])
     assert curve.evaluations[~np.isnan(curve.quartiles[1, 1])][-1] == 1000
 

@@ -50,21 +50,21 @@ def test_an_optimum_that_is_beaten_is_dropped_with_a_caution(tmp_path):
     )
     assert study.trials["error"].isna().all()
     analysis = analyze(study.trials)
-    assert analysis.leader == "pso"
-    assert "beats the stated optimum" in analysis.cautions[0]
+    assert analysis.first == "pso"
+    assert "beats the stated optimum" in analysis.verdict.cautions[0]
 
 
 def test_nobody_fails_against_random_search_for_want_of_a_test():
     names = [*"abcd", "random_search"]
     cells = {(name, f): [place] for place, name in enumerate(names) for f in "fghijklm"}
-    assert "fail" not in " ".join(analyze(minimal_table(cells)).findings)
+    assert "fail" not in " ".join(analyze(minimal_table(cells)).verdict.findings)
     cells = {("a", "f"): [0], ("b", "f"): range(1, 9), ("random_search", "f"): range(11, 19)}
-    text = " ".join(analyze(minimal_table(cells)).findings)
+    text = " ".join(analyze(minimal_table(cells)).verdict.findings)
     assert "b beats random search" in text
-    assert "too few trials to test a" in text
+    assert "too few results to show that a beats" in text
 
 
 def test_a_shift_that_lands_near_the_centre_at_a_few_seeds_is_not_centred():
     trials = random_study(2)
-    verdict = analyze(trials.assign(centred=trials["seed"] < 2)).verdict
+    verdict = analyze(trials.assign(centred=trials["seed"] < 2)).verdict.sentences
     assert "None of the optima is centred." in verdict

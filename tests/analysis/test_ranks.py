@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gyrelab.analysis.pairs import MAX_FOR_ALL_PAIRS
-from gyrelab.analysis.ranks import cliques, friedman
+from gyrelab.analysis.ranks import friedman
 from gyrelab.analysis.study import analyze
 from support.made_up_trials import minimal_table, random_study
 
@@ -58,13 +58,6 @@ def test_a_small_table_is_judged_by_permutation():
     assert test.iman_davenport_p < 0.05
     assert test.p == pytest.approx(7 / 36)  # all agree in 1 of 36 ways, and nearly so in 6
     assert not test.significant
-
-
-def test_cliques_are_the_longest_runs_within_the_critical_difference():
-    test = friedman(np.tile([1.0, 2, 3, 4], (14, 1)))
-    assert cliques(np.array([1.0, 1.5, 2.6, 4.0]), test) == [(0, 1), (1, 2)]
-    undecided = friedman(np.full((14, 4), 2.5))
-    assert cliques(np.array([1.0, 1.5, 2.6, 4.0]), undecided) == [(0, 3)]
 
 
 def test_errors_below_the_floor_tie_only_where_the_optimum_is_known():
@@ -143,7 +136,7 @@ def test_in_a_large_sweep_the_leader_meets_the_rest_and_pays_for_all_pairs():
     count = MAX_FOR_ALL_PAIRS + 1
     cells = {(f"a{i}", "f"): np.arange(20) - 100.0 * i for i in range(count)}
     analysis = analyze(minimal_table(cells))
-    assert len(analysis.pairwise) == len(analysis.tests_of(analysis.leader)) == count - 1
+    assert len(analysis.pairwise) == len(analysis.tests_of(analysis.first)) == count - 1
     test = analysis.pairwise.iloc[0]
     assert test["rank_sum_holm"] == pytest.approx(test["rank_sum_p"] * math.comb(count, 2))
     assert analysis.ranking["wins"].isna().all()

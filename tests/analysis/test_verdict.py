@@ -9,7 +9,7 @@ LOW, HIGH = np.arange(10.0), np.arange(10.0) + 100
 
 
 def verdict(trials, missing=None):
-    return " ".join(analyze(trials, missing).verdict)
+    return " ".join(analyze(trials, missing).verdict.sentences)
 
 
 def everywhere(samples, functions="f", **options):
@@ -20,7 +20,7 @@ def everywhere(samples, functions="f", **options):
 def test_it_names_the_leader_its_equals_and_those_no_better_than_chance():
     samples = {"good": LOW, "close": LOW + 0.1, "poor": HIGH + 0.1, "random_search": HIGH}
     text = verdict(everywhere(samples, "fg"))
-    assert text.startswith("good leads, with a mean rank of 1.00 over 2 problems")
+    assert text.startswith("No clear leader: good has the best mean rank (1.00 over 2 problems)")
     assert "apart from close, and is significantly better than random_search and poor" in text
     assert "poor fails to beat random search" in text
 
@@ -35,13 +35,17 @@ def test_few_functions_settle_these_problems_but_no_others():
 def test_two_algorithms_get_a_sign_test():
     analysis = analyze(everywhere({"a": [1], "b": [2]}, "fghijk"))
     assert analysis.friedman is None
-    expected = "better than b (better on 6, equal on 0, worse on 0; sign test, p = 0.031)"
-    assert expected in " ".join(analysis.verdict)
+    expected = (
+        "better than b (better on 6, equal on 0, worse on 0; sign test over functions, p = 0.031)"
+    )
+    assert expected in " ".join(analysis.verdict.sentences)
 
 
-def test_many_functions_use_the_critical_difference():
-    text = verdict(everywhere({"a": [1], "b": [2], "c": [3]}, "fghijk"))
-    assert "a cannot be told apart from b, and is significantly better than c (Friedman" in text
+def test_more_algorithms_need_more_functions():
+    three = {"a": [1], "b": [2], "c": [3]}
+    assert "3 algorithms need 7" in verdict(everywhere(three, "fghijk"))
+    text = verdict(everywhere(three, "fghijkl"))
+    assert "On problems like these, a is significantly better than b and c" in text
 
 
 def test_a_loss_to_random_search_on_one_problem_is_not_averaged_away():
@@ -70,8 +74,8 @@ def test_a_loss_to_random_search_on_one_problem_is_not_averaged_away():
         ({"a": [1, 2], "b": [1, "infeasible"]}, {}, "found no feasible point (1 for b)"),
         ({"a": [1, 2], "b": [1, np.inf]}, {}, "found no finite value (1 for b)"),
         ({"a": [1e-30], "b": [1e-20]}, {}, "If the optimum were known to be 0, they would tie"),
-        ({"a": [1], "b": [2]}, {"maximize": True}, "b leads on f"),
-        ({"a": [1], "b": [1], "c": [2]}, {}, "a and b share the lead"),
+        ({"a": [1], "b": [2]}, {"maximize": True}, "b has the best value on f"),
+        ({"a": [1], "b": [1], "c": [2]}, {}, "a and b share the best value"),
     ],
 )
 def test_awkward_studies_are_described_plainly(samples, options, expected):
@@ -102,7 +106,7 @@ def test_it_says_when_weighting_functions_decides_the_lead():
     cells = {(a, "f", d): [x] for a, x in (("a", 1), ("b", 2)) for d in (2, 3, 4)}
     cells |= {(a, f, 2): [x] for a, x in (("a", 2), ("b", 1)) for f in "gh"}
     text = verdict(minimal_table(cells))
-    assert text.startswith("b leads, with a mean rank of 1.33 over 3 functions (5 problems)")
+    assert "b has the best mean rank (1.33 over 3 functions in 5 problems)" in text
     assert "If each of those counts instead, a has the best mean rank" in text
 
 

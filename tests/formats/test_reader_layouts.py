@@ -80,7 +80,11 @@ def test_the_notices_say_how_the_table_was_read(tmp_path):
 
 
 def test_an_unknown_row_among_summaries_is_pointed_out(tmp_path):
-    assert "Kept 'ARV', below a" in " ".join(read(tmp_path, WIDE + "Rank,2,1\nARV,2,1\n").notices)
+    text = WIDE + "Rank,2,1\nARV,2,1\n"
+    with pytest.raises(InputError, match=r"'ARV' stands below a summary.*ignore=ARV.*keep=ARV"):
+        read(tmp_path, text)
+    assert "ARV" not in set(read(tmp_path, text, ignore="ARV").trials["problem"])
+    assert "ARV" in set(read(tmp_path, text, keep="ARV").trials["problem"])
 
 
 def test_a_numbered_run_is_never_a_summary(tmp_path):

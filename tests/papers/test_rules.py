@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import rankdata
 
-from gyrelab.papers import rules
+from gyrelab.papers import clssa, rules
 from gyrelab.papers.controls import median_errors, standings
 from gyrelab.papers.evidence import Case, Evidence
 from gyrelab.papers.measures import mean_ranks
@@ -102,8 +102,19 @@ def test_counts_over_functions():
     assert not holds(rules.no_worse_on(3, 0, "a", "b", [F, G, H]), **cells)
     assert holds(rules.ranks_above(["a"], ["b"], "ab", [F, G]), **cells)
     assert not holds(rules.ranks_above(["a"], ["b"], "ab", [F, G, H]), **cells)
-    assert not holds(rules.ahead_early(3, "a", "b", [F, G, H], 51), **cells)
-    assert holds(rules.ahead_early(3, "a", "b", [F, G, H], 49), **cells)  # none has moved yet
+    assert holds(rules.converges_faster(1, "a", "b", [F, G, H]), **cells)
+    assert not holds(rules.converges_faster(2, "a", "b", [F, G, H]), **cells)  # a tie is no lead
+
+
+def test_orders_of_magnitude_are_judged_by_the_mean_as_in_the_paper():
+    (rule,) = (c.rule for c in clssa.PAPER.parts[0].claims if c.statement.endswith("row on f13"))
+
+    def gains(errors):
+        trials = trials_of(sparrow_f=[1.0] * 3, clssa_f=errors).assign(function="classic23/f13")
+        return rule.apply(Evidence(trials, {})).holds
+
+    assert gains([1e-11] * 3)
+    assert not gains([0, 1e-20, 0.3])
 
 
 def test_a_win_needs_significance_above_the_floor():

@@ -3,11 +3,14 @@
 import json
 import signal
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
+from gyrelab.tuning import holdout
 from support.cli import OFFLINE, call, spawn
+from support.made_up_trials import traced_table
 from support.mlflow_store import client_in, give_empty_store, runs_of
 from support.studies import journalled, stored_bits
 from support.tuning import WALK
@@ -166,6 +169,23 @@ def test_seeds_that_change_nothing_are_no_held_out_test(tmp_path):
     write(tmp_path, {"fixed.py": fixed.replace("(0.9,", "(9.0,")})
     words = ["algorithms=[fixed.py:Walk]", "shift=0", "tune.candidates=4", "tune.holdout={seeds:6}"]
     assert "The tuned Walk is untested" in tuned(tmp_path, "study.yaml", *words).out
+
+
+def test_a_gain_on_copies_of_the_searchs_trials_counts_for_nothing():
+    noise = np.linspace(1, 2, 20)
+    cells = {("defaults", "fixed", 2): [{1: 9}] * 20, ("tuned", "fixed", 2): [{1: 1}] * 20}
+    cells |= {(name, "moved", 2): [{1: x} for x in noise] for name in ("defaults", "tuned")}
+    comparisons = holdout.compare(traced_table(cells), [])
+    assert not holdout.improved(comparisons)
+    assert "is untested on fixed, d = 2" in holdout.headline("it", comparisons)
+    assert list(comparisons[0].problems["outcome"]) == ["untested", "no difference shown"]
+
+
+def test_too_few_held_out_seeds_leave_it_untested(tmp_path):
+    done = tuned(tmp_path, "study.yaml", "tune.holdout={seeds:3}")
+    assert "is untested: 3 seeds cannot show a difference" in " ".join(done.out.split())
+    verdict = json.loads((tmp_path / OUTPUT / "verdict.json").read_text("utf-8"))
+    assert (verdict["leader"], verdict["claims"]) == (None, [])
 
 
 def test_edited_code_sets_the_last_winner_aside(tmp_path):

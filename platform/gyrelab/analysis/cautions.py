@@ -1,25 +1,26 @@
 """Say what a reader must know before trusting a ranking."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from gyrelab.analysis.centring import Centring
 from gyrelab.analysis.evidence import Evidence
-from gyrelab.analysis.ranks import mean_ranks
+from gyrelab.analysis.ranks import best_ranked
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.significance import can_differ, seeds_needed
 from gyrelab.base.wording import counted, listed
 from gyrelab.results.floors import FLOOR
 
 
-def cautions(study: Evidence) -> list[str]:
+def cautions(study: Evidence, centring: Centring) -> list[str]:
     scores = study.scores
     if not len(scores.trials):
         return []
     last = "They rank last, and are left out of means and deviations."
     sentences = [
         _beaten_optimum(scores),
-        _centring(study),
+        _grown_by_hand(study),
+        centring.caution(),
         _trials_that(scores, scores.failed, "failed", last),
         _trials_that(
             scores, np.isnan(scores.value) & ~scores.failed, "found no feasible point", last
@@ -53,44 +54,13 @@ def _beaten_optimum(scores: Scores) -> str:
     )
 
 
-def _centring(study: Evidence) -> str:
-    scores = study.scores
-    centred = pd.Series(scores.column("centred")).groupby(scores.case).median().apply(np.ceil)
-    count, unknown, total = int((centred == 1).sum()), int(centred.isna().sum()), len(centred)
-    if unknown == total:
-        return "Whether the optima are centred is not known; centred ones flatter some algorithms."
-    if count and count + unknown == total:
-        return (
-            f"All {'known ' if unknown else ''}optima are centred, at or beside the origin or the "
-            "middle of the box. That flatters algorithms which drift there: run again with "
-            "shift=0.2 before trusting these results."
-        )
-    rest = f" For {counted(unknown, 'problem')}, it is not known." if unknown else ""
-    if not count:
-        return f"None of the {'known ' if unknown else ''}optima is centred.{rest}"
-    sentence = (
-        f"The optimum is centred in {count:,} of the {total:,} problems, which flatters "
-        f"algorithms that drift to the middle.{rest}"
-    )
-    off_centre = np.isin(np.arange(len(scores.cases)), centred.index[centred == 0])
-    ranks = mean_ranks(scores, np.where(off_centre[:, None], study.ranks, np.nan))
-    if (~np.isnan(ranks)).sum() > 1:
-        sentence += f" Where it is off centre, {_best(pd.Series(ranks, scores.algorithms))}."
-    return sentence
-
-
-def _best(ranks: pd.Series) -> str:
-    first = ranks.index[ranks == ranks.min()]
-    return f"{listed(first, 3)} {'has' if len(first) == 1 else 'share'} the best mean rank"
-
-
 def _weighting(study: Evidence) -> str:
     ranks = study.ranking.set_index("algorithm")["mean_rank_by_problem"]
-    if study.leader is None or ranks[study.leader] == ranks.min():
+    if study.first is None or ranks[study.first] == ranks.min():
         return ""
     return (
         "Each function counts once in the mean rank, however many dimensions or shifts it ran at. "
-        f"If each of those counts instead, {_best(ranks)}."
+        f"If each of those counts instead, {best_ranked(ranks)}."
     )
 
 
@@ -190,6 +160,8 @@ def _missing_trials(study: Evidence) -> str:
     if missing:
         total = missing + len(study.scores.trials)
         return f"The study is incomplete: it lacks {missing:,} of its {total:,} trials."
+    if study.scores.looks > 1:
+        return ""
     counts = np.ma.masked_equal(study.scores.counts, 0)
     if uneven := int((counts.min(axis=1) != counts.max(axis=1)).sum()):
         return f"The algorithms have unequal numbers of trials on {counted(uneven, 'problem')}."
@@ -202,7 +174,7 @@ def _unranked(study: Evidence) -> str:
     if absent:
         sentences.append(f"The ranking leaves out {listed(absent, 6)}, for lack of any trial.")
     left_out = scores.cases["label"].drop(study.ranked_cases.index)
-    if len(left_out) and study.leader is not None:
+    if len(left_out) and study.first is not None:
         sentences.append(
             f"The ranking leaves out {counted(len(left_out), 'problem')} on which not every "
             f"algorithm has a result: {'; '.join(left_out[:4])}{'; …' * (len(left_out) > 4)}."
@@ -228,8 +200,8 @@ def _unequal_evaluations(study: Evidence) -> str:
         f"The algorithms had unequal numbers of evaluations on {(ratios > 1).sum():,} of "
         f"{counted(len(ratios), 'problem')}, up to {most} against {least}."
     )
-    if len(study.ranks_by_budget) and study.leader is not None:
-        sentence += f" With all cut to the fewest, {_best(study.ranks_by_budget.iloc[-1])}."
+    if len(study.ranks_by_budget) and study.first is not None:
+        sentence += f" With all cut to the fewest, {best_ranked(study.ranks_by_budget.iloc[-1])}."
     return sentence
 
 
@@ -243,12 +215,30 @@ def _few_seeds(study: Evidence) -> str:
         )
     if algorithms < 2:
         return ""
-    pairs = algorithms * (algorithms - 1) // 2
-    if can_differ(seeds, pairs) or (study.pairwise["outcome"] != "tie").any():
+    pairs = study.scores.looks * algorithms * (algorithms - 1) // 2
+    cases = int(counts.any(axis=1).sum())
+    if can_differ(seeds, pairs * cases) or study.claims.problem.side.any():
+        return ""
+    sentence = (
+        f"{seeds} seeds are too few for a significant difference on any single problem: "
+        f"{algorithms:,} algorithms{f' on {cases:,} problems' * (cases > 1)} need "
+        f"{seeds_needed(pairs * cases)} or more."
+    )
+    if cases > 1 and not (study.scores.has_own_streams or can_differ(seeds, pairs)):
+        sentence += (
+            f" Over all problems they need {seeds_needed(pairs)}, since another tool's runs may "
+            "share their seeds across problems."
+        )
+    return sentence
+
+
+def _grown_by_hand(study: Evidence) -> str:
+    if not study.earlier_seeds:
         return ""
     return (
-        f"{seeds} seeds are too few for a significant difference on any single problem: "
-        f"{algorithms:,} algorithms need {seeds_needed(pairs)} or more."
+        f"Seeds were added after the verdict at {listed(study.earlier_seeds, 8)} seeds. Each such "
+        "look raises the chance of a false claim above 5%. Confirm on a list of new seeds, or "
+        "use seeds=auto, which allows for its looks."
     )
 
 

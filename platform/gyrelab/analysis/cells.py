@@ -6,7 +6,8 @@ import pandas as pd
 from gyrelab.analysis import samples
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores, score_trials
-from gyrelab.analysis.traces import trace_reader
+from gyrelab.analysis.targets import areas_over_curves, expected_running_times
+from gyrelab.results.floors import FLOOR
 from gyrelab.results.study_results import CELL_COLUMNS
 
 _OF_VALUES = ["best", "worst", "mean", "median", "std"]
@@ -41,10 +42,11 @@ def summarize_scores(scores: Scores) -> pd.DataFrame:
         "median_error": samples.medians(cell, scores.error, size),
         "mean_error": samples.means(cell, scores.error, size),
         "success_rate": share(np.where(known, scores.solved, np.nan)),
-        "expected_running_time": _expected_running_times(scores),
+        "expected_running_time": expected_running_times(scores, [FLOOR])[0][0],
         "evaluations": mean_of_finished("evaluations"),
         "seconds": mean_of_finished("seconds"),
         "failed_evaluations": total("failed_evaluations"),
+        "aocc": samples.means(cell, areas_over_curves(scores), size),
     }
     summary = scores.cells[CELL_COLUMNS].join(pd.DataFrame(columns))
     summary.insert(5, "missing", scores.cells["missing"].astype("int64"))
@@ -61,28 +63,3 @@ def _describe_values(scores: Scores) -> dict[str, Floats]:
         median = samples.quantile(ordered, 0.5)
         table[:, cells] = [best, worst, mean, median, std, *samples.bootstrap(ordered)]
     return dict(zip(_OF_VALUES + _INTERVALS, table, strict=True))
-
-
-def _expected_running_times(scores: Scores) -> Floats:
-    """Divide the evaluations that all trials spent short of the floor by the successes."""
-    traces = trace_reader(scores)
-    if traces is None:
-        return np.full(scores.size, np.nan)
-    spent = scores.column("evaluations")
-    # A failed trial records no evaluations. It pays those of its cell's longest trial.
-    longest = np.zeros(scores.size)
-    np.fmax.at(longest, scores.cell, spent)
-    spent[scores.failed] = longest[scores.cell[scores.failed]]
-
-    success = scores.solved
-    for case in np.unique(scores.case[success]):
-        found = traces[case]
-        hits = np.where(
-            success[found.rows], found.first_hits(scores.cases.at[case, "solved_at"]), np.inf
-        )
-        spent[found.rows] = np.minimum(hits, spent[found.rows])
-    successes = np.bincount(scores.cell[success], minlength=scores.size)
-    total = np.bincount(scores.cell, spent, scores.size)
-    times = np.where(successes > 0, total / np.maximum(successes, 1), np.inf)
-    defined = (scores.counts > 0) & scores.cases["has_optimum"].to_numpy()[:, None]
-    return np.where(defined.ravel(), times, np.nan)

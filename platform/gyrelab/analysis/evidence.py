@@ -5,7 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from gyrelab.analysis import anytime
+from gyrelab.analysis import anytime, targets
+from gyrelab.analysis.claims import Claims
 from gyrelab.analysis.pairs import seen_by
 from gyrelab.analysis.ranks import Friedman
 from gyrelab.analysis.scores import Scores
@@ -14,12 +15,15 @@ from gyrelab.analysis.scores import Scores
 @dataclass(frozen=True, eq=False, repr=False)
 class Evidence:
     scores: Scores
+    merits: Scores  # the same, with speed deciding among the trials that reach the optimum
+    claims: Claims
     summary: pd.DataFrame  # a row a cell
     ranking: pd.DataFrame  # a row an algorithm, the best first
     ranks: pd.DataFrame  # a row a problem and dimension, a column an algorithm
     pairwise: pd.DataFrame  # a row a problem, dimension and pair with two trials or more each
     head_to_head: pd.DataFrame  # a row a pair
     friedman: Friedman | None  # None with fewer than three algorithms or two functions
+    earlier_seeds: tuple[int, ...] = ()  # the counts at which its user saw a verdict before
 
     @property
     def ranked(self) -> pd.Series:
@@ -27,8 +31,8 @@ class Evidence:
         return self.ranking.set_index("algorithm")["mean_rank"].dropna()
 
     @property
-    def leader(self) -> str | None:
-        """The algorithm of best mean rank; of several, the first in the study."""
+    def first(self) -> str | None:
+        """The algorithm of best mean rank; of several, the first in the study. It may not lead."""
         return next(iter(self.ranked.index), None)
 
     @cached_property
@@ -42,6 +46,10 @@ class Evidence:
     @cached_property
     def ecdf(self) -> pd.DataFrame:
         return anytime.target_ecdf(self.scores)
+
+    @cached_property
+    def running_times(self) -> pd.DataFrame:
+        return targets.running_times(self.scores)
 
     def tests_of(self, algorithm: str) -> pd.DataFrame:
         """Give an algorithm's rows of `pairwise`, all from its side."""

@@ -1,21 +1,27 @@
-"""Compare algorithms two at a time: on each problem, and over all of them."""
+"""Compare algorithms two at a time, by the tests that papers print. The verdict has its own."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 from gyrelab.analysis import significance
 from gyrelab.analysis.ranks import Friedman, by_function
-from gyrelab.analysis.samples import Floats, Integers, blocks
+from gyrelab.analysis.samples import Floats, Integers, blocks, midranks
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.significance import ALPHA, RankSum, holm
 
 MAX_FOR_ALL_PAIRS = 40  # with more algorithms, only the leader and random search meet the rest
 
-_OPPOSITE_COLUMNS = [("algorithm", "opponent"), ("wins", "losses"), ("better", "worse")]
+_OPPOSITE_COLUMNS = [
+    ("algorithm", "opponent"),
+    ("wins", "losses"),
+    ("better", "worse"),
+    ("r_plus", "r_minus"),
+]
 _OPPOSITE_OUTCOMES = {"win": "loss", "loss": "win", "tie": "tie"}
 
 
@@ -37,7 +43,7 @@ def choose_pairs(scores: Scores, leader: int) -> Pairs:
 
 
 def compare_pairs(
-    scores: Scores, pairs: Pairs, mean_rank: Floats, test: Friedman | None
+    scores: Scores, merits: Scores, pairs: Pairs, mean_rank: Floats, test: Friedman | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give a table with a row a case and pair, and one with a row a pair."""
     rank_sum, signed_p = _test_cases(scores, pairs)
@@ -58,10 +64,8 @@ def compare_pairs(
     )
 
     sizes = scores.counts.astype(float)
-    # Shifts or budgets of one function at one dimension share their random streams.
-    streams = scores.cases.groupby(["function", "dimension"], dropna=False).ngroup().to_numpy()
     pooled_p, a12 = significance.stratified_rank_sum(
-        rank_sum, sizes[:, pairs.first], sizes[:, pairs.second], streams
+        rank_sum, sizes[:, pairs.first], sizes[:, pairs.second], streams_of(scores)
     )
     overall = pd.DataFrame(
         {
@@ -73,8 +77,9 @@ def compare_pairs(
             "a12": a12,
             "stratified_p": pooled_p,
             "stratified_holm": holm(pooled_p, pairs.untested),
-            **_sign_tests(scores, pairs),
+            **_sign_tests(merits, pairs),
             **_post_hoc_tests(pairs, mean_rank, test),
+            **_signed_ranks_over_problems(scores, pairs),
         }
     )
     return of_cases.reset_index(drop=True), overall
@@ -84,9 +89,10 @@ def seen_by(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     """Select an algorithm's rows from either table, turned so that it is always `algorithm`."""
     swaps = dict(_OPPOSITE_COLUMNS) | {b: a for a, b in _OPPOSITE_COLUMNS}
     turned = table[table["opponent"] == algorithm].rename(columns=swaps)
-    turned["a12"] = 1 - turned["a12"]
-    if "outcome" in turned:
-        turned["outcome"] = turned["outcome"].map(_OPPOSITE_OUTCOMES)
+    for name in {"a12", "study_a12"}.intersection(turned):
+        turned[name] = 1 - turned[name]
+    for name in {"outcome", "claim", "study_claim", "functions_claim"}.intersection(turned):
+        turned[name] = turned[name].map(_OPPOSITE_OUTCOMES)
     if "rank_lead" in turned:
         turned["rank_lead"] = 0.0 - turned["rank_lead"]
     parts = [table[table["algorithm"] == algorithm], turned]
@@ -94,41 +100,62 @@ def seen_by(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     return rows[table.columns].sort_index().reset_index(drop=True)
 
 
-def _test_cases(scores: Scores, pairs: Pairs) -> tuple[RankSum, Floats]:
-    found = np.full((5, len(scores.cases), len(pairs.first)), np.nan)
+def streams_of(scores: Scores) -> Integers:
+    """Number the cases. Shifts or budgets of a function at one dimension share random streams."""
+    groups = scores.cases.groupby(["function", "dimension"], dropna=False).ngroup()
+    return np.asarray(groups, dtype=np.intp)
+
+
+def testable(scores: Scores, pairs: Pairs) -> NDArray[np.bool_]:
     enough = scores.counts > 1
-    testable = enough[:, pairs.first] & enough[:, pairs.second]
-    for cases, by_seed in _by_seed(scores) if testable.any() else ():
-        case, pair = np.nonzero(testable[cases])
-        for rows in blocks(len(case), 4 * by_seed.shape[2]):
-            first = by_seed[case[rows], pairs.first[pair[rows]]]
-            second = by_seed[case[rows], pairs.second[pair[rows]]]
-            found[:4, cases[case[rows]], pair[rows]] = significance.rank_sum(first, second)
-            found[4, cases[case[rows]], pair[rows]] = significance.signed_rank(first, second)
-    return RankSum(*found[:4]), found[4]
+    return enough[:, pairs.first] & enough[:, pairs.second]
 
 
-def _by_seed(scores: Scores) -> Iterator[tuple[Integers, Floats]]:
-    """Lay out cases with equally many seeds by case, algorithm and seed; NaN if no trial ran."""
-    seed = pd.Series(pd.factorize(scores.trials["seed"], use_na_sentinel=False)[0])
-    repeat = seed.groupby([scores.cell, seed]).cumcount()  # a joined table may repeat a seed
-    keys = (seed + repeat * len(seed)).groupby(scores.case)
-    place = keys.rank(method="dense").to_numpy(dtype=int) - 1
-    widths = keys.transform("nunique").to_numpy()
-    for width in np.unique(widths):
-        rows = widths == width
-        cases, case = np.unique(scores.case[rows], return_inverse=True)
+def paired_samples(
+    scores: Scores, pairs: Pairs, place: Integers
+) -> Iterator[tuple[Integers, Integers, Floats, Floats]]:
+    """Give cases, pairs and both samples, in blocks, wherever each has two trials.
+
+    A sample is a row with each trial at its `place`, and NaN where none is.
+    """
+    wanted = testable(scores, pairs)
+    widths = pd.Series(place + 1).groupby(scores.case).transform("max").to_numpy()
+    for width in np.unique(widths) if wanted.any() else ():
+        trials = widths == width
+        cases, row = np.unique(scores.case[trials], return_inverse=True)
         table = np.full((len(cases), len(scores.algorithms), width), np.nan)
-        table[case, scores.algorithm[rows], place[rows]] = scores.score[rows]
-        yield cases, table
+        table[row, scores.algorithm[trials], place[trials]] = scores.score[trials]
+        row, pair = np.nonzero(wanted[cases])
+        for block in blocks(len(row), 8 * width):
+            at, both = row[block], pair[block]
+            yield cases[at], both, table[at, pairs.first[both]], table[at, pairs.second[both]]
 
 
-def _sign_tests(scores: Scores, pairs: Pairs) -> dict[str, Floats | Integers]:
-    """Count the functions on which each has the better median, whoever else took part."""
+def functions_ahead(scores: Scores, pairs: Pairs) -> tuple[Integers, Integers, Integers]:
+    """Count the functions on which the first has the better, the same and the worse median."""
     first, second = scores.medians[:, pairs.first], scores.medians[:, pairs.second]
     ahead = np.select([first < second, first > second, first == second], [1, -1, 0], np.nan)
     ahead = by_function(scores, ahead)
-    better, equal, worse = (holds.sum(axis=0) for holds in (ahead > 0, ahead == 0, ahead < 0))
+    return (ahead > 0).sum(axis=0), (ahead == 0).sum(axis=0), (ahead < 0).sum(axis=0)
+
+
+def _test_cases(scores: Scores, pairs: Pairs) -> tuple[RankSum, Floats]:
+    found = np.full((5, len(scores.cases), len(pairs.first)), np.nan)
+    for case, pair, first, second in paired_samples(scores, pairs, _places_by_seed(scores)):
+        found[:4, case, pair] = significance.rank_sum(first, second)
+        found[4, case, pair] = significance.signed_rank(first, second)
+    return RankSum(*found[:4]), found[4]
+
+
+def _places_by_seed(scores: Scores) -> Integers:
+    seed = pd.Series(pd.factorize(scores.column("seed"), use_na_sentinel=False)[0])
+    repeat = seed.groupby([scores.cell, seed]).cumcount()  # a joined table may repeat a seed
+    places = (seed + repeat * len(seed)).groupby(scores.case).rank(method="dense")
+    return np.asarray(places, dtype=np.intp) - 1
+
+
+def _sign_tests(merits: Scores, pairs: Pairs) -> dict[str, Floats | Integers]:
+    better, equal, worse = functions_ahead(merits, pairs)
     p = np.where(better + equal + worse > 0, significance.sign_test(better, worse), np.nan)
     adjusted = holm(p, pairs.untested)
     return {"better": better, "equal": equal, "worse": worse, "sign_p": p, "sign_holm": adjusted}
@@ -142,3 +169,18 @@ def _post_hoc_tests(pairs: Pairs, mean_rank: Floats, test: Friedman | None) -> d
         differs = test.significant & (np.abs(lead) > test.critical_difference)
     adjusted = holm(p, pairs.untested)
     return {"rank_lead": lead, "rank_p": p, "rank_holm": adjusted, "nemenyi": differs}
+
+
+def _signed_ranks_over_problems(scores: Scores, pairs: Pairs) -> dict[str, Floats]:
+    """Wilcoxon's test on the problems' means, with ties split evenly, as in Demšar (2006)."""
+    first, second = scores.means[:, pairs.first].T, scores.means[:, pairs.second].T
+    with np.errstate(invalid="ignore", over="ignore"):
+        gains = np.where(first == second, 0.0, second - first)
+    # Differences of printed figures tie, though their last bits do not.
+    mantissa, exponent = np.frexp(gains)
+    gains = np.ldexp(mantissa.round(10), exponent)
+    ranks = np.nan_to_num(midranks(np.abs(gains)))
+    plus, minus = ((ranks * ((side > 0) + (side == 0) / 2)).sum(axis=1) for side in (gains, -gains))
+    p = significance.signed_rank(gains, np.zeros_like(gains))
+    adjusted = holm(p, pairs.untested)
+    return {"r_plus": plus, "r_minus": minus, "wilcoxon_p": p, "wilcoxon_holm": adjusted}

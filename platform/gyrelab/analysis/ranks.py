@@ -9,7 +9,8 @@ from scipy import stats
 
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores
-from gyrelab.analysis.significance import ALPHA
+from gyrelab.analysis.significance import ALPHA, holm
+from gyrelab.base.wording import listed
 
 _MAX_PERMUTED = 10  # functions, and algorithms
 _PERMUTATIONS = 9999
@@ -29,7 +30,7 @@ class Friedman:
 
     @property
     def p(self) -> float:
-        """The p-value on which the verdict rests."""
+        """The most accurate p-value for a table of this size."""
         return self.iman_davenport_p if self.permutation_p is None else self.permutation_p
 
     @property
@@ -91,15 +92,18 @@ def friedman(blocks: Floats) -> Friedman | None:
     )
 
 
-def cliques(ordered_ranks: Floats, test: Friedman) -> list[tuple[int, int]]:
-    """Give the first and last place of each longest run that the tests cannot tell apart."""
-    reach = test.critical_difference if test.significant else math.inf
-    lasts = ordered_ranks.searchsorted(ordered_ranks + reach, side="right") - 1
-    return [
-        (first, int(last))
-        for first, last in enumerate(lasts)
-        if last > first and (first == 0 or last > lasts[first - 1])
-    ]
+def best_ranked(ranks: pd.Series) -> str:
+    first = ranks.index[ranks == ranks.min()]
+    return f"{listed(first, 3)} {'has' if len(first) == 1 else 'share'} the best mean rank"
+
+
+def against_control(ranks: pd.Series, test: Friedman | None, control: str) -> pd.DataFrame:
+    """Holm's step-down test of each mean rank against a control's, as in Demšar (2006)."""
+    others = ranks.drop(control, errors="ignore")[: None if test and control in ranks else 0]
+    z = (others.to_numpy() - ranks.get(control, np.nan)) / (test.standard_error if test else 1)
+    p = 2 * stats.norm.sf(np.abs(z))
+    columns = {"control": control, "algorithm": others.index, "z": z, "p": p, "holm": holm(p)}
+    return pd.DataFrame(columns).sort_values("p", kind="stable", ignore_index=True)
 
 
 def _permutation_p(centred: Floats) -> float:

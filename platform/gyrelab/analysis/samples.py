@@ -59,6 +59,16 @@ def means(groups: Integers, values: NDArray[Any], count: int) -> Floats:
     return found
 
 
+def midranks(rows: Floats) -> Floats:
+    """Rank along rows. NaN gets no rank, and moves none."""
+    from scipy.stats import rankdata
+
+    absent = np.isnan(rows)
+    ranks = rankdata(np.where(absent, np.inf, rows), axis=1)
+    ranks -= np.where(rows == np.inf, absent.sum(axis=1, keepdims=True) / 2, 0)
+    return np.where(absent, np.nan, ranks)
+
+
 def mean_and_std(ordered: Floats) -> tuple[Floats, Floats]:
     """Equal values give that value and 0 exactly. One value, or an infinite one, gives no std."""
     finite = np.isfinite(ordered).all(axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gyrelab.analysis.samples import Floats, Integers, medians
+from gyrelab.analysis.samples import Floats, Integers, means, medians
 from gyrelab.base.values import normal_name
 from gyrelab.results.floors import FLOOR
 from gyrelab.results.study_results import CELL_COLUMNS
@@ -54,6 +54,20 @@ class Scores:
     @cached_property
     def medians(self) -> Floats:
         return medians(self.cell, self.score, self.size).reshape(self.shape)
+
+    @cached_property
+    def means(self) -> Floats:
+        return means(self.cell, self.score, self.size).reshape(self.shape)
+
+    @property
+    def has_own_streams(self) -> bool:
+        """gyrelab gives each function its own random numbers. Other tools may not."""
+        return {"method", "function", "budget"} <= set(self.trials)
+
+    @cached_property
+    def looks(self) -> int:
+        """At how many numbers of seeds the study could have ended."""
+        return int(np.fmax.reduce(self.column("looks"), initial=1))
 
     @cached_property
     def solved(self) -> NDArray[np.bool_]:

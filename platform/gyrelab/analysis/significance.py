@@ -88,12 +88,12 @@ def signed_rank(first: Floats, second: Floats) -> Floats:
 
 
 def stratified_rank_sum(
-    tests: RankSum, m: Floats, n: Floats, groups: Integers
+    tests: RankSum, m: Floats, n: Floats, groups: Integers, weight: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Pool rank-sum tests of sizes m and n down each column (van Elteren). Give p and A12.
 
     Rows of one group may depend on each other. They are taken as perfectly correlated, which
-    can only overstate the variance.
+    can only overstate the variance. `weight` replaces van Elteren's weights.
     """
 
     def by_group(terms: Floats) -> Floats:
@@ -103,11 +103,11 @@ def stratified_rank_sum(
 
     tested = ~np.isnan(tests.p)
     informative = tested & (tests.variance > 0)
-    weight = np.where(tested, m * n / (m + n + 1), 0.0)
+    weight = np.where(tested, m * n / (m + n + 1) if weight is None else weight, 0.0)
     excess = np.nansum(weight * (tests.a12 - 0.5), axis=0)
     spread = np.linalg.norm(by_group(weight * np.sqrt(tests.variance)), axis=0)
-    continuity = by_group(0.5 * tests.step / (m + n + 1)).max(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
+        continuity = by_group(0.5 * tests.step * weight / (m * n)).max(axis=0)
         p = np.minimum(1.0, 2 * stats.norm.sf((np.abs(excess) - continuity) / spread))
         a12 = 0.5 + excess / weight.sum(axis=0)
     own = np.where(informative, tests.p, 1.0).min(axis=0, initial=1.0)

@@ -8,51 +8,49 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis import ranks
-from gyrelab.analysis.cautions import cautions
 from gyrelab.analysis.cells import summarize_scores
+from gyrelab.analysis.claims import Claims, find_claims
 from gyrelab.analysis.evidence import Evidence
-from gyrelab.analysis.pairs import choose_pairs, compare_pairs
+from gyrelab.analysis.judging import judge
+from gyrelab.analysis.pairs import choose_pairs, compare_pairs, testable
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores, score_trials
-from gyrelab.analysis.verdict import findings
+from gyrelab.analysis.speed import with_speed
+from gyrelab.analysis.verdict import Verdict
 
 
 class Analysis(Evidence):
-    """A study's statistics, and what they say in plain sentences."""
+    """A study's statistics, and the verdict on them."""
 
     @cached_property
-    def findings(self) -> list[str]:
-        """Who leads, who cannot be told apart, and who fails to beat random search."""
-        return findings(self)
+    def verdict(self) -> Verdict:
+        return judge(self)
 
-    @cached_property
-    def cautions(self) -> list[str]:
-        """What limits the findings: centred optima, failures, unequal evaluations, few seeds."""
-        return cautions(self)
-
-    @property
-    def verdict(self) -> list[str]:
-        return self.findings + self.cautions
-
-    def with_findings(self, sentences: Sequence[str]) -> "Analysis":
+    def with_verdict(self, verdict: Verdict) -> "Analysis":
         """Give the same statistics under a command's own conclusions."""
         other = replace(self)
-        vars(other)["findings"] = list(sentences)  # where cached_property looks first
+        vars(other)["verdict"] = verdict  # where cached_property looks first
         return other
 
 
-def analyze(trials: pd.DataFrame, missing: pd.DataFrame | None = None) -> Analysis:
+def analyze(
+    trials: pd.DataFrame, missing: pd.DataFrame | None = None, earlier_seeds: Sequence[int] = ()
+) -> Analysis:
     """Analyse a trials table. `missing` names the trials of the study that have not run."""
     scores = score_trials(trials, missing)
-    of_cases = ranks.rank_cases(scores.medians)
+    merits = with_speed(scores)
+    of_cases = ranks.rank_cases(merits.medians)
     mean_rank = ranks.mean_ranks(scores, of_cases)
     friedman = ranks.friedman(ranks.by_function(scores, of_cases))
     order = np.lexsort((~scores.counts.any(axis=0), mean_rank))
     pairs = choose_pairs(scores, leader=int(order[0]) if len(order) else 0)
-    pairwise, head_to_head = compare_pairs(scores, pairs, mean_rank, friedman)
+    pairwise, head_to_head = compare_pairs(scores, merits, pairs, mean_rank, friedman)
+    claims = find_claims(merits, pairs)
     ranking = _ranking(scores, of_cases, mean_rank, None if pairs.untested else head_to_head)
     return Analysis(
         scores=scores,
+        merits=merits,
+        claims=claims,
         summary=summarize_scores(scores),
         ranking=ranking.iloc[order].reset_index(drop=True),
         ranks=pd.DataFrame(
@@ -60,10 +58,27 @@ def analyze(trials: pd.DataFrame, missing: pd.DataFrame | None = None) -> Analys
             index=pd.MultiIndex.from_frame(scores.cases[["problem", "dimension"]]),
             columns=scores.algorithms,
         ),
-        pairwise=pairwise,
-        head_to_head=head_to_head,
+        pairwise=pairwise.assign(**_claims_by_problem(scores, claims)),
+        head_to_head=head_to_head.assign(**_claims_overall(claims)),
         friedman=friedman,
+        earlier_seeds=tuple(earlier_seeds),
     )
+
+
+def _claims_by_problem(scores: Scores, claims: Claims) -> dict[str, np.ndarray]:
+    tested = testable(scores, claims.pairs)
+    return {"claim": claims.problem.outcomes[tested], "claim_p": claims.problem.p[tested]}
+
+
+def _claims_overall(claims: Claims) -> dict[str, np.ndarray]:
+    return {
+        "study_claim": claims.study.outcomes,
+        "study_p": claims.study.p,
+        "study_a12": claims.a12,
+        "functions_claim": claims.functions.outcomes,
+        "functions_p": claims.functions.p,
+        "withheld": np.select([claims.disputed, claims.circular], ["disputed", "circular"], ""),
+    }
 
 
 def _ranking(

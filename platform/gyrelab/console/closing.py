@@ -32,7 +32,7 @@ def show_verdict(terminal: Terminal, analysis: Analysis) -> None:
         ]
         terminal.table(rows, left_columns=1)
     terminal.say()
-    terminal.bullets(analysis.verdict)
+    terminal.bullets(analysis.verdict.sentences)
 
 
 def show_failures(terminal: Terminal, trials: pd.DataFrame) -> None:

@@ -50,15 +50,14 @@ def _gains(orders: int, number: int) -> Claim:
             bests = np.log10([plain.min(), improved.min()])
             by_mean, by_best = means[0] - means[1], bests[0] - bests[1]
         best = "its best run is exact" if by_best == np.inf else f"{by_best:.1f} by best run"
-        holds_by_mean = bool(by_mean >= orders - 2)
-        holds = holds_by_mean or bool(by_best >= orders - 2)
-        note = "Only the best run gains that much." if holds and not holds_by_mean else ""
+        holds = bool(by_mean >= orders - 2)
+        note = "Only the best run gains that much." * bool(not holds and by_best >= orders - 2)
         return Outcome(f"{by_mean:.1f} by mean; {best}", holds, note)
 
     return Claim(
         f"clssa gains orders of magnitude over sparrow on f{number}",
         str(orders),
-        Rule("It gains at most two orders fewer, by the mean error or by the best run's.", apply),
+        Rule("The mean error gains at most two orders fewer.", apply),
     )
 
 
@@ -108,7 +107,7 @@ _OF_COMPARISON = [
     Claim(
         "clssa converges faster than sparrow",
         "23 of 23",
-        rules.ahead_early(21, "clssa", "sparrow", _ALL, 1500),
+        rules.converges_faster(21, "clssa", "sparrow", _ALL),
     ),
     *(
         Claim(

@@ -51,9 +51,10 @@ class Sample:
     def seconds(self) -> Values:
         return self._column("seconds")
 
-    def values_after(self, evaluations: int) -> Values:
+    def values_after(self, evaluations: float) -> Values:
         traces = zip(self.trials["trace_evaluations"], self.trials["trace_values"], strict=True)
-        return np.array([v[np.searchsorted(at, evaluations, "right") - 1] for at, v in traces])
+        spent = max(evaluations, 1)
+        return np.array([v[np.searchsorted(at, spent, "right") - 1] for at, v in traces])
 
     def evaluations_to(self, value: float) -> Values:
         """Count what each trial spent to reach a value; infinite if it never did."""

@@ -107,7 +107,7 @@ _OF_TABLE_2 = [
     Claim(
         "hpso_ssm converges faster than pso",
         "on almost every function",
-        rules.ahead_early(20, "hpso_ssm", "pso", _CASES, 1500),
+        rules.converges_faster(20, "hpso_ssm", "pso", _CASES),
     ),
     *(_figure(2, "hpso_ssm", number, 30, row[1]) for number, row in TABLE_2.items()),
     *(_figure(2, "pso", number, 30, row[0]) for number, row in TABLE_2.items()),

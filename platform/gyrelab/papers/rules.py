@@ -19,6 +19,7 @@ from gyrelab.papers.paper import Outcome, Rule
 
 ZERO = 1e-8  # as in every report, what is smaller counts as 0
 _PUBLISHED_RUNS = 30
+_STAGES = (0.05, 0.1, 0.2, 0.3, 0.5)
 
 
 def same_mean(algorithm: str, case: Case, mean: float, deviation: float) -> Rule:
@@ -132,19 +133,26 @@ def wins_more(first: str, second: str, cases: Sequence[Case], floor: float = ZER
     )
 
 
-def ahead_early(
-    count: int, first: str, second: str, cases: Sequence[Case], evaluations: int
-) -> Rule:
-    def apply(evidence: Evidence) -> Outcome:
-        def median(algorithm: str, case: Case) -> float:
-            return float(np.median(evidence(algorithm, case).values_after(evaluations)))
+def converges_faster(count: int, first: str, second: str, cases: Sequence[Case]) -> Rule:
+    """The papers draw each algorithm's mean best so far, and say that one curve runs lower."""
 
-        ours = sum(not is_lower(median(second, case), median(first, case)) for case in cases)
+    def is_ahead(evidence: Evidence, case: Case) -> bool:
+        samples = evidence(first, case), evidence(second, case)
+        budget = min(sample.trials["evaluations"].min() for sample in samples)
+        ours, theirs = (
+            [mean_and_deviation(sample.values_after(share * budget))[0] for share in _STAGES]
+            for sample in samples
+        )
+        ahead, behind = sum(map(is_lower, ours, theirs)), sum(map(is_lower, theirs, ours))
+        return ahead > behind
+
+    def apply(evidence: Evidence) -> Outcome:
+        ours = sum(is_ahead(evidence, case) for case in cases)
         return Outcome(f"{ours} of {len(cases)}", ours >= count)
 
     return Rule(
-        f"After {evaluations:,} evaluations, its median is no higher on at least {count} "
-        "functions.",
+        f"On at least {count} functions, its mean best so far is lower more often than it is "
+        "higher, at 5, 10, 20, 30 and 50% of the evaluations.",
         apply,
     )
 

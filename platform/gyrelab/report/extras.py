@@ -1,6 +1,6 @@
 """What a command such as `audit` adds to a study's outputs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -15,3 +15,5 @@ class Extras:
     texts: dict[str, str] = field(default_factory=dict)  # by file name
     metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
     findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay
+    is_tested: bool = True  # if not, those findings take the place of its claims too
+    may_lead: Collection[str] = ()  # those whose lead agrees with those findings

@@ -10,6 +10,7 @@ from gyrelab.analysis.designs import best_designs
 from gyrelab.analysis.study import Analysis, analyze
 from gyrelab.base.wording import counted, listed
 from gyrelab.report import study_tables as tables
+from gyrelab.report.customary import customary_sections, running_time_sections
 from gyrelab.report.designs import design_sections
 from gyrelab.report.figures import study_figures
 from gyrelab.report.page import Section, Table, write_page
@@ -24,13 +25,17 @@ _METHOD = (
     "tie; that floor is lower for a problem in small units. "
     "Elsewhere they are compared by their best value. Results within a relative 1e-12 of the "
     "best on their problem tie with it. Failed and infeasible trials count as the worst, and "
-    "missing ones are left out.",
+    "missing ones are left out. Of trials that reach the optimum, the one that needs fewer "
+    "evaluations is the better.",
     "On each problem, algorithms are ranked by their median. The dimensions and shifts of one "
     "function are not independent evidence, so its ranks are averaged first: each function counts "
     "once in a mean rank and in every test over functions.",
-    "Tests over seeds ask whether a result would hold if this study ran again. Tests over "
-    "functions ask whether it would hold on other functions like these. All are two-sided, at the "
-    "5% level. That two algorithms cannot be told apart does not show that they are equal.",
+    "The verdict makes claims in three scopes: on one problem, on these problems together, and on "
+    "problems like these. The first two ask whether a result would hold for other seeds, and allow "
+    "for unequal spreads. The third also asks for a sign test over functions. Each scope has "
+    "Holm's correction over all its comparisons, so among equal algorithms the chance of any claim "
+    "in it is at most 5%. That two algorithms cannot be told apart does not show that they are "
+    "equal.",
 )
 
 
@@ -43,18 +48,20 @@ def write_report(
     """Write the report, with `sections` placed after the verdict unless they lead."""
     analysis = analysis or analyze(results.trials, results.missing)
     view = View(analysis)
-    verdict = Section("Verdict", analysis.findings, cautions=analysis.cautions + view.omissions)
+    cautions = analysis.verdict.cautions + view.omissions
+    verdict = Section("Verdict", analysis.verdict.findings, cautions=cautions)
     page = sorted([verdict, *sections], key=lambda section: not section.leads)
     page += design_sections(best_designs(analysis.scores))
     if failures := tables.failure_table(analysis):
         page.append(Section("Failed trials", tables=failures))
     page += [Section(title, figures=figures) for title, figures in study_figures(view).items()]
     if len(analysis.ranked) > 1:
-        overall = [tables.ranking_table(analysis), *tables.friedman_table(analysis)]
-        page.append(Section("Ranking and tests", tables=overall + tables.head_to_head_tables(view)))
+        overall = [tables.ranking_table(analysis), *tables.head_to_head_tables(view)]
+        page += [Section("Ranking and tests", tables=overall), *customary_sections(analysis)]
     if len(analysis.summary):
         of_problems, notes = tables.problem_tables(view)
         page.append(Section("Tables by problem", notes, of_problems))
+    page += running_time_sections(view)
     page.append(Section("Method", [*_METHOD, *_not_shown(analysis)], listings=listings(results)))
     return write_page(
         path,

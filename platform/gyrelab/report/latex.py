@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis import samples
+from gyrelab.analysis.ranks import against_control
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import ROUNDING, Scores
 from gyrelab.analysis.significance import ALPHA
 from gyrelab.analysis.study import Analysis
-from gyrelab.base.errors import InputError, unknown
+from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
-from gyrelab.base.wording import counted
+from gyrelab.base.wording import counted, p_value
 from gyrelab.report.latex_layout import PREAMBLE, LatexTable, TableRow, document, floats
 from gyrelab.report.latex_text import escape, number, unprintable
 
@@ -32,15 +33,15 @@ def write_latex(
     scores = analysis.scores
     if not len(scores.trials):
         raise InputError("no trial has run, so there is no table to write")
-    if reference is not None and reference not in scores.algorithms:
-        raise unknown("algorithm", reference, scores.algorithms, "for reference=")
-    means = _MeansTable(analysis, reference or analysis.leader)
+    means = _MeansTable(analysis, reference or analysis.first)
     tables = [_ranking_table(analysis), means.build("values", scores.value)]
+    if len(analysis.ranked) > 1:
+        tables.append(_tests_table(analysis, reference or str(analysis.first)))
     known = ~np.isnan(scores.error)
     if (scores.error[known] != scores.value[known]).any():
         tables.append(means.build("errors", scores.error))
     bodies = {table.name: floats(table) for table in tables}
-    texts = {"tables": document(list(bodies.values()), [*notices, *analysis.verdict])}
+    texts = {"tables": document(list(bodies.values()), [*notices, *analysis.verdict.sentences])}
     texts |= {name: f"{PREAMBLE}\n{body}" for name, body in bodies.items()}
     for name, text in texts.items():
         write_atomically(folder / f"{name}.tex", text.encode("ascii"))
@@ -74,14 +75,13 @@ def _ranking_table(analysis: Analysis) -> LatexTable:
         caption += " A function counts once, however many dimensions and conditions it has."
     if len(analysis.pairwise) and ranking["wins"].notna().all():
         counts += ["wins", "ties", "losses"]
-        caption += " Wins, ties and losses count rank-sum tests against all others on each problem."
+        caption += (
+            " Wins, ties and losses count rank-sum tests against all others on each problem, not "
+            "corrected across problems."
+        )
     counts += [name for name in ("failed", "infeasible") if ranking[name].any()]
     if test := analysis.friedman:
-        caption += (
-            f" Friedman's test {'finds' if test.significant else 'does not find'} a difference "
-            f"at $\\alpha = {ALPHA}$; Nemenyi's critical difference is "
-            f"{test.critical_difference:.2f}."
-        )
+        caption += f" Friedman's test: $p {_p_value(test.p)}$."
     rows = [
         TableRow(
             name if short[name] == name else f"{short[name]}: {name}",
@@ -91,6 +91,45 @@ def _ranking_table(analysis: Analysis) -> LatexTable:
     ]
     headings = [name.replace("_", " ").capitalize() for name in ["mean_rank", *counts]]
     return LatexTable("ranking", caption, "Algorithm", headings, rows, [])
+
+
+def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
+    short, verdict = _short_names(analysis.scores.algorithms), analysis.verdict
+    record = analysis.record_of(reference).set_index("opponent")
+    control = against_control(analysis.ranked, analysis.friedman, reference).set_index("algorithm")
+
+    def outcome(name: str) -> str:
+        wins, loses = (reference, name) in verdict.beaten, (name, reference) in verdict.beaten
+        return "better" if wins else "worse" if loses else r"$\approx$"
+
+    def p(value: float) -> str:
+        return "--" if np.isnan(value) else f"${_p_value(value).removeprefix('= ')}$"
+
+    rows = [
+        TableRow(
+            short[name],
+            [
+                outcome(name),
+                *(p(row[column]) for column in ("study_p", "functions_p")),
+                *(f"{row[column]:g}" for column in ("r_plus", "r_minus")),
+                p(row["wilcoxon_p"]),
+                p(control["holm"].get(name, np.nan)),
+            ],
+        )
+        for name, row in record.iterrows()
+    ]
+    headings = ["Verdict", "$p$, seeds", "$p$, functions", "$R^+$", "$R^-$", "$p$, Wilcoxon"]
+    caption = (
+        f"{escape(short[reference])} against each opponent. The verdict rests on a rank test over "
+        "seeds and a sign test over functions, with Holm's correction over all pairs "
+        f"($\\alpha = {ALPHA}$). Beside it stand Wilcoxon's signed-rank test on the problems' "
+        "means, uncorrected, and Holm's test of mean ranks against it as the control."
+    )
+    return LatexTable("tests", caption, "Opponent", [*headings, "$p$, Holm"], rows, [])
+
+
+def _p_value(p: float) -> str:
+    return p_value(p).removeprefix("p ")
 
 
 def _two_decimals(value: float) -> str:
@@ -191,7 +230,8 @@ class _MeansTable:
             sentences.append(
                 rf"$+$, $\approx$, $-$: better than, not told apart from, worse than "
                 f"{escape(self.short[str(self.reference)])} (Wilcoxon rank-sum test, Holm's "
-                f"correction over all pairs on a problem, $\\alpha = {ALPHA}$)."
+                f"correction over all pairs on a problem, not corrected across problems, "
+                f"$\\alpha = {ALPHA}$)."
             )
         if self.is_partial[cases].any():
             sentences.append(

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from gyrelab.analysis.ranks import cliques
 from gyrelab.base.wording import counted
 from gyrelab.report.charts import PANEL, WIDE_PANEL, Series, bar_chart, line_chart
 from gyrelab.report.drawing import Figure
@@ -18,26 +17,18 @@ _MAX_DIMENSIONS = 24
 
 
 def critical_difference(view: View) -> Figure | None:
-    ranked, test = view.analysis.ranked, view.analysis.friedman
+    ranked = view.analysis.ranked
     if len(ranked) < 2:
         return None
     ranks = [(pen, float(ranked[pen.label])) for pen in view.legend]
-    if test is None:
-        caption = (
-            "Rank 1 is best. There is no critical difference: Friedman's test takes at least three "
-            "algorithms and two functions."
-        )
-        panel = rank_diagram(ranks, len(ranked), None, [])
-        return Figure("Mean ranks", [panel], caption, name="mean_ranks")
-    joined = cliques(np.array([rank for _, rank in ranks]), test)
+    groups = view.analysis.verdict.alike_groups([pen.label for pen in view.legend])
     caption = (
-        f"Mean ranks over {test.functions:,} functions; 1 is best. A bar joins algorithms that "
-        "cannot be told apart (Nemenyi's test at the 5% level)."
+        "Mean ranks; 1 is best. A bar joins, at its dots, algorithms that the verdict does not "
+        "tell apart. It comes from each pair's own test, and not from a distance on this axis."
     )
-    if not test.significant:
-        caption += " Friedman's test found no difference, so one bar joins them all."
-    panel = rank_diagram(ranks, len(ranked), test.critical_difference, joined)
-    return Figure("Critical difference", [panel], caption, name="critical_difference")
+    panel = rank_diagram(ranks, len(ranked), groups)
+    name = "critical_difference" if view.analysis.friedman else "mean_ranks"
+    return Figure("Critical-difference diagram", [panel], caption, name=name)
 
 
 def rank_heat_map(view: View) -> Figure | None:
@@ -51,7 +42,8 @@ def rank_heat_map(view: View) -> Figure | None:
         labels = [view.facts[case].label for case in cases]
         panels.append(heat_map("", labels, view.legend, (ranks[cases] - 1) / (count - 1), texts))
         panels[-1].title = "Rank on each problem"
-    caption = "By median result; darker is better. Algorithms that tie share their mean place."
+    caption = "By median result, and by speed where that is the optimum; darker is better. "
+    caption += " Algorithms that tie share their mean place."
     if view.analysis.ranked_cases["function"].duplicated().any():
         caption += " In a mean rank, all rows of one function together count once."
     return Figure("Rank on each problem", panels, caption, name="rank_heat_map")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gyrelab.report.charts import MAX_LABEL_WIDTH, name_at, name_width, titled
 from gyrelab.report.drawing import Dot, Drawing, Path, Text, rectangle, shortened, text_width
 from gyrelab.report.style import GRID, INK, MUTED, PAPER, Pen, shade
 
-_ROW = 19.0
+_ROW, _BAR = 19.0, 9.0
 _SLANT = 40.0  # degrees
 
 
@@ -65,14 +66,13 @@ def heat_map(
 def rank_diagram(
     ranks: Sequence[tuple[Pen, float]],
     algorithms: int,
-    critical_difference: float | None,
-    cliques: Sequence[tuple[int, int]],
+    cliques: Sequence[Sequence[int]],
 ) -> Drawing:
     """Place algorithms, the best first, on an axis of mean ranks; a bar joins each clique."""
     side = 66 + name_width([pen.label for pen, _ in ranks])
     length = 500 if algorithms < 8 or side > 180 else 680
-    left, right, axis = side, side + length, 56.0 if critical_difference else 28.0
-    first_row = axis + 22 + 8 * len(cliques)
+    left, right, axis = side, side + length, 28.0
+    first_row = axis + 22 + _BAR * len(cliques)
     half = math.ceil(len(ranks) / 2)
     drawing = Drawing(right + side, first_row + _ROW * half, "Mean ranks")
 
@@ -83,14 +83,6 @@ def rank_diagram(
     marks = [[(at(rank), axis - 5), (at(rank), axis)] for rank in ticks]
     drawing.add(Path([[(left, axis), (right, axis)], *marks], INK))
     drawing.add(*(Text(at(rank), axis - 9, str(rank), "middle", MUTED) for rank in ticks))
-    if critical_difference:
-        end = min(at(1 + critical_difference), right)
-        ends = [left, end] if critical_difference <= algorithms - 1 else [left]
-        label = f"critical difference {critical_difference:.2f}"
-        drawing.add(
-            Path([[(left, 22), (end, 22)], *([(x, 18), (x, 26)] for x in ends)], INK, width=1.4),
-            Text(left, 13, label + ", longer than the axis" * (len(ends) == 1)),
-        )
     for place, (pen, rank) in enumerate(ranks):
         on_left = place < half
         y = first_row + _ROW * (place if on_left else len(ranks) - 1 - place)
@@ -104,8 +96,11 @@ def rank_diagram(
             name if on_left else name._replace(anchor="start"),
             value,
         )
-    for level, (first, last) in enumerate(cliques):
-        y = axis + 13 + 8 * level
-        bar = [(at(ranks[first][1]) - 1.5, y), (at(ranks[last][1]) + 1.5, y)]
-        drawing.add(Path([bar], INK, width=3.5, tip="These cannot be told apart"))
+    for level, group in enumerate(cliques):
+        y, tip = axis + 13 + _BAR * level, "These cannot be told apart"
+        for first, second in pairwise(group):
+            run = [(at(ranks[first][1]), y), (at(ranks[second][1]), y)]
+            # Thin, where it passes one that does not belong.
+            drawing.add(Path([run], INK, width=3 if second == first + 1 else 0.8, tip=tip))
+        drawing.add(*(Dot(at(ranks[place][1]), y, INK, 3, None, tip) for place in group))
     return drawing

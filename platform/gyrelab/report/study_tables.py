@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.study import Analysis
+from gyrelab.analysis.verdict import FUNCTIONS, STUDY
 from gyrelab.base.wording import counted
 from gyrelab.report.page import Table
 from gyrelab.report.scales import digits_to_tell_apart, number
@@ -21,58 +22,34 @@ def ranking_table(analysis: Analysis) -> Table:
     ranking = analysis.ranking[:MAX_ROWS]
     columns = {
         "Algorithm": ranking["algorithm"],
-        "Mean rank": _texts(ranking["mean_rank"], "{:.2f}".format),
+        "Mean rank": texts(ranking["mean_rank"], "{:.2f}".format),
         "First places": ranking["first_places"],
     }
     caption = "A first place may be shared."
     if analysis.ranked_cases["function"].duplicated().any():
-        columns["Mean rank by problem"] = _texts(ranking["mean_rank_by_problem"], "{:.2f}".format)
+        columns["Mean rank by problem"] = texts(ranking["mean_rank_by_problem"], "{:.2f}".format)
         caption += " The mean rank counts each function once; by problem, each dimension counts."
     if len(analysis.pairwise) and ranking["wins"].notna().all():
         columns |= {name.title(): ranking[name] for name in ("wins", "ties", "losses")}
-        caption += " Wins, ties and losses count rank-sum tests, one a problem and opponent."
+        caption += (
+            " Wins, ties and losses count the marks +, = and −, one a problem and opponent. They "
+            "are not corrected across problems, so chance alone gives a few."
+        )
     for name in ("failed", "infeasible"):
         if ranking[name].any():
             columns[f"{name.title()} trials"] = ranking[name]
     return Table(pd.DataFrame(columns), "Ranking", caption)
 
 
-def friedman_table(analysis: Analysis) -> list[Table]:
-    if (test := analysis.friedman) is None:
-        return []
-    k, n = test.algorithms - 1, test.functions - 1
-    rows = [
-        (f"Friedman's χ², {k} degrees of freedom", test.chi_square, _p(test.chi_square_p)),
-        ("The same, corrected for ties", test.tie_corrected_chi_square, ""),
-        (
-            f"Iman and Davenport's F, {k} and {k * n} degrees of freedom",
-            test.iman_davenport,
-            _p(test.iman_davenport_p),
-        ),
-        ("Nemenyi's critical difference", test.critical_difference, ""),
-    ]
-    basis = "F"
-    if test.permutation_p is not None:
-        rows.insert(3, ("Friedman's χ², by permutation", test.chi_square, _p(test.permutation_p)))
-        basis = "the permutation test, as the table is too small for the approximations"
-    table = pd.DataFrame(rows, columns=["Statistic", "Value", "p"])
-    table["Value"] = _texts(table["Value"], lambda value: f"{value:.2f}".replace("inf", "∞"))
-    caption = (
-        f"Over {test.functions:,} functions. F comes from the χ² without a correction for ties, "
-        f"as in Demšar (2006). The verdict rests on {basis}."
-    )
-    return [Table(table, "Do the ranks differ?", caption)]
-
-
 def head_to_head_tables(view: View) -> list[Table]:
-    """Give the leader's record in the open, and the others' folded."""
+    """Give the first's record in the open, and the others' folded."""
     if len(view.analysis.ranked) < 2:
         return []
     tables = [_record_table(view.analysis, pen.label) for pen in view.legend]
     caption = (
-        "Wins, ties and losses count problems, by the rank-sum test. A12 is the chance that a "
-        "trial beats one of the opponent, a tie counting half. Better, equal and worse count "
-        "functions, by median. Each p has Holm's correction over all pairs of algorithms."
+        "These are the verdict's comparisons, and each p has Holm's correction over all pairs. A12 "
+        "is the chance that a trial beats one of the opponent, a tie counting half. Better, equal "
+        "and worse count functions, by median. Results are mixed where those two disagree."
     )
     return [replace(tables[0], caption=caption, folded=False), *tables[1:]]
 
@@ -82,33 +59,38 @@ def problem_tables(view: View) -> tuple[list[Table], list[str]]:
     analysis, scores = view.analysis, view.scores
     cells = analysis.summary.set_index(scores.cells.index)
     cells["case"], algorithm = np.divmod(cells.index, len(scores.algorithms))
-    cells["score"] = scores.medians[cells["case"], algorithm]
+    cells["score"] = analysis.merits.medians[cells["case"], algorithm]
     cells = cells.sort_values(["case", "score", "median_error"], kind="stable")
     shown = cells[:MAX_ROWS]
     notes = [
         "Best, worst, mean, median and standard deviation are of the objective's value, over the "
         "trials that found a feasible point; the interval is by bootstrap. A success "
-        f"is an error of {scores.solved_at} or less, and ERT the expected evaluations to one. Bold "
-        "marks the best median, with failed and infeasible trials counted as the worst."
+        f"is an error of {scores.solved_at} or less, and ERT the expected evaluations to one. AOCC "
+        "is the area over the convergence curve, from 0 to 1; more is better. Bold "
+        "marks the best median, with failed and infeasible trials counted as the worst, and speed "
+        "deciding among successes."
     ]
     against = pd.DataFrame()
-    if analysis.leader is not None and len(analysis.pairwise):
-        against = _against_leader(analysis, analysis.leader, shown)
+    if analysis.first is not None and len(analysis.pairwise):
+        against = _against_first(analysis, analysis.first, shown)
         notes.append(
-            f"The leader is {analysis.leader}, first over the whole study. The rank-sum test "
-            "decides; the signed-rank test pairs trials by seed. Both have Holm's correction over "
-            "all pairs on the problem. An A12 above 0.5 favours the row."
+            f"Each row is set against {analysis.first}, which has the best mean rank. The verdict "
+            "and its p are corrected over all pairs and problems. The mark is what papers print: "
+            "the rank-sum test on final results, with Holm's correction over the pairs on one "
+            "problem, and not corrected across problems. The signed-rank test, corrected likewise, "
+            "pairs trials by seed. An A12 above 0.5 favours the row."
         )
     if len(cells) > len(shown):
         notes.append(f"These are the first {len(shown):,} of {len(cells):,} rows of summary.csv.")
-    values, outcomes = _value_columns(shown), _outcome_columns(shown, against)
+    values, outcomes = _value_columns(shown), _outcome_columns(shown)
+    tests = _test_columns(shown, against)
     best = shown["score"].to_numpy()
     tables = []
     for case, places in shown.groupby("case").indices.items():
         label = view.facts[case].label
         bold = np.flatnonzero((best[places] == best[places[0]]) & (best[places] < np.inf)).tolist()
         rows = slice(places[0], places[-1] + 1)
-        more = [outcomes[rows]] if outcomes.shape[1] > 1 else []
+        more = [table[rows] for table in (outcomes, tests) if table.shape[1] > 1]
         tables.append(Table(values[rows], label, "", len(scores.cases) > 3, bold, label, more))
     return tables, notes
 
@@ -130,29 +112,41 @@ def failure_table(analysis: Analysis) -> list[Table]:
 
 def _record_table(analysis: Analysis, algorithm: str) -> Table:
     record = analysis.record_of(algorithm).sort_values("rank_lead", kind="stable")
+    claims = {claim[:3] for claim in analysis.verdict.claims}
+
+    def words(scope: str) -> list[str]:
+        return [
+            "better"
+            if (scope, algorithm, opponent) in claims
+            else "worse"
+            if (scope, opponent, algorithm) in claims
+            else "mixed"
+            if withheld
+            else "not told apart"
+            for opponent, withheld in zip(record["opponent"], record["withheld"], strict=True)
+        ]
+
     columns = {"Opponent": record["opponent"]}
     if len(analysis.pairwise):
         columns |= {
-            "Wins / ties / losses": _counts(record, "wins", "ties", "losses"),
-            "A12": _texts(record["a12"], "{:.2f}".format),
-            "Stratified rank-sum p": _texts(record["stratified_holm"], _p),
+            "On these problems": words(STUDY),
+            "p over seeds": texts(record["study_p"], p_text),
+            "A12": texts(record["study_a12"], "{:.2f}".format),
         }
-    columns["Better / equal / worse"] = _counts(record, "better", "equal", "worse")
-    columns["Sign test p"] = _texts(record["sign_holm"], _p)
-    if analysis.friedman is not None:
+    if analysis.ranked_cases["function"].nunique() > 1:
         columns |= {
-            "Lead in mean rank": _texts(
-                record["rank_lead"], lambda x: f"{x:.2f}".replace("-", "−")
-            ),
-            "Mean-rank p": _texts(record["rank_holm"], _p),
-            "Differs (Nemenyi)": record["nemenyi"],
+            "On problems like these": words(FUNCTIONS),
+            "p over functions": texts(record["functions_p"], p_text),
+            "Better / equal / worse": counts(record, "better", "equal", "worse"),
         }
     table = pd.DataFrame({name: list(values) for name, values in columns.items()})
     return Table(table, f"{algorithm} against the others", folded=True)
 
 
-def _against_leader(analysis: Analysis, leader: str, cells: pd.DataFrame) -> pd.DataFrame:
-    tests = analysis.tests_of(leader).drop(columns="algorithm")
+def _against_first(analysis: Analysis, first: str, cells: pd.DataFrame) -> pd.DataFrame:
+    tests = analysis.tests_of(first).drop(columns="algorithm")
+    if not analysis.verdict.claims:  # a command may have withdrawn them
+        tests["claim"] = "tie"
     keys = ["algorithm", "problem", "dimension"]
     return cells[keys].merge(tests.rename(columns={"opponent": "algorithm"}), "left", keys)
 
@@ -168,10 +162,10 @@ def _value_columns(cells: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {"Algorithm": cells["algorithm"], "Trials": cells["trials"]}
     columns |= {name.title(): cells[name] for name in ("failed", "missing") if cells[name].any()}
     if (cells["feasible_share"] < 1).any():
-        columns["Feasible"] = _texts(cells["feasible_share"], _percent)
+        columns["Feasible"] = texts(cells["feasible_share"], _percent)
     columns |= {name.title(): values(name) for name in ("best", "worst", "mean", "median")}
     columns |= {
-        "Std": _texts(cells["std"], number),
+        "Std": texts(cells["std"], number),
         "95% interval of the mean": [
             "–" if low == "–" else f"{low} to {high}" for low, high in ends
         ],
@@ -183,21 +177,30 @@ def _value_columns(cells: pd.DataFrame) -> pd.DataFrame:
     return _filled(columns)
 
 
-def _outcome_columns(cells: pd.DataFrame, against: pd.DataFrame) -> pd.DataFrame:
+def _outcome_columns(cells: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Algorithm": cells["algorithm"],
-        "Median error": _texts(cells["median_error"], number),
-        "Success": _texts(cells["success_rate"], _percent),
-        "ERT": _texts(cells["expected_running_time"], number),
-        "Evaluations": _texts(cells["evaluations"], "{:,.0f}".format),
+        "Median error": texts(cells["median_error"], number),
+        "Success": texts(cells["success_rate"], _percent),
+        "ERT": texts(cells["expected_running_time"], number),
+        "AOCC": texts(cells["aocc"], "{:.3f}".format),
+        "Evaluations": texts(cells["evaluations"], "{:,.0f}".format),
     }
+    return _filled(columns)
+
+
+def _test_columns(cells: pd.DataFrame, against: pd.DataFrame) -> pd.DataFrame:
+    columns = {"Algorithm": cells["algorithm"]}
     if len(against):
         words = {"win": "worse", "loss": "better", "tie": "not told apart"}
+        marks = {"win": "−", "loss": "+", "tie": "="}
         columns |= {
-            "Against the leader": [words.get(outcome, "–") for outcome in against["outcome"]],
-            "A12": _texts(1 - against["a12"], "{:.2f}".format),
-            "Rank-sum p": _texts(against["rank_sum_holm"], _p),
-            "Signed-rank p": _texts(against["signed_rank_holm"], _p),
+            "Verdict": [words.get(outcome, "–") for outcome in against["claim"]],
+            "p": texts(against["claim_p"], p_text),
+            "Mark": [marks.get(outcome, "–") for outcome in against["outcome"]],
+            "A12": texts(1 - against["a12"], "{:.2f}".format),
+            "Rank-sum p": texts(against["rank_sum_holm"], p_text),
+            "Signed-rank p": texts(against["signed_rank_holm"], p_text),
         }
     return _filled(columns)
 
@@ -208,11 +211,11 @@ def _filled(columns: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: list(columns[name]) for name in kept}, dtype=object)
 
 
-def _counts(record: pd.DataFrame, *names: str) -> list[str]:
+def counts(record: pd.DataFrame, *names: str) -> list[str]:
     return [" / ".join(map(str, row)) for row in record[list(names)].to_numpy()]
 
 
-def _texts(values: pd.Series, write: Callable[[float], str]) -> list[str]:
+def texts(values: pd.Series, write: Callable[[float], str]) -> list[str]:
     return ["–" if pd.isna(value) else write(value) for value in values]
 
 
@@ -221,5 +224,5 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share in (0, 1) or 0.01 <= share <= 0.99 else f"{100 * share:.5g}%"
 
 
-def _p(p: float) -> str:
+def p_text(p: float) -> str:
     return "<1e−300" if p < 1e-300 else number(p, 4 if 0.049 < p < 0.051 else 2)

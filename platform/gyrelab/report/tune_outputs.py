@@ -14,6 +14,7 @@ from gyrelab.results.study_results import StudyResults
 from gyrelab.study.labels import show_value
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tuning.holdout import Comparison, compare, headline, improved
+from gyrelab.tuning.plan import DEFAULTS_LABEL, TUNED_LABEL
 from gyrelab.tuning.space import restore_space
 
 _HISTORY_COLUMNS = ("candidate", "state", "score", "trials", "failed", "message")
@@ -30,7 +31,7 @@ def tune_extras(results: StudyResults, details: Mapping[str, Any]) -> Extras:
             f"{results.config['tune']['candidates']:,} candidates have run, and the held-out test "
             "has not ended. The same `gyrelab tune` command goes on."
         )
-        return Extras(sections, tables, findings=[unfinished])
+        return Extras(sections, tables, findings=[unfinished], is_tested=False)
 
     metrics = {
         "candidates": len(candidates),
@@ -41,16 +42,21 @@ def tune_extras(results: StudyResults, details: Mapping[str, Any]) -> Extras:
     findings = [f"No candidate is better than the defaults of {details['label']}: keep them."]
     if winner:
         comparisons = compare(results.trials, [tuple(case) for case in details["new_problems"]])
-        findings = [headline(details["label"], comparisons), *(c.sentence() for c in comparisons)]
+        findings = [headline(details["label"], comparisons)]
+        if not all(comparison.untested for comparison in comparisons):
+            findings += [comparison.sentence() for comparison in comparisons]
         tables["holdout.csv"] = pd.concat([c.problems for c in comparisons], ignore_index=True)
         sections.insert(0, held_out_section(comparisons))
-    for comparison in comparisons:
+    for comparison in (each for each in comparisons if not each.untested):
         metrics[f"new_{comparison.held_out}_p"] = comparison.p
         metrics[f"new_{comparison.held_out}_a12"] = comparison.a12
     metrics["improved"] = float(improved(comparisons))
     texts = {"best.yaml": _best_yaml(results.name, details, findings)}
     findings += _search_cautions(details)
-    return Extras(sections=sections, tables=tables, texts=texts, metrics=metrics, findings=findings)
+    is_tested = not any(each.untested or each.copies for each in comparisons)
+    may_lead = [TUNED_LABEL] * improved(comparisons)
+    may_lead += [DEFAULTS_LABEL] * all(each.worse for each in comparisons)
+    return Extras(sections, tables, texts, metrics, findings, is_tested, may_lead)
 
 
 def _history(candidates: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -37,8 +37,8 @@ def held_out_section(comparisons: Sequence[Comparison]) -> Section:
     ]
     text = (
         "None of these trials took part in choosing the winner. A12 is the chance that a tuned "
-        "trial beats one of the defaults, a tie counting half. Each problem's p is its own "
-        "rank-sum test, with no correction; the verdict rests on one test over each table, with "
+        "trial beats one of the defaults, a tie counting half. Each problem's p has Holm's "
+        "correction over its table; the verdict rests on one test over each table, with "
         "Holm's correction if there are two. From the ranks on, this report shows these trials "
         "alone."
     )
@@ -57,8 +57,8 @@ def held_out_rows(problems: pd.DataFrame) -> list[dict[str, str]]:
             "d": str(row["dimension"]),
             "defaults": _median(row["defaults"], row),
             "tuned": _median(row["tuned"], row),
-            "A12": f"{row['a12']:.2f}",
-            "p": p_value(row["p"]).lstrip("p ="),
+            "A12": "–" if np.isnan(row["a12"]) else f"{row['a12']:.2f}",
+            "p": "–" if np.isnan(row["p"]) else p_value(row["p"]).lstrip("p ="),
             "outcome": row["outcome"],
         }
         for row in problems.to_dict("records")

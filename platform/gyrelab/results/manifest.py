@@ -72,6 +72,7 @@ class Manifest:
     notices: tuple[str, ...] = ()
     kind: str = "run"  # the command that made the study, which decides what its report adds
     details: dict[str, Any] = field(default_factory=dict)  # that command's own
+    earlier_seeds: list[int] = field(default_factory=list)  # at which its user saw a verdict
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

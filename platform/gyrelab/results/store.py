@@ -26,7 +26,7 @@ from gyrelab.search.trial import TrialRecord
 
 OUTPUT_FILES = (
     *("config.yaml", "trials.parquet", "summary.csv", "ranking.csv"),
-    *("convergence.png", "report.html"),
+    *("convergence.png", "report.html", "verdict.json"),
 )
 _PLACE_FILE = ".place"
 

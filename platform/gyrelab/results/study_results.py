@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from gyrelab.results.manifest import Manifest
+
 CELL_COLUMNS = ["algorithm", "problem", "dimension"]
 
 
@@ -26,3 +28,4 @@ class StudyResults:
     notices: tuple[str, ...] = field(default=(), repr=False)
     config: dict[str, Any] = field(default_factory=dict, repr=False)
     environment: dict[str, Any] = field(default_factory=dict, repr=False)
+    manifest: Manifest | None = field(default=None, repr=False)  # None for another tool's table

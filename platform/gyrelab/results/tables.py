@@ -16,6 +16,7 @@ from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import FORMAT_VERSION, Manifest, StoredCell, read_manifest
 from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
 from gyrelab.search.trial import TrialRecord
+from gyrelab.study.seeds import AutoSeeds
 
 Records = Mapping[str, Mapping[int, TrialRecord]]
 
@@ -61,6 +62,7 @@ SCHEMA = pa.schema(
         "floor": _FLOAT,
         "outside_evaluations": _COUNT,
         "stopped_early": _SWITCH,
+        "looks": _COUNT,
     },
     metadata={"gyrelab.format": str(FORMAT_VERSION)},
 )
@@ -87,12 +89,13 @@ def assemble_results(
     ]
     return StudyResults(
         name=manifest.name,
-        trials=trials_table(manifest.cells, records),
+        trials=trials_table(manifest.cells, records, manifest.config),
         missing=pd.DataFrame(missing, columns=[*CELL_COLUMNS, "seed"]),
         output=folder,
         notices=(*manifest.notices, *notices, *trial_notices(manifest.cells, records)),
         config=manifest.config,
         environment=manifest.environment,
+        manifest=manifest,
     )
 
 
@@ -108,7 +111,11 @@ def trial_notices(cells: Sequence[StoredCell], records: Records) -> list[str]:
     return list(dict.fromkeys(notices))[:_MOST_NOTICES]
 
 
-def trials_table(cells: Sequence[StoredCell], records: Records) -> pd.DataFrame:
+def trials_table(
+    cells: Sequence[StoredCell], records: Records, config: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    auto = AutoSeeds.read((config or {}).get("seeds"))
+    looks = len(auto.sizes) if auto else 1
     trials: list[TrialRecord] = []
     counts, descriptions = [], []
     derived: dict[str, list[Any]] = {name: [] for name in ("error", "design", "margins", "outputs")}
@@ -117,7 +124,7 @@ def trials_table(cells: Sequence[StoredCell], records: Records) -> pd.DataFrame:
         found, floor = _found(cell, records), floors.get((cell.problem, cell.dimension), FLOOR)
         trials += found
         counts.append(len(found))
-        descriptions.append(_describe(cell, found) | {"floor": floor})
+        descriptions.append(_describe(cell, found) | {"floor": floor, "looks": looks})
         derived["error"] += [error_at(record, floor) for record in found]
         derived["design"] += [_json(cell.design(record.x)) for record in found]
         derived["margins"] += [_json(record.margins) for record in found]

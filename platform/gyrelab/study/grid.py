@@ -14,11 +14,10 @@ from gyrelab.base.errors import InputError
 from gyrelab.base.limits import (
     MAX_CELLS,
     MAX_POPULATION_COORDINATES,
-    MAX_SEED,
     MAX_STORED_COORDINATES,
     MAX_TRIALS,
 )
-from gyrelab.base.values import as_count, as_list, as_number, as_path, is_list
+from gyrelab.base.values import as_list, as_number, as_path
 from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import label_algorithms, read_algorithm_entry
 from gyrelab.study.budgets import read_budgets
@@ -30,6 +29,7 @@ from gyrelab.study.problem_entries import (
     read_conditions,
     stored_conditions,
 )
+from gyrelab.study.seeds import AutoSeeds, read_seeds
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 
 
@@ -62,19 +62,21 @@ class Study:
     time_limit: float | None = None
     notices: tuple[str, ...] = ()
     folders: tuple[Path, ...] = ()  # where the user's own code was looked for
+    auto_seeds: AutoSeeds | None = None  # with which `cells` are the first round
 
     @property
     def trial_count(self) -> int:
         return sum(len(cell.seeds) for cell in self.cells)
 
 
-def expand(config: Config) -> Study:
+def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
     """Check all of a config, and lay out its grid. Nothing is run or written."""
     values = config.values
     name = as_label("study" if values["name"] is None else values["name"], "name")
     executor = ExecutorSettings.read(values["executor"])
     tracking = TrackingSettings.read(values["tracking"])
-    seeds = read_seeds(values["seeds"])
+    auto = AutoSeeds.read(values["seeds"]) if may_add_seeds else None
+    seeds = read_seeds(auto.sizes[0] if auto else values["seeds"])
     conditions = {"budget": read_budgets(None)} | read_conditions(values)
     time_limit = values["time_limit"]
     if time_limit is not None:
@@ -86,6 +88,8 @@ def expand(config: Config) -> Study:
         problems = expand_problems(_items(values, "problems"), conditions, config.folders)
     algorithms, notices = label_algorithms(entries)
     cells = lay_out(algorithms, problems.tasks, seeds)
+    _refuse_past(len(cells) * auto.most if auto else 0, MAX_TRIALS, "trials at seeds.max")
+    counted_seeds = len(seeds) if seeds == tuple(range(len(seeds))) else list(seeds)
     if any(task.budget.iterations for task in problems.tasks):
         notices += [iterations_ignored(label) for label, a in algorithms.items() if a.runs_own_loop]
 
@@ -93,7 +97,7 @@ def expand(config: Config) -> Study:
         "name": name,
         "algorithms": [entry.stored() for entry in entries],
         "problems": problems.entries,
-        "seeds": len(seeds) if seeds == tuple(range(len(seeds))) else list(seeds),
+        "seeds": auto.stored() if auto else counted_seeds,
         **stored_conditions(conditions),
         "time_limit": time_limit,
         "output": str(output).replace("${", r"\${"),
@@ -111,6 +115,7 @@ def expand(config: Config) -> Study:
         time_limit=time_limit,
         notices=(*config.notices, *notices, *problems.notices),
         folders=config.folders,
+        auto_seeds=auto,
     )
 
 
@@ -138,15 +143,6 @@ def lay_out(
         for task in tasks
         for label, spec in algorithms.items()
     ]
-
-
-def read_seeds(value: Any, what: str = "seeds") -> tuple[int, ...]:
-    """Read a count of seeds from 0, or a list of them."""
-    if not is_list(value):
-        return tuple(range(as_count(value, what, 1, MAX_TRIALS)))
-    if not 0 < len(value) <= MAX_TRIALS:
-        raise InputError(f"{what} must list from 1 to {MAX_TRIALS:,} seeds")
-    return tuple(dict.fromkeys(as_count(seed, "a seed", 0, MAX_SEED) for seed in as_list(value)))
 
 
 def folder_name(name: str) -> str:

@@ -53,6 +53,8 @@ def apply_override(config: dict[str, Any], override: Override, keys: Sequence[st
         return
     if first == "budget" and rest and not isinstance(config.get(first), dict | None):
         config[first] = {"evaluations": config[first]}
+    if first == "seeds" and rest and config.get(first) == "auto":
+        config[first] = {"auto": True}
     _set(config, [first, *rest], override)
 
 

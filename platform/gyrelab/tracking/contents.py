@@ -162,3 +162,10 @@ def _curve_steps(last: int) -> np.ndarray:
 
 def _text(value: object) -> str:
     return (value if isinstance(value, str) else json.dumps(value))[:LONGEST_VALUE]
+
+
+def verdict_tags(leader: str | None, sentences: Iterable[str]) -> dict[str, str]:
+    """MLflow shows the second as the run's description, in Markdown."""
+    plain = (re.sub(r"[\\`*_{}\[\]<>#|~&$!:@]", r"\\\g<0>", text) for text in sentences)
+    description = "\n".join(f"- {' '.join(text.split())}" for text in plain)
+    return {"gyrelab.leader": leader or "none", "mlflow.note.content": description[:LONGEST_VALUE]}

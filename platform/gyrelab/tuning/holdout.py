@@ -1,14 +1,16 @@
 """Judge the winner against the defaults, on trials that took no part in choosing it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from gyrelab.analysis.significance import ALPHA, holm
+from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.significance import ALPHA, can_differ, holm, seeds_needed
 from gyrelab.analysis.study import Analysis, analyze
-from gyrelab.base.wording import counted, p_value
+from gyrelab.base.wording import counted, listed, p_value
 from gyrelab.tuning.plan import DEFAULTS_LABEL, TUNED_LABEL
 
 NEW_SEEDS, NEW_PROBLEMS = "seeds", "problems"
@@ -17,42 +19,55 @@ _WHERE = {
     NEW_PROBLEMS: "on the held-out problems",
 }
 _OUTCOMES = {"win": "better", "tie": "no difference shown", "loss": "worse"}
+_UNTESTED, _COPIES = "untested", "new seeds only repeat the search's own trials"
+_COLUMNS = [
+    *("problem", "dimension", "held_out", "measure", DEFAULTS_LABEL, TUNED_LABEL),
+    *("a12", "p", "outcome", "floor"),
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One test, over all problems of one kind."""
+    """The verdict's test, over all problems of one kind."""
 
     held_out: str  # NEW_SEEDS or NEW_PROBLEMS
     p: float
     a12: float  # the chance that a tuned trial beats one of the defaults, a tie counting half
+    outcome: str  # win, tie or loss
     problems: pd.DataFrame  # a row a problem, as in holdout.csv
-    repeats: bool  # every seed gave the same trial
+    copies: list[str]  # the problems on which a new seed only repeats the search's own trial
+    untested: str = ""  # why, if it is
 
     @property
     def better(self) -> bool:
-        return self.p < ALPHA and self.a12 > 0.5
+        return self.outcome == "win"
 
     @property
     def worse(self) -> bool:
-        return self.p < ALPHA and self.a12 < 0.5
+        return self.outcome == "loss"
 
     def sentence(self) -> str:
+        where = f"O{_WHERE[self.held_out][1:]}"
+        if self.untested:
+            return f"{where}, it is untested: {self.untested}."
         claim = "cannot be told apart from"
         if self.better or self.worse:
             claim = f"is significantly {'better' if self.better else 'worse'} than"
-        several = len(self.problems) > 1
+        elif self.p < ALPHA:
+            claim = "has mixed results against"
         sentence = (
-            f"O{_WHERE[self.held_out][1:]}, it {claim} the defaults ({'stratified ' * several}"
-            f"rank-sum test, {p_value(self.p)}; A12 = {self.a12:.2f})."
+            f"{where}, it {claim} the defaults (rank test over seeds, {p_value(self.p)}; "
+            f"A12 = {self.a12:.2f})."
         )
-        if self.repeats:
-            sentence += " But every seed gives the same trial, so p overstates the evidence."
-        if several:
+        if (tested := len(self.problems) - len(self.copies)) > 1:
             wins, losses = ((self.problems["outcome"] == o).sum() for o in ("better", "worse"))
             sentence += (
                 f" Taken one by one, it is better on {wins:,} and worse on {losses:,} of "
-                f"{counted(len(self.problems), 'problem')}."
+                f"{counted(tested, 'problem')}."
+            )
+        if self.copies:
+            sentence += (
+                f" That leaves out {listed(self.copies, 4)}, where it is untested: {_COPIES}."
             )
         return sentence
 
@@ -61,58 +76,83 @@ def compare(trials: pd.DataFrame, new_problems: Collection[tuple[str, int]]) -> 
     """Test new seeds and new problems apart, so that a gain on one cannot hide a loss."""
     is_new = pd.MultiIndex.from_frame(trials[["problem", "dimension"]]).isin(list(new_problems))
     parts = {NEW_SEEDS: trials[~is_new], NEW_PROBLEMS: trials[is_new]}
-    analyses = {name: analyze(part) for name, part in parts.items() if len(part)}
-    records = [analysis.record_of(TUNED_LABEL).iloc[0] for analysis in analyses.values()]
-    adjusted = holm(np.array([record["stratified_p"] for record in records]))
+    found = [_compare(name, part) for name, part in parts.items() if len(part)]
+    testable = sum(not each.untested for each in found)
+    seeds, needed = trials["seed"].nunique(), seeds_needed(max(testable, 1))
+    too_few = (
+        f"{seeds} seeds cannot show a difference. Give tune.holdout.seeds={needed} or more"
+    ) * (not can_differ(seeds, max(testable, 1)))
+    adjusted = holm(np.array([np.nan if each.untested else each.p for each in found]))
     return [
-        Comparison(
-            name, float(p), float(record["a12"]), _by_problem(name, analysis), _repeats(analysis)
+        replace(
+            each,
+            p=np.nan if too_few else float(p),
+            outcome=each.outcome if p < ALPHA and not too_few else "tie",
+            untested=each.untested or too_few,
         )
-        for (name, analysis), record, p in zip(analyses.items(), records, adjusted, strict=True)
+        for each, p in zip(found, adjusted, strict=True)
     ]
 
 
 def improved(comparisons: list[Comparison]) -> bool:
-    return not _untested(comparisons) and all(comparison.better for comparison in comparisons)
+    tested = [comparison for comparison in comparisons if not comparison.untested]
+    return bool(tested) and all(comparison.better for comparison in tested)
 
 
 def headline(algorithm: str, comparisons: list[Comparison]) -> str:
-    if _untested(comparisons):
-        return (
-            f"The tuned {algorithm} is untested: new seeds only repeat the search's own trials. "
-            "Give other problems as tune.holdout.problems."
-        )
-    gains = [comparison for comparison in comparisons if comparison.better]
-    others = [comparison for comparison in comparisons if not comparison.better]
+    tested = [comparison for comparison in comparisons if not comparison.untested]
+    if not tested:
+        return f"The tuned {algorithm} is untested: {comparisons[-1].untested}."
+    gains = [comparison for comparison in tested if comparison.better]
+    others = [comparison for comparison in tested if not comparison.better]
     if not others:
         return f"The tuned {algorithm} is better than the defaults on held-out trials."
     shortfall = "worse" if any(comparison.worse for comparison in others) else "no better"
-    if not gains:
+    if gains:
         return (
-            f"The tuned {algorithm} is {shortfall} than the defaults on held-out trials: "
-            "keep the defaults."
+            f"The tuned {algorithm} is better than the defaults {_WHERE[gains[0].held_out]}, "
+            f"but {shortfall} {_WHERE[others[0].held_out]}."
+        )
+    if copies := comparisons[0].copies:
+        return (
+            f"The tuned {algorithm} is untested on {listed(copies, 4)}, where {_COPIES}. "
+            f"Elsewhere it is {'worse' if shortfall == 'worse' else 'not shown to be better'}."
         )
     return (
-        f"The tuned {algorithm} is better than the defaults {_WHERE[gains[0].held_out]}, "
-        f"but {shortfall} {_WHERE[others[0].held_out]}."
+        f"The tuned {algorithm} is {shortfall} than the defaults on held-out trials: "
+        "keep the defaults."
     )
 
 
-def _untested(comparisons: list[Comparison]) -> bool:
-    return all(c.repeats and c.held_out == NEW_SEEDS for c in comparisons)
+def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
+    whole = analyze(trials)
+    is_copy = _repeating_cases(whole.scores) & (held_out == NEW_SEEDS)
+    copies, table = list(whole.scores.cases.loc[is_copy, "label"]), _medians(held_out, whole)
+    if is_copy.all():
+        table = table.assign(a12=np.nan, p=np.nan, outcome=_UNTESTED)[_COLUMNS]
+        why = f"{_COPIES}. Give other problems as tune.holdout.problems"
+        return Comparison(held_out, np.nan, np.nan, "tie", table, copies, why)
+    tested = analyze(whole.scores.trials[~is_copy[whole.scores.case]]) if copies else whole
+    tests = tested.tests_of(TUNED_LABEL)
+    tests = tests.assign(p=tests["claim_p"], outcome=tests["claim"].map(_OUTCOMES))
+    table = table.merge(tests[["problem", "dimension", "a12", "p", "outcome"]], how="left")
+    table = table.fillna({"outcome": _UNTESTED})[_COLUMNS]
+    record = tested.record_of(TUNED_LABEL).iloc[0]
+    p, a12 = float(record["study_p"]), float(record["study_a12"])
+    return Comparison(held_out, p, a12, record["study_claim"], table, copies)
 
 
-def _repeats(analysis: Analysis) -> bool:
-    """Detect a search that draws nothing, on problems that are the same at every seed."""
-    scores = analysis.scores
-    traces = scores.trials.get("trace_values")
-    if traces is None or scores.failed.any():
-        return False
-    return bool((traces.map(np.ndarray.tobytes).groupby(scores.cell).nunique() == 1).all())
+def _repeating_cases(scores: Scores) -> NDArray[np.bool_]:
+    """Detect a search that draws nothing, on a problem that is the same at every seed."""
+    if "trace_values" not in scores.trials:
+        return np.zeros(len(scores.cases), dtype=bool)
+    traces = scores.trials["trace_values"].map(np.ndarray.tobytes)
+    repeats = (traces.groupby(scores.cell).transform("nunique") == 1) & ~scores.failed
+    return np.asarray(repeats.groupby(scores.case).all())
 
 
-def _by_problem(held_out: str, analysis: Analysis) -> pd.DataFrame:
-    """The medians are those that the tests rank: floored, and with a failure as the worst."""
+def _medians(held_out: str, analysis: Analysis) -> pd.DataFrame:
+    """They are floored, and have a failure as the worst."""
     scores, cases = analysis.scores, analysis.scores.cases
     sign = np.where(cases["has_optimum"], 1.0, cases["sign"])
     medians = {
@@ -120,8 +160,6 @@ def _by_problem(held_out: str, analysis: Analysis) -> pd.DataFrame:
         for label in (DEFAULTS_LABEL, TUNED_LABEL)
     }
     measure = np.where(cases["has_optimum"], "error", "best")
-    table = cases[["problem", "dimension"]].assign(held_out=held_out, measure=measure, **medians)
-    tests = analysis.tests_of(TUNED_LABEL).rename(columns={"rank_sum_p": "p"})
-    tests = tests.assign(outcome=tests["outcome"].map(_OUTCOMES))
-    table = table.merge(tests[["problem", "dimension", "a12", "p", "outcome"]], how="left")
-    return table.assign(floor=cases["solved_at"].where(cases["has_optimum"]))
+    floor = cases["solved_at"].where(cases["has_optimum"])
+    table = cases[["problem", "dimension"]]
+    return table.assign(held_out=held_out, measure=measure, **medians, floor=floor)

@@ -18,8 +18,9 @@ from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import AlgorithmEntry, read_algorithm_entry
 from gyrelab.study.compose import Config
 from gyrelab.study.counting import count_evaluations
-from gyrelab.study.grid import Cell, Study, expand, lay_out, read_seeds
+from gyrelab.study.grid import Cell, Study, expand, lay_out
 from gyrelab.study.problem_entries import Task
+from gyrelab.study.seeds import read_seeds
 from gyrelab.tuning.settings import TuneSettings
 from gyrelab.tuning.space import Space, read_space, stored_space
 

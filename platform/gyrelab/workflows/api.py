@@ -32,7 +32,7 @@ def run(
     class or an instance, and an objective any callable. Bad input raises ValueError. Trials that
     fail raise nothing: they are rows with the status `failed`, and there is a warning.
     """
-    checked = expand(_compose(study, settings))
+    checked = expand(_compose(study, settings), may_add_seeds=True)
     terminal = Terminal(quiet=quiet)
     finished = run_study(checked, terminal)
     conclude(checked, finished, terminal)

@@ -1,5 +1,6 @@
 """Give the verdict on a table of results from any tool."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,29 +9,30 @@ from gyrelab.console.closing import show_verdict
 from gyrelab.console.terminal import Terminal
 from gyrelab.formats.csv_export import write_trials_csv
 from gyrelab.formats.reader.options import TableOptions
-from gyrelab.formats.reader.read import read_table
+from gyrelab.formats.reader.read import read_table, read_tables
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.store import locked_folder
 from gyrelab.results.study_results import StudyResults
 from gyrelab.study.grid import folder_name
 
 AS_READ_FILE = "as_read.csv"  # it also marks a folder as one that compare wrote
-_FILES = (AS_READ_FILE, "summary.csv", "ranking.csv", "report.html")
+_FILES = (AS_READ_FILE, "summary.csv", "ranking.csv", "report.html", "verdict.json")
 
 
 def compare_table(
-    table: Path, options: TableOptions, output: Path | None, terminal: Terminal
+    tables: Sequence[Path], options: TableOptions, output: Path | None, terminal: Terminal
 ) -> None:
-    results = read_table(table, options)
-    folder = output or Path("results", f"{folder_name(table.stem)}-compared")
-    _check_folder(folder, table)
+    results = read_tables(tables, options)
+    folder = output or Path("results", f"{folder_name(results.name)}-compared")
+    _check_folder(folder, tables)
     for notice in results.notices:
         terminal.paragraph(notice)
-    from gyrelab.workflows.outputs import write_verdict
+    from gyrelab.workflows.outputs import conclusions, write_verdict
 
+    analysis, _ = conclusions(results)
     with locked_folder(folder):
         write_trials_csv(results, folder / AS_READ_FILE)
-        analysis = write_verdict(results, folder)
+        write_verdict(results, analysis, folder)
     show_verdict(terminal, analysis)
     terminal.say(f"\nReport: {folder / 'report.html'}")
 
@@ -43,7 +45,7 @@ def open_comparison(folder: Path) -> StudyResults | None:
     return replace(results, name=folder.resolve().name, output=folder, notices=())
 
 
-def _check_folder(folder: Path, table: Path) -> None:
+def _check_folder(folder: Path, tables: Sequence[Path]) -> None:
     advice = "choose another with output=DIR"
     try:
         present = [name for name in (MANIFEST_FILE, *_FILES) if (folder / name).exists()]
@@ -51,7 +53,7 @@ def _check_folder(folder: Path, table: Path) -> None:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from error
     if MANIFEST_FILE in present:
         raise InputError(f"{folder} is a study's own output folder: {advice}")
-    if any((folder / name).samefile(table) for name in present):
+    if any((folder / name).samefile(table) for name in present for table in tables):
         raise InputError(f"writing to {folder} would overwrite the table itself: {advice}")
     if present and AS_READ_FILE not in present:
         raise InputError(f"{folder} holds a {present[0]} that compare did not write: {advice}")

@@ -2,12 +2,16 @@
 
 import contextlib
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.errors import GyrelabError, InputError, unknown
 from gyrelab.base.files import write_atomically
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
+from gyrelab.formats.cec_files import write_cec
+from gyrelab.formats.coco_files import write_coco
 from gyrelab.formats.csv_export import write_csv_tables
 from gyrelab.formats.csv_files import write_csv
 from gyrelab.formats.ioh_files import write_ioh
@@ -16,6 +20,9 @@ from gyrelab.results.study_results import StudyResults
 from gyrelab.study.grid import folder_name
 from gyrelab.workflows.compare import open_comparison
 from gyrelab.workflows.sources import local_folder, open_results
+
+if TYPE_CHECKING:
+    from gyrelab.analysis.study import Analysis
 
 _MOST_NAMED_FILES = 10
 
@@ -28,8 +35,8 @@ def export_results(
     reference: str | None = None,
     tracking_uri: str | None = None,
 ) -> None:
-    if reference is not None and form != "latex":
-        raise InputError("reference= is only for --format latex")
+    if reference is not None and form not in ("latex", "csv"):
+        raise InputError("reference= is only for --format latex or csv")
     stored = local_folder(source)
     results = (stored and open_comparison(stored)) or open_results(source, tracking_uri)
     if results.trials.empty:
@@ -51,11 +58,13 @@ def export_results(
 
 def _write(results: StudyResults, form: str, folder: Path, reference: str | None) -> list[str]:
     """Write one format, and return what its user should be told."""
-    if form == "ioh":
-        return write_ioh(results.trials, folder)
-    from gyrelab.analysis.study import analyze
+    if writer := {"ioh": write_ioh, "coco": write_coco, "cec": write_cec}.get(form):
+        return writer(results.trials, folder)
+    from gyrelab.workflows.outputs import conclusions
 
-    analysis = analyze(results.trials, results.missing)
+    analysis, _ = conclusions(results)
+    if reference is not None and reference not in analysis.scores.algorithms:
+        raise unknown("algorithm", reference, analysis.scores.algorithms, "for reference=")
     if form == "latex":
         from gyrelab.report.latex import write_latex
 
@@ -65,10 +74,27 @@ def _write(results: StudyResults, form: str, folder: Path, reference: str | None
 
         write_pdfs(results, folder, analysis)
     else:
-        write_csv_tables(results, folder)
-        for name in ("summary", "ranking", "pairwise", "head_to_head"):
-            write_csv(getattr(analysis, name), folder / f"{name}.csv")
+        _write_csv(results, analysis, folder, reference or str(analysis.first))
     return []
+
+
+def _write_csv(results: StudyResults, analysis: "Analysis", folder: Path, control: str) -> None:
+    from gyrelab.analysis.competitions import cec_scores
+    from gyrelab.analysis.ranks import against_control
+    from gyrelab.analysis.speed import evaluations_to_optimum
+
+    trials = results.trials.assign(solved_after=evaluations_to_optimum(analysis.scores))
+    write_csv_tables(replace(results, trials=trials), folder)
+    for name in ("summary", "ranking", "pairwise", "head_to_head"):
+        write_csv(getattr(analysis, name), folder / f"{name}.csv")
+    further = {
+        "control": against_control(analysis.ranked, analysis.friedman, control),
+        "cec_scores": cec_scores(analysis.scores, analysis.merits),
+        "running_times": analysis.running_times,
+    }
+    for name, table in further.items():
+        if len(table):
+            write_csv(table, folder / f"{name}.csv")
 
 
 def _deliver(scratch: Path, folder: Path, record: Path) -> list[str]:

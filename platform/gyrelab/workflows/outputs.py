@@ -1,10 +1,11 @@
 """The files that people read: tables, a figure and the report, all made from the store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gyrelab.analysis.study import Analysis, analyze
+from gyrelab.analysis.verdict import VERDICT_FILE
 from gyrelab.base.files import write_atomically
 from gyrelab.formats.csv_files import write_csv
 from gyrelab.report.audit import audit_extras
@@ -18,6 +19,8 @@ from gyrelab.results.manifest import Manifest
 from gyrelab.results.study_results import StudyResults
 from gyrelab.results.tables import as_parquet
 
+VERDICT_FILES = (VERDICT_FILE, "summary.csv", "ranking.csv", "report.html")
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -26,41 +29,46 @@ class Outputs:
     files: list[str]
 
 
-def write_outputs(manifest: Manifest, results: StudyResults, folder: Path) -> Outputs:
+def write_outputs(results: StudyResults, folder: Path) -> Outputs:
     write_atomically(folder / "trials.parquet", as_parquet(results.trials))
-    extras = _extras(manifest, results)
+    analysis, extras = conclusions(results)
     for name, table in extras.tables.items():
         write_csv(table, folder / name)
     for name, text in extras.texts.items():
         write_atomically(folder / name, text.encode())
-    analysis = write_verdict(results, folder, extras.sections, extras.findings)
+    write_verdict(results, analysis, folder, extras.sections)
     write_atomically(folder / "convergence.png", convergence_overview(results, analysis))
-    files = ["trials.parquet", "summary.csv", "ranking.csv", "convergence.png", "report.html"]
+    files = ["trials.parquet", "convergence.png", *VERDICT_FILES]
     return Outputs(analysis, extras, [*files, *extras.tables, *extras.texts])
 
 
+def conclusions(results: StudyResults) -> tuple[Analysis, Extras]:
+    """Every output takes its verdict from here."""
+    manifest, extras = results.manifest, _extras(results)
+    analysis = analyze(results.trials, results.missing, manifest.earlier_seeds if manifest else ())
+    if extras.findings:
+        verdict = analysis.verdict if extras.is_tested else analysis.verdict.without_claims()
+        leader = verdict.leader if verdict.leader in extras.may_lead else None
+        own = replace(verdict, leader=leader, findings=list(extras.findings))
+        analysis = analysis.with_verdict(own)
+    return analysis, extras
+
+
 def write_verdict(
-    results: StudyResults,
-    folder: Path,
-    sections: Sequence[Section] = (),
-    findings: Sequence[str] = (),
-) -> Analysis:
-    """Write summary.csv, ranking.csv and report.html."""
-    analysis = analyze(results.trials, results.missing)
-    if findings:
-        analysis = analysis.with_findings(findings)
+    results: StudyResults, analysis: Analysis, folder: Path, sections: Sequence[Section] = ()
+) -> None:
+    write_atomically(folder / VERDICT_FILE, analysis.verdict.to_json().encode())
     write_csv(analysis.summary, folder / "summary.csv")
     write_csv(analysis.ranking, folder / "ranking.csv")
     write_report(results, folder / "report.html", analysis, sections)
-    return analysis
 
 
-def _extras(manifest: Manifest, results: StudyResults) -> Extras:
-    match manifest.kind:
-        case "audit":
+def _extras(results: StudyResults) -> Extras:
+    match results.manifest:
+        case Manifest(kind="audit"):
             return audit_extras(results.trials)
-        case "reproduce":
-            return reproduction_extras(manifest.details)
-        case "tune":
-            return tune_extras(results, manifest.details)
+        case Manifest(kind="reproduce", details=details):
+            return reproduction_extras(details)
+        case Manifest(kind="tune", details=details):
+            return tune_extras(results, details)
     return Extras()

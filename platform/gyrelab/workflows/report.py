@@ -41,7 +41,7 @@ def _of_study(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
     results = load_results(folder)
     if results.trials.empty:
         raise InputError(f"no trial of {manifest.name} has finished yet")
-    show_verdict(terminal, write_outputs(manifest, results, folder).analysis)
+    show_verdict(terminal, write_outputs(results, folder).analysis)
 
 
 def _of_solve(manifest: Manifest, folder: Path, terminal: Terminal) -> None:

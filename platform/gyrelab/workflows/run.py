@@ -28,6 +28,11 @@ def run_study(
 ) -> Finished:
     with open_session(study, terminal, executor=executor, kind=kind) as session:
         announce(study, terminal)
+        if study.auto_seeds:
+            from gyrelab.workflows.rounds import run_rounds
+
+            run_rounds(session, study.auto_seeds, terminal)
+            return session.finish()
         session.declare(study.cells, details)
         due = len(session.due(study.cells))
         if due < study.trial_count:
@@ -52,6 +57,11 @@ def announce(study: Study, terminal: Terminal) -> None:
     sizes = (len(algorithms), "algorithm"), (len(problems), "problem")
     grid = " x ".join(counted(*size) for size in (*sizes, (len(study.cells[0].seeds), "seed")))
     terminal.say(f"{study.name}: {grid} = {counted(study.trial_count, 'trial')}")
+    if study.auto_seeds:
+        terminal.say(
+            "That is the first round. Where the ranking stays open, a cell gets up to "
+            f"{study.auto_seeds.most:,} seeds."
+        )
     show_notices(study, terminal)
 
 

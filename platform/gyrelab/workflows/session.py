@@ -32,13 +32,17 @@ from gyrelab.results.store import (
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
 from gyrelab.study.grid import Cell, Study, folder_name
+from gyrelab.study.seeds import AutoSeeds
 from gyrelab.study.yaml_files import dump_yaml
+from gyrelab.tracking.contents import verdict_tags
 from gyrelab.tracking.tracker import Tracked, Tracker
 from gyrelab.workflows.checks import CheckedTrials
 from gyrelab.workflows.environment import describe_environment
 from gyrelab.workflows.history import History, Records, explain
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gyrelab.results.study_results import StudyResults
     from gyrelab.workflows.outputs import Outputs
 
@@ -73,7 +77,8 @@ class Session:
         )
         self._tracker: Tracker | None = None
         self._manifest: Manifest | None = None
-        self._admitted: set[tuple[str, tuple[int, ...]]] = set()  # cells' keys and seeds
+        self._admitted: dict[str, set[int]] = {}  # seeds, by their cell's key
+        self._earlier_seeds: list[int] = []
         self._resources = ExitStack()
 
     def open(self) -> None:
@@ -127,6 +132,8 @@ class Session:
             if self._kind == "run" and last.config == study.config and not unusable.any_outdated:
                 # The config.yaml of an audit or a reproduction keeps that command's findings.
                 self._kind, details = last.kind, last.details
+            if self._kind == "run":
+                self._earlier_seeds = self._looks_so_far(last, stored)
             changed = unusable.any_outdated or self._leaves_trials_out(last, stored)
             if changed and (earlier := set_aside(folder, last)):
                 self._terminal.note(f"The study has changed. Its last tables are now in {earlier}.")
@@ -141,6 +148,7 @@ class Session:
             notices=study.notices,
             kind=self._kind,
             details=dict(details or {}),
+            earlier_seeds=self._earlier_seeds,
         )
         write_manifest(folder, self._manifest)
         note_place(folder)
@@ -153,6 +161,23 @@ class Session:
         """Give the stored trials of these cells, by each one's own key and the seed."""
         stored = self.store.records
         return {cell.key: stored.get(self._history.key_for(cell.key), {}) for cell in cells}
+
+    def table(self, cells: Sequence[Cell]) -> "pd.DataFrame":
+        """Give the trials table that a study of these cells would have."""
+        from gyrelab.results.tables import trials_table
+
+        stored = [self._history.stored(cell) for cell in cells]
+        return trials_table(stored, self.store.records, self.study.config)
+
+    def seeds_before(self) -> dict[str, int]:
+        """Count the seeds of the folder's last study, by each cell's own key, if it had ours."""
+        if not (self.study.output / MANIFEST_FILE).exists():
+            return {}
+        last = read_manifest(self.study.output)
+        counts = {cell.key: len(cell.seeds) for cell in last.cells}
+        if last.config.get("seeds") != self.study.config["seeds"]:
+            counts = {}
+        return {c.key: counts.get(self._history.key_for(c.key), 0) for c in self.study.cells}
 
     def due(
         self, cells: Sequence[Cell], again: Mapping[str, list[int]] | None = None
@@ -195,11 +220,12 @@ class Session:
         from gyrelab.workflows.outputs import write_outputs
 
         results = assemble_results(manifest, self.store.records, self.study.output)
-        outputs = write_outputs(manifest, results, self.study.output)
+        outputs = write_outputs(results, self.study.output)
         statuses = results.trials["status"]
         counts = {"trials": len(statuses), "failed_trials": int((statuses == "failed").sum())}
         status = "FAILED" if counts["failed_trials"] else "FINISHED"
-        tracked = self.publish(status, outputs.files, counts | outputs.extras.metrics)
+        tags = verdict_tags(outputs.analysis.verdict.leader, outputs.analysis.verdict.sentences)
+        tracked = self.publish(status, outputs.files, counts | outputs.extras.metrics, tags)
         notices = trial_notices(manifest.cells, self.store.records)
         return Finished(results, outputs, tracked, notices)
 
@@ -225,9 +251,14 @@ class Session:
         return self._tracker.close(status, [*files, *packed], metrics, tags or {})
 
     def _fresh(self, cells: Sequence[Cell]) -> list[Cell]:
-        """Give the cells that have not been admitted before."""
-        fresh = [cell for cell in cells if (cell.key, cell.seeds) not in self._admitted]
-        self._admitted |= {(cell.key, cell.seeds) for cell in fresh}
+        """Give the cells with those of their seeds that have not been admitted before."""
+        fresh = [
+            replace(cell, seeds=seeds)
+            for cell in cells
+            if (seeds := tuple(s for s in cell.seeds if s not in self._admitted.get(cell.key, ())))
+        ]
+        for cell in fresh:
+            self._admitted.setdefault(cell.key, set()).update(cell.seeds)
         for cell in (cell for cell in fresh if cell.recipe.is_own):
             self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
         return fresh
@@ -243,11 +274,28 @@ class Session:
             edited = {cell.key for cell in cells} - {cell.key for cell in last.cells}
             return bool(edited) or any(last.config.get(k) != self.study.config.get(k) for k in keys)
         seeds = {cell.key: cell.seeds for cell in cells}
+        if self.study.auto_seeds and AutoSeeds.read(last.config.get("seeds")):
+            return bool({cell.key for cell in last.cells} - seeds.keys())
         return last.kind != self._kind or any(
             cell.seeds != seeds.get(cell.key)
             and not set(cell.seeds) <= set(seeds.get(cell.key, ()))
             for cell in last.cells
         )
+
+    def _looks_so_far(self, last: Manifest, cells: Sequence[StoredCell]) -> list[int]:
+        """Give the numbers of seeds at which a user saw a verdict on these cells, and went on."""
+        now = {cell.key: set(cell.seeds) for cell in cells}
+        kept = [cell for cell in last.cells if now.get(cell.key, set()) & set(cell.seeds)]
+        if last.kind != "run" or len({cell.algorithm for cell in kept}) < 2:
+            return []
+        was_auto, seen = AutoSeeds.read(last.config.get("seeds")), max(len(c.seeds) for c in kept)
+        if self.study.auto_seeds:
+            has_grown = not was_auto
+        else:
+            has_grown = any(now[cell.key] > set(cell.seeds) for cell in kept)
+        has_ended = all(self.store.records.get(c.key, {}).keys() >= set(c.seeds) for c in kept)
+        # With one seed or two, it was a trial of the set-up, and no test could have been tempting.
+        return sorted({*last.earlier_seeds, *[seen] * (has_grown and has_ended and seen > 2)})
 
     def _restore(self) -> None:
         from gyrelab.tracking.fetch import restore_journal

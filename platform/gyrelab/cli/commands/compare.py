@@ -2,6 +2,7 @@
 
   gyrelab compare runs.csv                  long: algorithm, problem, seed, value
   gyrelab compare paper.xlsx sheet=D30      wide: a row a problem, a column an algorithm
+  gyrelab compare pso.csv de.csv jSO/       several files, or folders of CEC result files
 
 Keys, for what the file does not settle:
   output=DIR                 default: results/<table>-compared
@@ -10,12 +11,15 @@ Keys, for what the file does not settle:
   algorithm= problem= dimension= seed= value=
                              a column, by heading or number; or several, as [a,b]
   statistic=median           of a table with several: mean, median, best, worst, min or max
+  metric=loss                of a table whose rows name several
+  keep=[a,b]                 rows or columns that hold results, whatever they are called
   repeats=runs               repeated rows are separate runs
   ignore=[a,b]               columns, algorithms or problems to leave out
   sheet=NAME  decimal=,  delimiter=tab  encoding=cp1252
 """
 
 import argparse
+import os
 
 from gyrelab.base.values import as_path
 from gyrelab.cli.arguments import read_options
@@ -24,17 +28,19 @@ from gyrelab.console.terminal import Terminal
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", metavar="TABLE")
-    parser.add_argument("options", nargs="*", default=[], metavar="key=value")
+    parser.add_argument("options", nargs="*", default=[], metavar="TABLE|key=value")
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.formats.reader.options import KEYS, parse_options
 
-    typed = read_options(arguments.options, ("output", *KEYS))
+    more = [word for word in arguments.options if "=" not in word or os.path.lexists(word)]
+    settings = [word for word in arguments.options if word not in more]
+    typed = read_options(settings, ("output", *KEYS))
     output = typed.pop("output", None)
     options = parse_options(typed)
     from gyrelab.workflows.compare import compare_table
 
     folder = as_path(output) if output else None
-    compare_table(as_path(arguments.table), options, folder, terminal)
+    compare_table([as_path(word) for word in (arguments.table, *more)], options, folder, terminal)
     return 0

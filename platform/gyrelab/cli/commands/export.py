@@ -3,9 +3,10 @@
   gyrelab export results/quickstart --format latex reference=pso
   gyrelab export MLFLOW_RUN_ID --format ioh output=ioh-data
 
-Formats: latex (tables), pdf (figures), csv (trials, traces, statistics), ioh (IOHprofiler).
-Keys: output (default: OUTPUT/export/FORMAT), reference (the algorithm that LaTeX's marks of
-significance compare with; default: the leader), tracking.uri.
+Formats: latex (tables), pdf (figures), csv (trials, traces, statistics), ioh (IOHprofiler),
+coco (for cocopp), cec (the competitions' result files).
+Keys: output (default: OUTPUT/export/FORMAT), reference (the algorithm that LaTeX's marks and Holm's
+test compare with; default: the first by mean rank), tracking.uri.
 """
 
 import argparse
@@ -18,7 +19,10 @@ from gyrelab.console.terminal import Terminal
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="OUTPUT|MLFLOW_RUN_ID")
     parser.add_argument(
-        "--format", required=True, type=str.lower, choices=["ioh", "csv", "latex", "pdf"]
+        "--format",
+        required=True,
+        type=str.lower,
+        choices=["ioh", "csv", "latex", "pdf", "coco", "cec"],
     )
     parser.add_argument("options", nargs="*", default=[], metavar="key=value")
 

@@ -1,7 +1,7 @@
 """Run a study: a grid of algorithms, problems, dimensions and seeds.
 
   gyrelab run experiment=quickstart
-  gyrelab run my-study.yaml seeds=50
+  gyrelab run my-study.yaml seeds=50        or seeds=auto, for as many as the ranking needs
   gyrelab run algorithms=[pso,cmaes] problems=[classic23] dimensions=10 budget=20000 shift=0.2
   gyrelab run -m algorithms=[mvs] problems=[vortex7] mvs.centers=2,5,10
 
@@ -26,7 +26,7 @@ def check(arguments: argparse.Namespace) -> "list[Study]":
     """Check everything and run nothing, for `submit`."""
     from gyrelab.study.grid import expand
 
-    return [expand(read_config(arguments))]
+    return [expand(read_config(arguments), may_add_seeds=True)]
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:

@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass, field
 
 from gyrelab.base.errors import InputError, brief, unknown
-from gyrelab.formats.reader import words
+from gyrelab.formats.reader import shapes, words
+from gyrelab.formats.reader.namesakes import Reading, reading_of
 from gyrelab.formats.reader.numbers import is_mark, is_number, whole_number
 from gyrelab.formats.reader.source import Source, clean, some
 from gyrelab.formats.reader.statistics import choose_statistic, strip_statistics
@@ -21,6 +22,8 @@ class Columns:
     values: dict[int, str] = field(default_factory=dict)  # each column of results, and its name
     across: str | None = None  # the key that those names give; None in a long table
     unused: list[int] = field(default_factory=list)
+    trace: dict[int, int] = field(default_factory=dict)  # each column of a trace, and its step
+    is_guessed: bool = False  # no heading said which columns name the problem
 
 
 def assign_columns(table: Table, source: Source) -> Columns:
@@ -32,21 +35,32 @@ class _Assignment:
 
     def __init__(self, table: Table, source: Source) -> None:
         self.table, self.source = table, source
-        self.words = [fold(name) for name in table.header]
+        self.words = [words.word_of(name) for name in table.header]
         self.free = [n for n, name in enumerate(table.header) if name or table.filled(n)]
         self.columns = Columns()
         self.roles = self.columns.roles
+        self.kept = {n for n in self.free if source.is_kept(table.header[n])}
 
     def complete(self) -> Columns:
         self._take_stated()
+        self.free = [column for column in self.free if column != self.table.metric_column]
         self._take_statistic_column()
         for role, synonyms in words.ROLES.items():
             self._take_named(role, synonyms)
-        self._take_row_labels()
+            if role == "problem" and not {"algorithm", "value"} & set(self.roles):
+                self._keep_namesakes()
         stated_value = self.roles.pop("value", None)
-        if stated_value and len(stated_value) == 1 and "algorithm" in self.roles:
+        if not stated_value and "problem" in self.roles:
+            self._take_trace()
+        self._take_settings(stated_value)
+        is_long = "algorithm" in self.roles or self._is_of_one_algorithm(stated_value)
+        if not is_long:
+            self._take_row_labels()
+        if self.columns.trace:
+            self._use_value(max(self.columns.trace))
+        elif stated_value and len(stated_value) == 1 and is_long:
             self._use_value(stated_value[0])
-        elif stated_value or "algorithm" not in self.roles or not self._take_value():
+        elif stated_value or not is_long or not self._take_value():
             self._take_wide(stated_value or self._result_columns())
         self.columns.unused += self.free
         return self.columns
@@ -93,7 +107,8 @@ class _Assignment:
         if role == "dimension" and "algorithm" not in self.roles:
             synonyms = (*synonyms, "n")  # in a long table, n more often counts runs
         for word in synonyms:
-            found = [n for n in self.free if self.words[n] == word and self._may_be(role, n)]
+            found = [n for n in self.free if self.words[n] == word and n not in self.kept]
+            found = [column for column in found if self._may_be(role, column)]
             if len(found) > 1 and role in KEYS:
                 raise self._error(
                     f"columns {found[0] + 1} and {found[1] + 1} are both headed "
@@ -114,6 +129,88 @@ class _Assignment:
             return self.words[column].startswith("alg")
         results_before = any(n < column and self._is_result_column(n) for n in self.free)
         return len(self.words[column]) > 1 or "algorithm" in self.roles or not results_before
+
+    def _keep_namesakes(self) -> None:
+        """In a table with a column an algorithm, find those named like a count or a statistic."""
+        table, keys = self.table, {word for each in words.ROLES.values() for word in each}
+        numeric = [n for n in self.free if table.header[n] and table.holds_numbers(n)]
+        doubtful = [n for n in numeric if self._is_aside(n) or self.words[n] in keys]
+        measures = words.VALUE_WORDS + words.ERROR_WORDS
+        results = [n for n in numeric if n not in doubtful and self.words[n] not in measures]
+        if "statistic" in self.roles:
+            doubtful = [n for n in doubtful if self.words[n] in keys]
+        for column in (n for n in doubtful if n not in self.kept):
+            name, values = table.header[column], table.numbers(column)
+            reading = reading_of(name, values, [table.numbers(n) for n in results])
+            if reading is Reading.DOUBT:
+                raise self.source.doubt(table.line, name, "a count or a statistic")
+            if reading is Reading.ALGORITHM:
+                self.kept.add(column)
+                self.source.notices.append(f"By its values, {table.name(column)} is an algorithm.")
+            elif self.words[column] in words.ROLES["seed"] and results and self._is_lone(column):
+                raise self.source.doubt(table.line, name, "the runs' numbers", "seed")
+
+    def _is_lone(self, column: int) -> bool:
+        """True of run numbers that vary, though no problem has a second row."""
+        keys = self.roles.get("problem", self.free[:1])
+        problems = {tuple(row[n] for n in keys) for row in self.table.rows}
+        is_single = column not in keys and len(problems) == len(self.table.rows)
+        return is_single and len(set(self.table.filled(column))) > 1
+
+    def _take_trace(self) -> None:
+        trace = shapes.find_trace(self.table, [n for n in self.free if n not in self.kept])
+        if not any(self.words[n] in words.VALUE_WORDS + words.ERROR_WORDS for n in self.free):
+            self.columns.trace = trace
+        self.free = [column for column in self.free if column not in self.columns.trace]
+        self.columns.unused += [column for column in trace if column in self.free]
+        self.free = [column for column in self.free if column not in trace]
+
+    def _take_settings(self, stated_value: list[int] | None) -> None:
+        """With no column of problems, numbers such as a size and a radius may name them."""
+        if "problem" in self.roles:
+            return
+        table, measures = self.table, words.VALUE_WORDS + words.ERROR_WORDS
+        free = [n for n in self.free if not (self._is_aside(n) or n in self.kept)]
+        if "algorithm" not in self.roles:
+            found = shapes.leading_settings(table, free)
+            found = found if all(map(table.holds_numbers, found[:1])) else []
+        elif words.look_like_problems(table.header[column] for column in free):
+            return
+        else:
+            unnamed = [column for column in free if self.words[column] not in measures]
+            found = shapes.shared_settings(table, self.roles["algorithm"], unnamed)
+            found = found if len(free) - len(found) + bool(stated_value) == 1 else []
+        if found:
+            self._take("problem", found)
+            self.columns.is_guessed = True
+
+    def _is_of_one_algorithm(self, stated_value: list[int] | None) -> bool:
+        """True if the only results are in a column headed like `fitness`, or are a trace."""
+        if not {"problem", "seed"} & set(self.roles):
+            return False
+        measures = words.VALUE_WORDS + words.ERROR_WORDS
+        named = [
+            column
+            for column in [*self.free, *(stated_value or ())]
+            if column not in self.kept
+            and words.fold(words.split_statistic(self.table.header[column])[0]) in measures
+        ]
+        others = [n for n in self.free if n not in named and not self._is_aside(n)]
+        if stated_value:  # other numbers are of no account, but text may name the algorithms
+            others = [column for column in others if not self.table.holds_numbers(column)]
+            named = stated_value if len(stated_value) == 1 else []
+        others = [column for column in others if len(set(self.table.filled(column))) > 1]
+        if others and self.columns.trace:
+            raise self._error(
+                f"no column is headed 'algorithm'. Name it with algorithm=, or if the file has one "
+                f"algorithm, leave out {some(map(self.table.name, others))} with ignore="
+            )
+        if others or not (named or self.columns.trace):
+            return False
+        self.source.notices.append(
+            f"No column names an algorithm, so the file holds one, called {self.source.title}."
+        )
+        return True
 
     def _take_row_labels(self) -> None:
         """With no heading to go by, the first column of text names the problems."""
@@ -137,6 +234,8 @@ class _Assignment:
     def _is_aside(self, column: int) -> bool:
         name, word = self.table.header[column], self.words[column]
         cells = self.table.filled(column)
+        if column in self.kept:
+            return False
         if not word:  # a counter, or marks of significance
             is_counter = column == 0 and all(whole_number(cell) is not None for cell in cells)
             if is_counter or all(map(is_mark, cells)):
@@ -156,6 +255,7 @@ class _Assignment:
             if "algorithm" in self.roles or self._is_aside(column):
                 continue
             is_value = self.words[column] in words.VALUE_WORDS + words.ERROR_WORDS
+            is_value &= column not in self.kept
             if is_value or not self.table.holds_numbers(column):
                 raise self._error(
                     f"column {self.table.name(column)} does not look like an algorithm's results, "
@@ -174,10 +274,7 @@ class _Assignment:
             "problem" not in self.roles and len(others) > 1 and not named + errors
         ):
             return False
-        statistics = {
-            n: statistic_of(self.table.header[n]) or words.split_statistic(self.table.header[n])[1]
-            for n in self.free
-        }
+        statistics = self._statistics()
         if "seed" not in self.roles and {"mean", "median"} & set(statistics.values()):
             chosen = choose_statistic(statistics.values(), self.source)
             named = [column for column, name in statistics.items() if name == chosen]
@@ -190,13 +287,24 @@ class _Assignment:
                 raise self._error("no column holds the results. Head one 'value', or give value=")
             raise self._error(
                 f"the results could be in column {some(map(self.table.name, choices))}. "
-                f"Choose, as in value={self.table.header[choices[0]] or choices[0] + 1}"
+                "Give value= and the heading or number of the one that holds them"
             )
         # In other tables, an error beside the value may be a standard error.
         if named and errors and {"status", "feasible"} <= set(self.roles):
             self._take("error", errors[:1])
         self._use_value(candidates[0])
         return True
+
+    def _statistics(self) -> dict[int, str | None]:
+        """Those of the result: `max_fes` and `mean_time` describe something else."""
+        found = {}
+        for column in self.free:
+            heading = self.table.header[column]
+            subject, statistic = words.split_statistic(heading)
+            elsewhere = (*words.ASIDE_WORDS, *words.ROLES["evaluations"], "iter", "evaluation")
+            if statistic_of(heading) or fold(subject) not in elsewhere:
+                found[column] = statistic_of(heading) or statistic
+        return found
 
     def _use_value(self, column: int) -> None:
         self.columns.values = {column: self.table.header[column]}
@@ -220,12 +328,13 @@ class _Assignment:
                 raise self._error(f"column {column + 1} holds numbers, but has no heading")
             if headings.count(heading) > 1:
                 raise self._error(f"two columns are headed {brief(heading)}. Rename one")
-        names = strip_statistics(headings, self.source)
+        cells = {text: self.table.numbers(n) for n, text in zip(columns, headings, strict=True)}
+        names = strip_statistics(cells, self.table.line, self.source)
         values = {
             n: names[text] for n, text in zip(columns, headings, strict=True) if text in names
         }
         self.columns.values, self.columns.across = values, across
         self.free = [column for column in self.free if column not in values]
         # Facts of one trial cannot be shared out among the several trials of a row.
-        for role in ("status", "feasible", "evaluations", "seconds"):
+        for role in ("status", "feasible", "evaluations", "seconds", "solved_after"):
             self.columns.unused += self.roles.pop(role, [])

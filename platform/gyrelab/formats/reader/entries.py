@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_DIMENSION, MAX_NAME_LENGTH, MAX_TRIALS
 from gyrelab.formats.reader.columns import KEYS, Columns
-from gyrelab.formats.reader.numbers import is_absent, whole_number
-from gyrelab.formats.reader.source import Row, Source, clean, some
+from gyrelab.formats.reader.numbers import is_absent, roughly, whole_number
+from gyrelab.formats.reader.source import Row, Source
 from gyrelab.formats.reader.statistics import choose_statistic, label_blocks, strip_statistics
+from gyrelab.formats.reader.summaries import result_rows
 from gyrelab.formats.reader.table import Table
-from gyrelab.formats.reader.words import is_summary, statistic_of
+from gyrelab.formats.reader.words import statistic_of
 
 ONLY_PROBLEM = "problem"
-_MOST_FOOT_ROWS = 3
+_SAMPLE = 200
 
 
 @dataclass(slots=True)
@@ -24,24 +25,27 @@ class Entry:
     seed: str | None  # as written
     row: Row
     column: int
+    function: str | None = None  # if the problem is one of several conditions of it
 
 
 def list_entries(table: Table, columns: Columns, source: Source) -> list[Entry]:
-    rows = _result_rows(table, columns, source)
+    rows = result_rows(table, columns, source)
     if len(rows) * len(columns.values) > MAX_TRIALS:
         raise InputError(f"{source.name} holds more than {MAX_TRIALS:,} results")
     labels = {key: _labels(key, rows, columns, source) for key in KEYS if key in columns.roles}
     wanted = _has_wanted_statistic(rows, columns, source)
     row_key = "problem" if "problem" in labels else "algorithm"
-    names = strip_statistics(list(dict.fromkeys(labels[row_key])), source)
-    ignored = {clean(name).casefold() for name in source.options.ignore}
-    unmatched = ignored - {name.casefold() for name in table.header}
+    labels.setdefault("algorithm", [source.title] * len(rows))
+    values: dict[str, list[float]] = {}
+    for label, row in zip(labels[row_key], rows, strict=True):
+        if len(values.setdefault(label, [])) < _SAMPLE and not source.is_ignored(label):
+            values[label] += [roughly(row[column]) for column in columns.values]
+    names = strip_statistics({k: v for k, v in values.items() if v}, rows[0].line, source)
+    source.labels |= {name.casefold() for name in (*table.header, *values, *labels["algorithm"])}
     entries = []
     for index, row in enumerate(rows):
         keys = {key: texts[index] for key, texts in labels.items()}
-        named = {keys.get(key, "").casefold() for key in ("algorithm", "problem")}
-        unmatched -= named
-        if not wanted[index] or named & ignored or keys[row_key] not in names:
+        if not wanted[index] or source.is_ignored(keys["algorithm"]) or keys[row_key] not in names:
             continue
         keys[row_key] = names[keys[row_key]]
         _check_length(row, table, columns, source)
@@ -53,40 +57,7 @@ def list_entries(table: Table, columns: Columns, source: Source) -> list[Entry]:
             entries.append(
                 Entry(keys["algorithm"], problem, dimension, keys.get("seed"), row, column)
             )
-    if unmatched:
-        raise InputError(
-            f"ignore={brief(min(unmatched))} names no column, algorithm or problem of {source.name}"
-        )
     return entries
-
-
-def _result_rows(table: Table, columns: Columns, source: Source) -> list[Row]:
-    """Leave out rows such as Average and Rank."""
-    keys = [
-        columns.roles[key][0] for key in ("algorithm", "problem", "seed") if key in columns.roles
-    ]
-    is_long = {"algorithm", "problem"} <= set(columns.roles)
-    rows: list[Row] = []
-    summaries: list[Row] = []
-    for row in table.rows:
-        labels = [row.text(column) for column in keys]
-        if len(labels) == 3 and all(labels) and whole_number(labels[2]) is not None:
-            labels = []  # a numbered run, whatever its problem is called
-        elif is_long and labels[1]:
-            labels = labels[1:]  # an algorithm may well be called Best
-        elif not any(labels) and "statistic" not in columns.roles:
-            labels = [str(row.filled[0])]
-        (summaries if any(map(is_summary, labels)) else rows).append(row)
-    source.note_skipped(summaries, "as summaries")
-    if not rows:
-        raise source.error(table.line, "only summaries follow the header")
-    foot = [row for row in rows if summaries and row.line > summaries[0].line > rows[0].line]
-    if 0 < len(foot) <= _MOST_FOOT_ROWS:
-        names = some(brief(row.text(keys[0])) for row in foot)
-        source.notices.append(
-            f"Kept {names}, below a summary row. If that is a summary too, give ignore=NAME."
-        )
-    return rows
 
 
 def _labels(key: str, rows: list[Row], columns: Columns, source: Source) -> list[str]:

@@ -88,6 +88,12 @@ def parse(cell: Cell) -> Printed | None:
     return Printed(values, bool(match["spread"])) if values else None
 
 
+def roughly(cell: Cell) -> float:
+    """Read a cell before the decimal mark is settled. NaN if it holds no number."""
+    printed = parse(cell)
+    return next(iter(printed.values.values())) if printed else math.nan
+
+
 def whole_number(cell: Cell) -> int | None:
     """Read 30, 30,00 or 3.0E+01; not 30.000, which may be thirty thousand."""
     if not isinstance(cell, str):

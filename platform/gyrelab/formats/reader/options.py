@@ -9,7 +9,7 @@ from gyrelab.base.values import as_choice, as_mapping, as_switch
 COLUMN_KEYS = ("algorithm", "problem", "dimension", "seed", "value")
 KEYS = (
     *COLUMN_KEYS,
-    *("maximize", "errors", "statistic", "repeats", "ignore"),
+    *("maximize", "errors", "statistic", "metric", "repeats", "ignore", "keep"),
     *("sheet", "decimal", "delimiter", "encoding"),
 )
 _CHARACTERS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "space": " "}
@@ -21,6 +21,8 @@ class TableOptions:
     # For each of COLUMN_KEYS that was given: the columns, by heading or number.
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()  # rows and columns that hold results, whatever they are called
+    metric: str | None = None
     maximize: bool | None = None
     errors: bool | None = None  # whether the values are distances from the optimum
     statistic: str | None = None
@@ -45,6 +47,8 @@ def parse_options(typed: Mapping[str, str]) -> TableOptions:
     return TableOptions(
         columns={key: _names(given[key]) for key in COLUMN_KEYS if key in given},
         ignore=_names(given["ignore"]) if "ignore" in given else (),
+        keep=_names(given["keep"]) if "keep" in given else (),
+        metric=given.get("metric"),
         maximize=as_switch(given["maximize"], "maximize") if "maximize" in given else None,
         errors=as_switch(given["errors"], "errors") if "errors" in given else None,
         statistic=statistic

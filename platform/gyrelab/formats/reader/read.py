@@ -1,6 +1,9 @@
 """Read a table of results, and say how it was read."""
 
 import io
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,15 +11,19 @@ import pandas as pd
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.files import read_at_most
 from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES
+from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
 from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
 from gyrelab.formats.reader.entries import list_entries
+from gyrelab.formats.reader.joining import join_tables
+from gyrelab.formats.reader.metrics import choose_metric
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.repeats import assign_seeds
-from gyrelab.formats.reader.source import Row, Source, some
+from gyrelab.formats.reader.source import Row, Source, clean, some
 from gyrelab.formats.reader.table import Table, find_table
 from gyrelab.formats.reader.text_grid import read_text_rows
 from gyrelab.formats.reader.trials import build_trials
 from gyrelab.formats.reader.workbook_grid import as_cell, read_workbook_rows
+from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.study_results import StudyResults
 
 _OWN_PARQUET = {*KEYS, "status", "best", "error", "feasible", "maximize", "trace_values", "cell"}
@@ -28,9 +35,62 @@ _UNREADABLE = {
 
 
 def read_table(path: Path, options: TableOptions) -> StudyResults:
-    """Read CSV, xlsx or Parquet, told apart by content. The notices say how it was read."""
-    source = Source(str(path), options)
-    data = _read_bytes(path)
+    return read_tables([path], options)
+
+
+def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
+    """Read files, and folders of CEC results, as one table. The notices say how."""
+    files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
+    titles = _titles(files)
+    sources = [Source(str(file), options, title=titles[file]) for file in files]
+    parts = [_read_file(file, source) for file, source in zip(files, sources, strict=True)]
+    labels = set[str]().union(*(source.labels for source in sources))
+    for key, names in ("ignore", options.ignore), ("keep", options.keep):
+        for name in (name for name in names if clean(name).casefold() not in labels):
+            where = some(map(str, paths))
+            raise InputError(
+                f"{key}={brief(name)} names no column, algorithm or problem of {where}"
+            )
+    results = parts[0] if len(parts) == 1 else join_tables(parts, files)
+    trials = results.trials
+    if trials.empty:
+        raise InputError("ignore= leaves no result to compare")
+    cases = trials.groupby(["problem", "dimension"], dropna=False).ngroups
+    if cases * trials["algorithm"].nunique() > MAX_CELLS:
+        raise InputError(f"{paths[0]} has more than {MAX_CELLS:,} pairs of algorithm and problem")
+    forms = dict.fromkeys(", ".join(source.form) for source in sources)
+    what = files[0].name if len(files) == 1 else f"{len(files):,} files"
+    notices = f"Read {what} ({'; '.join(forms)}): {_counts(trials)}.", *results.notices
+    name = paths[0].resolve().name if paths[0].is_dir() else paths[0].stem
+    return replace(results, name=name, notices=notices)
+
+
+def _files_at(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if (path / MANIFEST_FILE).exists():
+        raise InputError(f"{path} is a study's folder, not a table: use `gyrelab report`")
+    files = [file for pattern in ("*", "*/*") for file in path.glob(pattern) if has_cec_name(file)]
+    if not files:
+        raise InputError(
+            f"{path} is a folder with no CEC result files, named like jSO_10_30.txt. To compare "
+            "other tables, name the files"
+        )
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(6), str(file)))
+
+
+def _titles(files: list[Path]) -> dict[Path, str]:
+    """Name each file by its stem; if some share one, by the nearest folders that differ."""
+    names = [[file.stem, *file.resolve().parent.parts[::-1]] for file in files]
+    for level in zip(*names, strict=False):
+        if len(set(level)) == len(files):
+            return dict(zip(files, level, strict=True))
+    return {file: file.with_suffix("").as_posix() for file in files}
+
+
+def _read_file(path: Path, source: Source) -> StudyResults:
+    """Read CSV, xlsx or Parquet, told apart by content."""
+    data, options = _read_bytes(path), source.options
     if data.startswith(b"PK\x03\x04"):
         rows = read_workbook_rows(data, source)
     elif options.sheet:
@@ -38,30 +98,27 @@ def read_table(path: Path, options: TableOptions) -> StudyResults:
     elif data.startswith(b"PAR1") and b"\0" in data:
         frame = _read_parquet(data, path)
         if set(frame.columns) >= _OWN_PARQUET and options == TableOptions() and len(frame):
-            notice = f"Read {path.name} as gyrelab's own trials table: {_counts(frame)}."
+            source.form.append("gyrelab's own trials table")
+            notice = "Lower is better, unless a problem's maximize column says otherwise."
             return StudyResults(path.stem, frame, notices=(notice,))
         source.form.append("Parquet")
         rows = _frame_rows(frame)
+    elif (runs := read_cec_file(path, data, source)) is not None:
+        names = runs.loc[0, ["algorithm", "problem"]]
+        source.labels |= {name.casefold() for name in names}
+        kept = runs[:0] if any(map(source.is_ignored, names)) else runs
+        return StudyResults(path.stem, kept, notices=tuple(source.notices))
     else:
         rows = read_text_rows(data, source)
-    table = find_table(rows, source)
+    table = choose_metric(find_table(rows, source), source)
     columns = assign_columns(table, source)
     seeded = assign_seeds(list_entries(table, columns, source), table, columns, source)
     trials, missing = build_trials(seeded, table, columns, source)
-    cases = trials.groupby(["problem", "dimension"], dropna=False).ngroups
-    if cases * trials["algorithm"].nunique() > MAX_CELLS:
-        raise InputError(f"{path} has more than {MAX_CELLS:,} pairs of algorithm and problem")
-    notices = [
-        f"Read {path.name} ({', '.join(source.form)}): {_counts(trials)}.",
-        _describe_layout(table, columns, source),
-        *dict.fromkeys(source.notices),
-    ]
-    return StudyResults(path.stem, trials, missing, notices=tuple(notices))
+    notices = _describe_layout(table, columns, source), *dict.fromkeys(source.notices)
+    return StudyResults(path.stem, trials, missing, notices=notices)
 
 
 def _read_bytes(path: Path) -> bytes:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, not a table. For a study, use `gyrelab report`")
     data = read_at_most(path, MAX_TABLE_BYTES)
     for signature, what in _UNREADABLE.items():
         if data.startswith(signature):
@@ -105,6 +162,9 @@ def _describe_layout(table: Table, columns: Columns, source: Source) -> str:
     else:
         uses.append(f"value from column {table.name(next(iter(columns.values)))}")
     text = f"The header is {source.place(table.line)}: {', '.join(uses)}."
+    if columns.trace:
+        first, last = (table.name(end(columns.trace)) for end in (min, max))
+        text += f" Columns {first} to {last} are a trace, whose steps the report calls evaluations."
     if columns.unused:
         text += f" Columns not used: {some(map(table.name, sorted(columns.unused)), 20)}."
     return text

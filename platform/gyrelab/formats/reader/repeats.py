@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from itertools import groupby
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_SEED
@@ -11,6 +12,9 @@ from gyrelab.formats.reader.entries import Entry
 from gyrelab.formats.reader.numbers import whole_number
 from gyrelab.formats.reader.source import Source, some
 from gyrelab.formats.reader.table import Table
+from gyrelab.formats.reader.words import EFFORT_WORDS, TIME_WORDS, fold
+
+_FEWEST_UNNUMBERED_RUNS = 5
 
 CellKey = tuple[str, str, int | None]
 
@@ -21,7 +25,12 @@ def assign_seeds(
     if source.options.repeats_are_runs or _repeats_are_plainly_runs(entries, table, columns):
         source.notices.append("Repeated rows were taken as runs, and numbered in their order.")
         seeded = _number_in_order(entries)
+        for column in _conditions(table, columns):
+            if len({(_cell(e), e.row[column]) for e in entries}) > len(set(map(_cell, entries))):
+                source.notices.append(f"Column {table.name(column)} differs among those runs.")
     else:
+        if "seed" in columns.roles:
+            _part_by_effort(entries, table, columns, source)
         seeds = _seed_numbers([entry.seed for entry in entries])
         seeded = _drop_copies([(e, seeds[e.seed]) for e in entries], table, columns, source)
     _check_spellings(seeded, source)
@@ -34,13 +43,44 @@ def _cell(entry: Entry) -> CellKey:
 
 
 def _repeats_are_plainly_runs(entries: list[Entry], table: Table, columns: Columns) -> bool:
-    """True of a long table without seeds, if most cells repeat and no column may say why."""
-    if columns.across or "seed" in columns.roles or "statistic" in columns.roles:
+    """True of a table without seeds, if most cells repeat and no column may say why."""
+    if "seed" in columns.roles or "statistic" in columns.roles or columns.across == "seed":
         return False
     counts = Counter(map(_cell, entries))
-    others = [n for n in columns.unused + columns.roles.get("evaluations", []) if table.header[n]]
+    if columns.across:  # a few repeats there may be blocks of dimensions, or unnamed statistics
+        blocks = len(list(groupby({e.row.line: _cell(e) for e in entries}.values())))
+        is_blocked = blocks * len(columns.values) == len(counts)
+        if not is_blocked or min(counts.values()) < _FEWEST_UNNUMBERED_RUNS:
+            return False
+    others = _conditions(table, columns)
     conditions = {(_cell(entry), *(entry.row[n] for n in others)) for entry in entries}
     return len(conditions) == len(counts) < 2 * sum(count > 1 for count in counts.values())
+
+
+def _conditions(table: Table, columns: Columns) -> list[int]:
+    """Give the columns that could say why two rows differ. A time or a counter cannot."""
+    others = columns.unused + columns.roles.get("evaluations", [])
+    return [n for n in others if fold(table.header[n]) not in ("", *TIME_WORDS)]
+
+
+def _part_by_effort(entries: list[Entry], table: Table, columns: Columns, source: Source) -> None:
+    """One seed run with several budgets or populations: each of those is a problem of its own."""
+    efforts = [n for n in columns.unused if fold(table.header[n]) in EFFORT_WORDS]
+
+    def effort(entry: Entry) -> str:
+        return ", ".join(f"{table.header[n]}={entry.row.text(n)}" for n in efforts)
+
+    tried = Counter(trial[:-1] for trial in {(*_cell(e), e.seed, effort(e)) for e in entries})
+    parted = {trial[1:3] for trial, count in tried.items() if count > 1}
+    for entry in entries if parted else ():
+        entry.function = entry.problem
+        if (entry.problem, entry.dimension) in parted:
+            entry.problem += f" ({effort(entry)})"
+    if parted:
+        source.notices.append(
+            f"Runs that differ in {some(map(table.name, efforts))} are kept apart, as conditions "
+            f"of {some(sorted({problem for problem, _ in parted}), 4)}."
+        )
 
 
 def _number_in_order(entries: list[Entry]) -> list[tuple[Entry, int]]:
@@ -85,15 +125,22 @@ def _conflict(
 ) -> InputError:
     trial = f"{brief(entry.algorithm)} on {brief(entry.problem)}"
     trial += "" if entry.seed is None else f", seed {brief(entry.seed)},"
-    others = (n for n in range(len(table.header)) if n not in columns.values)
-    differing = some(table.name(n) for n in others if earlier.row[n] != entry.row[n])
-    where = f"column {differing}" if differing else "another column"
+    differing = [n for n in _conditions(table, columns) if earlier.row[n] != entry.row[n]]
+    advice = (
+        "No column tells them apart. Remove one, or give repeats=runs if they are separate runs"
+    )
+    if differing:
+        advice = (
+            f"They differ in column {some(map(table.name, differing))}. If that is a condition of "
+            "the problem or a setting of the algorithm, list it beside their column, as in "
+            "problem=[COLUMN,COLUMN]; if it numbers the runs, name it with seed=; and if it does "
+            "not matter, leave it out with ignore="
+        )
     return source.error(
         entry.row.line,
         f"{trial} has the result {brief(entry.row[entry.column])}, but "
         f"{source.place(earlier.row.line)} already gave {brief(earlier.row[earlier.column])}. "
-        f"Remove one; or give repeats=runs if they are separate runs; or, if {where} tells "
-        "them apart, name it with seed=, dimension= or problem=[COLUMN,COLUMN]",
+        f"{advice}",
     )
 
 

@@ -1,6 +1,7 @@
 """The file being read: how to point into it, and the account of how it was read."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -45,6 +46,22 @@ class Source:
     delimiter: str | None = None  # None unless the file is text
     form: list[str] = field(default_factory=list)  # such as "utf-8" and "decimal commas"
     notices: list[str] = field(default_factory=list)
+    title: str = ""  # of the algorithm, if the file names none
+    labels: set[str] = field(default_factory=set)  # of its rows and columns, without case
+
+    def is_kept(self, label: str) -> bool:
+        return label.casefold() in {clean(name).casefold() for name in self.options.keep}
+
+    def is_ignored(self, label: str) -> bool:
+        return label.casefold() in {clean(name).casefold() for name in self.options.ignore}
+
+    def doubt(self, line: int, label: str, other: str, key: str = "ignore") -> InputError:
+        keep, drop = (shlex.quote(f"{each}={label}") for each in ("keep", key))
+        return self.error(
+            line,
+            f"{brief(label)} could be an algorithm or {other}, and its values do not settle which. "
+            f"Give {keep} if it is an algorithm, or {drop} if not",
+        )
 
     def place(self, line: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {line}"

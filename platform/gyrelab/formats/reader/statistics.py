@@ -1,10 +1,12 @@
 """Pick one statistic from tables that print several, such as Mean, Std and Best."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from gyrelab.base.errors import InputError
-from gyrelab.formats.reader.source import Source
+from gyrelab.formats.reader.namesakes import Numbers, could_be_statistics
+from gyrelab.formats.reader.source import Source, some
 from gyrelab.formats.reader.words import split_statistic
 
 
@@ -25,27 +27,53 @@ def choose_statistic(present: Iterable[str | None], source: Source) -> str:
     return chosen
 
 
-def strip_statistics(labels: Sequence[str], source: Source) -> dict[str, str]:
+def strip_statistics(values: Mapping[str, Numbers], line: int, source: Source) -> dict[str, str]:
     """Map the labels to keep to their names: of `PSO mean` and `PSO std`, the first to `PSO`."""
-    parts = {label: split_statistic(label) for label in labels}
-    found: defaultdict[str, set[str | None]] = defaultdict(set)
-    for name, statistic in parts.values():
-        found[name].add(statistic)
-    # `DE` beside `DE-best` is two algorithms; `DE` beside `DE std` is one.
-    grouped = {
-        name for name, kinds in found.items() if len(kinds - {None}) > 1 or kinds >= {None, "other"}
+    parts = {
+        label: (label, None) if source.is_kept(label) else split_statistic(label)
+        for label in values
     }
-    if not grouped:
-        return {label: label for label in labels}
-    chosen = choose_statistic((kind or "mean" for name in grouped for kind in found[name]), source)
-    kept = {}
+    grouped = _grouped(parts)
+    most_ranks = max(len(values), *map(len, values.values()), 1)
+    for name in sorted(grouped):
+        group = {label: values[label] for label in values if parts[label][0] == name}
+        if any(map(_is_joined, group)) and not could_be_statistics(group, most_ranks):
+            parts |= {label: (label, None) for label in group}
+            source.notices.append(f"By their values, {some(group)} are not statistics of one.")
+    if not (grouped := _grouped(parts)):
+        return {label: label for label in values}
+    if len(grouped) < 2 or any(name not in grouped for name, _ in parts.values()):
+        for label in (label for label in values if parts[label][1] and _is_joined(label)):
+            raise source.doubt(line, label, f"a statistic of {parts[label][0]}")
+    kinds = (kind or "mean" for name, kind in parts.values() if name in grouped)
+    chosen, kept = choose_statistic(kinds, source), {}
     for label, (name, statistic) in parts.items():
         # `PSO sig.` beside `PSO mean` is a statistic that we have no word for.
         owners = (other for other in grouped if label.startswith((f"{other} ", f"{other}_")))
         is_aside = name not in grouped and statistic is None and any(owners)
-        if (statistic or "mean") == chosen and not is_aside:
+        if source.is_kept(label) or ((statistic or "mean") == chosen and not is_aside):
             kept[label] = name
+    source.notices.append(
+        f"Left out as other statistics: {some(v for v in values if v not in kept)}."
+    )
     return kept
+
+
+def _grouped(parts: Mapping[str, tuple[str, str | None]]) -> set[str]:
+    """`DE` beside `DE-best` is two algorithms; `DE` beside `DE std` is one."""
+    found: defaultdict[str, set[str | None]] = defaultdict(set)
+    for name, statistic in parts.values():
+        found[name].add(statistic)
+    return {
+        name for name, kinds in found.items() if len(kinds - {None}) > 1 or kinds >= {None, "other"}
+    }
+
+
+def _is_joined(label: str) -> bool:
+    """True of `rank-DE` and `DE/best`, as variants of an algorithm are named, and of `SD_PSO`."""
+    name, statistic = split_statistic(label)
+    word = label.replace(name, "", 1)
+    return bool(statistic) and bool(re.fullmatch(r"[-/]\w+|\w+[-/]|(?i:rank_)|SD_", word))
 
 
 def label_blocks(labels: Sequence[str], statistics: Sequence[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gyrelab.base.errors import InputError, brief
@@ -11,15 +12,15 @@ from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.entries import Entry
 from gyrelab.formats.reader.source import Cell, Row, Source, some
 from gyrelab.formats.reader.table import Table
-from gyrelab.formats.reader.words import ERROR_WORDS, fold, suggests_maximising
+from gyrelab.formats.reader.words import ERROR_WORDS, fold, split_statistic, suggests_maximising
 from gyrelab.formats.reader.workbook_grid import UNCOMPUTED_FORMULA
 
-_NUMERIC_ROLES = ("evaluations", "seconds")
+_NUMERIC_ROLES = ("evaluations", "seconds", "solved_after")
 _OWN_TEXTS = ("method", "function", "message", "budget")
 _OWN_SWITCHES = ("centred", "constrained", "rotate")
 _OWN_COLUMNS = (*_OWN_TEXTS, *_OWN_SWITCHES, "optimum", "shift", "invalid_evaluations")
 _DESIGN_TEXTS = ("design", "margins", "outputs")
-_LATER_COLUMNS = (*_DESIGN_TEXTS, "floor", "failed_evaluations")  # which release 1 did not write
+_LATER_COLUMNS = (*_DESIGN_TEXTS, "floor", "failed_evaluations", "looks")
 _SWITCHES = dict.fromkeys(["true", "yes", "1", "t", "y", "wahr", "vrai", "verdadero"], True)
 _SWITCHES |= dict.fromkeys(["false", "no", "0", "f", "n", "falsch", "faux", "falso"], False)
 _STATUSES = dict.fromkeys(["ok", "success", "done", "finished", "complete", "completed"], True)
@@ -74,10 +75,10 @@ class _TrialReader:
     def __init__(
         self, entries: list[Entry], table: Table, columns: Columns, source: Source
     ) -> None:
-        self.table, self.source = table, source
+        self.table, self.source, self.trace = table, source, columns.trace
         self.roles = {role: found[0] for role, found in columns.roles.items()}
-        is_own = set(_OWN_COLUMNS) <= set(table.header)
-        names = [*_OWN_COLUMNS, *(name for name in _LATER_COLUMNS if name in table.header)]
+        is_own = {*KEYS, "status", "best", "error", "feasible", "maximize"} <= set(table.header)
+        names = [name for name in (*_OWN_COLUMNS, *_LATER_COLUMNS) if name in table.header]
         self.own = {name: table.header.index(name) for name in names if is_own}
         columns.unused = [column for column in columns.unused if column not in self.own.values()]
         self.values_are_errors = self._are_errors(columns)
@@ -105,7 +106,9 @@ class _TrialReader:
         }
         return (
             facts
+            | ({"function": entry.function} if entry.function else {})
             | self._own_facts(row)
+            | (self._trace(row, maximize) if self.trace else {})
             | {
                 "status": "ok" if finished else "failed",
                 "best": best,
@@ -114,6 +117,18 @@ class _TrialReader:
                 "maximize": maximize,
             }
         )
+
+    def _trace(self, row: Row, maximize: bool) -> dict[str, Any]:
+        steps = np.array(list(self.trace.values()))
+        steps += steps[0] == 0
+        values = np.array([self._number(row, column) for column in self.trace])
+        best = (np.fmax if maximize else np.fmin).accumulate(values)
+        return {
+            "trace_evaluations": steps[~np.isnan(best)],
+            "trace_values": best[~np.isnan(best)],
+            "evaluations": steps[-1],
+            "optimum": 0.0 if self.values_are_errors else math.nan,
+        }
 
     def _error(self, entry: Entry, maximize: bool) -> float:
         column = entry.column if self.values_are_errors else self.roles.get("error")
@@ -132,7 +147,13 @@ class _TrialReader:
     def _are_errors(self, columns: Columns) -> bool:
         are_errors = self.source.options.errors
         if are_errors is None:
-            are_errors = all(fold(name) in ERROR_WORDS for name in columns.values.values())
+            are_errors = all(
+                fold(split_statistic(name)[0]) in ERROR_WORDS or fold(name) in ERROR_WORDS
+                for name in columns.values.values()
+            )
+            are_errors |= (
+                self.table.metric_column is not None and fold(self.table.title) in ERROR_WORDS
+            )
         if are_errors:
             self.source.notices.append("The values are taken as distances from the optimum.")
         return are_errors
@@ -155,7 +176,7 @@ class _TrialReader:
     def _read_numbers(self, entries: list[Entry]) -> dict[Cell, float]:
         printed: dict[Cell, tuple[int, Cell, numbers.Printed]] = {}
         for entry in entries:
-            for column in (entry.column, self.roles.get("error", entry.column)):
+            for column in (entry.column, self.roles.get("error", entry.column), *self.trace):
                 cell = entry.row[column]
                 if cell in printed or numbers.is_absent(cell) or numbers.is_failure(cell):
                     continue
@@ -225,6 +246,12 @@ class _TrialReader:
                 raise InputError(
                     f"{self.source.name}: {brief(text)} suggests that higher may be better. "
                     "Give maximize=true or maximize=false"
+                )
+            if columns.is_guessed:
+                names = " and ".join(map(self.table.name, columns.roles["problem"]))
+                raise InputError(
+                    f"{self.source.name}: the problems are named by {names}, but nothing says "
+                    "whether higher or lower is better. Give maximize=true or maximize=false"
                 )
         advice = "; if not, give maximize=true." if stated is None else "."
         self.source.notices.append(f"{'Higher' if stated else 'Lower'} is taken as better{advice}")

@@ -16,13 +16,15 @@ ROLES = {
         "algorithm algorithms algorithmname algo alg algname algid algorithmid optimizer optimiser "
         "optimizers optimisers solver solvers method methods metaheuristic heuristic approach "
         "strategy technique algorithmus verfahren algorithme methode algoritmo metodo algorytm "
-        "algoritma алгоритм метод 算法"
+        "algoritma алгоритм метод 算法 optimizername optimisername solvername methodname "
+        "classifier classifiername"
     ),
     "problem": _words(
         "problem problems problemname function functions functionname testfunction testfunctions "
         "benchmarkfunction benchmarkfunctions testproblem func fun fn funcname benchmark "
         "benchmarks "
         "problemid functionid functionno funcid fid fno dataset datasets task instance f funktion "
+        "objfname objfunc objectivefunction datasetname instancename benchmarkname "
         "fonction funcion funcao probleme problema funkcja fonksiyon функция задача 函数 问题"
     ),
     "dimension": _words(
@@ -30,27 +32,42 @@ ROLES = {
     ),
     "seed": _words(
         "seed seeds randomseed run runid runno runnumber trial trialid repetition rep repeat "
-        "replicate replication fold lauf semilla запуск"
+        "replicate replication execution executionid runindex fold lauf semilla запуск"
     ),
     "status": _words("status"),
     "feasible": _words("feasible"),
     "maximize": _words("maximize maximise maximization"),
     "evaluations": _words("evaluations evals nfev nfe fes functionevaluations"),
     "seconds": _words("seconds"),
+    "solved_after": _words("solvedafter feterm"),
 }
+METRIC_WORDS = _words("metric metrics metricname measure measurename indicator indicatorname")
+TIME_WORDS = _words(
+    "time runtime cputime elapsed executiontime runtimesec runtimes times timesec walltime seconds "
+    "duration date timestamp"
+)
 ERROR_WORDS = _words("error err finalerror besterror regret")
 VALUE_WORDS = _words(
     "value values best bestvalue bestfitness bestf fbest besty bestcost bestsofar bestobjective "
     "fitness finalvalue finalfitness objective objectivevalue functionvalue fval fx y rawy cost "
-    "loss result results score accuracy reward wert ergebnis valeur valor значение 最优值"
+    "metricvalue evaluation loss result results score accuracy reward wert ergebnis valeur "
+    "valor значение 最优值"
 )
-# Columns that describe a row, and so are never an algorithm's results.
-ASIDE_WORDS = _words(
+EFFORT_WORDS = _words(
+    "iterations epochs generations budget population popsize populationsize maxfes maxfe maxevals "
+    "maxiter maxiterations"
+)
+# Columns that describe a row.
+_DESCRIPTIONS = _words(
     "no nr id index number name type class category group suite range bounds domain lb ub lower "
-    "upper runs trials iterations budget population popsize time runtime cputime elapsed date "
-    "remark remarks description "
-    "note notes comment comments winner sig significance p pvalue h unnamed0 "
-    "optimum optimal optimalvalue globaloptimum fopt fmin"
+    "upper runs trials remark remarks description "
+    "note notes comment comments winner sig significance p pvalue h unnamed0 optimum"
+)
+ASIDE_WORDS = TIME_WORDS + EFFORT_WORDS + _DESCRIPTIONS
+_OPTIMUM = re.compile(
+    r"(global|known|true|theoretical|exact)?(optimum|optimal|optima)(value|solution|cost|fitness)?"
+    r"|(global|known|true|theoretical)(minimum|maximum|min|best|value)|bestknown(value|solution)?"
+    r"|opt|bks|target|bias|f(opt|min|star|bias)|lowerbound|upperbound"
 )
 _STATISTICS = {
     "mean": _words(
@@ -71,12 +88,17 @@ _SUMMARY_WORDS = {
     *_STATISTIC_OF,
     *_words("ranks ranking rankings total totals subtotal sum count overall all summary friedman"),
     *_words("wilcoxon wins win ties tie losses loss better worse similar equal geomean averages"),
+    *_words("place places times runtimes cputime"),
     *_words("summe gesamt durchschnitt rang promedio итого 合计 总计 平均 排名"),
 }
 _SUMMARY_FILLERS = set(
     _words("of no number final grand geometric standard deviation dev value values test score s p")
+    + _words("cpu wall clock run running execution computation computational elapsed in sec ms")
+    + _words("seconds first second third last 1st 2nd 3rd")
 )
-_TALLY = re.compile(r"[-+−–=≈~<>wtlbes](\s*[/|\\]\s*[-+−–=≈~<>wtlbes]){1,2}|[-+−–=≈~]", re.I)
+_TALLY = re.compile(
+    r"[-+−–=≈~<>wtlbes](\s*[/|\\]\s*[-+−–=≈~<>wtlbes]){1,2}|[rwt]?\^?[-+−–=≈~⁺⁻]", re.I
+)
 _HIGHER_IS_BETTER = re.compile(
     r"\b(accuracy|acc|auc|score|reward|profit|hypervolume|hv|recall|success rate|maximi[sz]\w+"
     r"|(higher|larger) is better)\b|↑",
@@ -97,6 +119,12 @@ def fold(text: str) -> str:
 def _tokens(text: str) -> list[str]:
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", "".join(letters).casefold())
+
+
+def word_of(heading: str) -> str:
+    """Fold a heading. All that name the known optimum, such as `f*`, become one word."""
+    is_starred = re.fullmatch(r"[fyz]_?i?\s*(\(x)?\^?[*∗]\)?(\s*=.*)?", heading, re.I)
+    return "optimum" if is_starred or _OPTIMUM.fullmatch(fold(heading)) else fold(heading)
 
 
 def names_a_key(text: str) -> bool:

@@ -56,7 +56,7 @@ def tune(plan: Plan, terminal: Terminal) -> int:
 
     show_outcome(terminal, details, finished.outputs.extras)
     terminal.say()
-    terminal.bullets(finished.outputs.analysis.verdict)
+    terminal.bullets(finished.outputs.analysis.verdict.sentences)
     status = conclude(study, finished, terminal)
     terminal.say(f"Winner:  {study.output / 'best.yaml'}")
     return status

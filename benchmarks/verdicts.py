@@ -1,0 +1,153 @@
+"""Simulate studies, and count the verdict's false claims and its finds.
+
+python -m benchmarks.verdicts [--studies N] [--publish]
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from gyrelab.analysis.claims import find_claims
+from gyrelab.analysis.pairs import choose_pairs
+from gyrelab.analysis.rounds import open_cells
+from gyrelab.analysis.scores import score_trials
+from gyrelab.study.seeds import AutoSeeds
+
+PAGE = Path(__file__).parents[1] / "docs" / "statistics.md"
+
+
+class Setting(NamedTuple):
+    algorithms: int
+    problems: int
+    seeds: int | str  # or "auto"
+    spreads: float = 1  # the widest over the narrowest
+    shape: str = "normal"
+    shared: float = 0  # the correlation of run r across problems
+    own: bool = False  # as gyrelab's trials, whose functions share no random numbers
+    lead: float = 0  # of the first algorithm, in standard deviations
+
+
+SHAPES = {
+    "normal": lambda z: z,
+    "log-normal": np.exp,
+    "rounded": np.round,
+    "90% solved": lambda z: np.maximum(z - 1.28, 0),
+}
+
+
+ALIKE = [
+    Setting(2, 1, 5, spreads=10),
+    Setting(2, 1, 30),
+    Setting(2, 1, 30, spreads=10),
+    Setting(2, 10, 6, spreads=10, own=True),
+    Setting(2, 23, 30),
+    Setting(2, 23, 30, own=True),
+    Setting(2, 23, 30, spreads=3),
+    Setting(2, 23, 30, spreads=10, own=True),
+    Setting(2, 23, 20, spreads=5, shape="log-normal"),
+    Setting(2, 23, 30, spreads=3, shape="rounded"),
+    Setting(2, 23, 30, shape="90% solved", own=True),
+    Setting(2, 30, 3, spreads=10, own=True),
+    Setting(2, 30, 20, shared=0.5),
+    Setting(2, 30, 20, spreads=10, shared=0.95),
+    Setting(3, 30, 1),
+    Setting(5, 10, 10, spreads=10, shape="rounded", shared=0.5),
+    Setting(15, 1, 20, spreads=10),
+    Setting(15, 30, 10, spreads=10, own=True),
+    Setting(15, 30, 20, spreads=3, shared=0.5),
+    Setting(2, 1, "auto", spreads=10, own=True),
+    Setting(3, 5, "auto", own=True),
+]
+UNLIKE = [
+    Setting(2, 15, 20, lead=0.5),
+    Setting(2, 15, 20, lead=0.5, own=True),
+    Setting(2, 15, 20, lead=0.5, shared=0.5),
+    Setting(2, 15, 20, lead=0.2, own=True),
+    Setting(8, 15, 20, lead=0.5),
+    Setting(2, 1, 30, lead=0.8),
+    Setting(2, 15, 30, lead=1.5),
+    Setting(2, 15, "auto", lead=0.5, own=True),
+    Setting(2, 1, "auto", lead=3, own=True),
+]
+_HEADINGS = ["Algorithms", "Problems", "Seeds", "Results", "A problem", "These", "Like these"]
+
+
+def draw(setting, seeds, rng):
+    size = setting.algorithms, setting.problems, seeds
+    common = rng.normal(size=(setting.algorithms, 1, seeds))
+    z = np.sqrt(setting.shared) * common + np.sqrt(1 - setting.shared) * rng.normal(size=size)
+    z[1::2] *= setting.spreads
+    z[0] -= setting.lead
+    algorithm, problem, seed = np.indices(size).reshape(3, -1)
+    columns = {"algorithm": algorithm, "problem": problem, "dimension": 2, "seed": seed}
+    trials = pd.DataFrame(columns | {"status": "ok", "best": SHAPES[setting.shape](z).ravel()})
+    return trials.assign(method="", function=problem, budget="") if setting.own else trials
+
+
+def in_rounds(setting, rng):
+    auto = AutoSeeds()
+    trials = draw(setting, auto.most, rng).assign(looks=len(auto.sizes))
+    counts = np.full((setting.algorithms, setting.problems), auto.sizes[0])
+    while True:
+        seen = trials[trials["seed"] < counts[trials["algorithm"], trials["problem"]]]
+        before = counts.sum()
+        for algorithm, problem, _ in open_cells(seen):
+            cell = int(algorithm), int(problem)
+            counts[cell] = auto.after(counts[cell])
+        if counts.sum() == before:
+            return seen
+
+
+def one_study(setting, rng):
+    """Say for each scope whether it has a claim, and give the mean number of seeds."""
+    trials = (
+        in_rounds(setting, rng) if setting.seeds == "auto" else draw(setting, setting.seeds, rng)
+    )
+    scores = score_trials(trials)
+    claims = find_claims(scores, choose_pairs(scores, 0))
+    scopes = claims.problem, claims.study, claims.functions
+    if not setting.lead:
+        return *(scope.side.any() for scope in scopes), scores.counts.mean()
+    ours = claims.pairs.first == 0
+    return *((scope.side[..., ours] > 0).mean() for scope in scopes), scores.counts.mean()
+
+
+def simulate(setting, studies):
+    rng = np.random.default_rng(list(repr(setting).encode()))
+    with threadpool_limits(1):
+        return np.mean([one_study(setting, rng) for _ in range(studies)], axis=0)
+
+
+def row(setting, studies):
+    *shares, seeds = simulate(setting, studies // (4 if setting.lead else 1))
+    words = [
+        f"a lead of {setting.lead:g} sd" * bool(setting.lead),
+        setting.shape,
+        f"spreads 1 : {setting.spreads}" * (setting.spreads > 1),
+        f"correlated {setting.shared}" * bool(setting.shared),
+        "own" * setting.own,
+    ]
+    used = f"auto, mean {seeds:.0f}" if setting.seeds == "auto" else setting.seeds
+    digits = 0 if setting.lead else 1
+    cells = [f"{share:.{digits}%}" for share in shares]
+    return [*setting[:2], used, ", ".join(filter(None, words)), *cells]
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks.verdicts", description=__doc__)
+    parser.add_argument("--studies", type=int, default=1000, help="for each row of false claims")
+    parser.add_argument("--publish", action="store_true", help="write the tables into the docs")
+    options = parser.parse_args()
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        for name, settings in ("false-claims", ALIKE), ("power", UNLIKE):
+            rows = list(pool.map(row, settings, [options.studies] * len(settings)))
+            print(text := table(_HEADINGS, rows, labels=4), end="\n\n", flush=True)
+            if options.publish:
+                PAGE.write_text(with_part(PAGE.read_text("utf-8"), name, text), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""What a study owes to optima in the middle of the box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.analysis.evidence import Evidence
+from gyrelab.analysis.ranks import best_ranked, mean_ranks
+from gyrelab.base.wording import counted
+
+# Those of our algorithms that docs/audit.md finds biased.
+DRAWN_TO_THE_CENTRE = {"beetle_swarm", "clssa", "gwo", "hho", "hpso_ssm", "sca", "sparrow", "woa"}
+
+
+@dataclass(frozen=True)
+class Centring:
+    centred: int  # problems
+    unknown: int
+    total: int
+    ranks_off_centre: pd.Series  # mean ranks, by algorithm; empty if there are none
+    biased: frozenset[str]  # labels
+
+    @classmethod
+    def of(cls, study: Evidence) -> "Centring":
+        scores = study.scores
+        centred = pd.Series(scores.column("centred")).groupby(scores.case).median().apply(np.ceil)
+        off_centre = np.isin(np.arange(len(scores.cases)), centred.index[centred == 0])
+        ranks = mean_ranks(scores, np.where(off_centre[:, None], study.ranks, np.nan))
+        first = scores.trials.loc[scores.first_rows].reindex(columns=["algorithm", "method"])
+        return cls(
+            centred=int((centred == 1).sum()),
+            unknown=int(centred.isna().sum()),
+            total=len(centred),
+            ranks_off_centre=pd.Series(ranks, scores.algorithms).dropna(),
+            biased=frozenset(first.loc[first["method"].isin(DRAWN_TO_THE_CENTRE), "algorithm"]),
+        )
+
+    def overturns(self, algorithm: str) -> str:
+        """Say why its first place is owed to the centre, if it is."""
+        if not self.centred:
+            return ""
+        if len(ranks := self.ranks_off_centre):
+            is_first = ranks[algorithm] == ranks.min()
+            return "" if is_first else f"where the optimum is off centre, {best_ranked(ranks)}"
+        if algorithm in self.biased:
+            return "these optima are centred, and the audit finds that it drifts to the centre"
+        return ""
+
+    @property
+    def is_unchecked(self) -> bool:
+        return bool(self.centred) and self.ranks_off_centre.empty
+
+    def caution(self) -> str:
+        count, unknown, total = self.centred, self.unknown, self.total
+        if unknown == total:
+            return (
+                "Whether the optima are centred is not known; centred ones flatter some algorithms."
+            )
+        if count and count + unknown == total:
+            return (
+                f"All {'known ' if unknown else ''}optima are centred, at or beside the origin or "
+                "the middle of the box. That flatters algorithms which drift there: run again with "
+                "shift=0.2 before trusting these results."
+            )
+        rest = f" For {counted(unknown, 'problem')}, it is not known." if unknown else ""
+        if not count:
+            return f"None of the {'known ' if unknown else ''}optima is centred.{rest}"
+        sentence = (
+            f"The optimum is centred in {count:,} of the {total:,} problems, which flatters "
+            f"algorithms that drift to the middle.{rest}"
+        )
+        if len(self.ranks_off_centre) > 1:
+            sentence += f" Where it is off centre, {best_ranked(self.ranks_off_centre)}."
+        return sentence

@@ -1,0 +1,88 @@
+"""Which algorithm is shown to be better than which, in each of three scopes.
+
+Each scope is one family under Holm's correction. docs/statistics.md gives the reasons.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gyrelab.analysis.over_seeds import compare_over_seeds
+from gyrelab.analysis.pairs import Pairs, functions_ahead
+from gyrelab.analysis.samples import Floats, Integers
+from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.significance import ALPHA, holm, sign_test
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The last axis is the pairs."""
+
+    p: Floats  # corrected; NaN if there was no test
+    side: Integers  # 1 if the first of the pair is claimed to be better, -1 if the second, else 0
+
+    @property
+    def outcomes(self) -> NDArray[np.str_]:
+        return np.array(["tie", "win", "loss"])[self.side]
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    pairs: Pairs
+    problem: Scope  # a row a case
+    study: Scope  # on these problems together
+    functions: Scope  # on functions like these
+    a12: Floats  # over these problems together
+    disputed: NDArray[np.bool_]  # significant over seeds, but most medians favour the other
+    circular: NDArray[np.bool_]  # significant, but part of a circle in which each beats the next
+
+    @cached_property
+    def overall(self) -> Integers:
+        """The two wider scopes never disagree, and either may lack a test."""
+        return np.sign(self.study.side + self.functions.side)
+
+
+def find_claims(merits: Scores, pairs: Pairs) -> Claims:
+    tests, looks = compare_over_seeds(merits, pairs), merits.looks
+    with np.errstate(invalid="ignore", over="ignore"):
+        by_median = np.sign(merits.medians[:, pairs.second] - merits.medians[:, pairs.first])
+    untested = pairs.untested * len(merits.cases)
+    problem_p = holm(looks * tests.p.ravel(), untested).reshape(tests.p.shape)
+    problem = _side(problem_p, tests.a12 - 0.5)
+    problem[problem == -by_median] = 0
+
+    better, equal, worse = functions_ahead(merits, pairs)
+    majority = np.sign(better - worse)
+    study_p = holm(looks * tests.pooled_p, pairs.untested)
+    study = _side(study_p, tests.pooled_a12 - 0.5)
+    disputed = study * majority < 0
+    study[disputed] = 0
+
+    # What would not hold for other seeds does not hold for other functions.
+    signs_p = np.where(better + equal + worse > 0, sign_test(better, worse), np.nan)
+    functions_p = holm(signs_p, pairs.untested)
+    functions_p = np.where(np.isnan(study_p), functions_p, np.maximum(functions_p, study_p))
+    functions = _side(functions_p, majority) * (np.isnan(study_p) | (study != 0))
+
+    circular = _in_circle(pairs, np.sign(study + functions), len(merits.algorithms))
+    study[circular] = functions[circular] = 0
+    scopes = Scope(problem_p, problem), Scope(study_p, study), Scope(functions_p, functions)
+    return Claims(pairs, *scopes, tests.pooled_a12, disputed, circular)
+
+
+def _side(p: Floats, lead: Floats | Integers) -> Integers:
+    return np.where(p < ALPHA, np.sign(lead), 0).astype(np.intp)
+
+
+def _in_circle(pairs: Pairs, side: Integers, algorithms: int) -> NDArray[np.bool_]:
+    claimed = side != 0
+    if not claimed.any():
+        return claimed
+    ends = np.where(side > 0, [pairs.first, pairs.second], [pairs.second, pairs.first])
+    graph = coo_array((side[claimed], tuple(ends[:, claimed])), (algorithms, algorithms))
+    circle = connected_components(graph, connection="strong")[1]
+    return np.asarray(claimed & (circle[pairs.first] == circle[pairs.second]))

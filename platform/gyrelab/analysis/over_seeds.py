@@ -1,0 +1,89 @@
+"""The tests that the verdict rests on where seeds are the sample: on each problem, and on all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.analysis import significance, spreads
+from gyrelab.analysis.pairs import Pairs, paired_samples, streams_of, testable
+from gyrelab.analysis.samples import Floats, Integers
+from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.significance import RankSum
+
+
+@dataclass(frozen=True)
+class SeedTests:
+    """Nothing is corrected yet, and NaN means untested. A column is a pair, and a row a case."""
+
+    p: Floats
+    a12: Floats
+    pooled_p: Floats
+    pooled_a12: Floats
+
+
+def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
+    run = _run_numbers(scores)
+    shape = len(scores.cases), len(pairs.first)
+    found = np.full((7, *shape), np.nan)
+    p, a12, variance, step, m, n, far_tail = found
+    weight = _weights(scores, pairs)
+    # For another tool's table: what each run number adds up to, over all problems.
+    is_own = scores.has_own_streams
+    runs = np.zeros((6, shape[1], 0 if is_own else run.max(initial=0) + 1))
+    for case, pair, first, second in paired_samples(scores, pairs, run):
+        if scores.looks > 1:  # a pair may be tested at the planned sizes only
+            first, second = np.where(np.isnan(first) | np.isnan(second), np.nan, [first, second])
+            enough = (~np.isnan(first)).sum(axis=1) > 1
+            case, pair, first, second = case[enough], pair[enough], first[enough], second[enough]
+        at, present = (case, pair), [~np.isnan(first), ~np.isnan(second)]
+        test, placed = significance.rank_sum(first, second), spreads.placements(first, second)
+        a12[at], step[at], (m[at], n[at]) = test.a12, test.step, np.sum(present, axis=2)
+        unequal = spreads.null_variance(test.a12, placed.first, placed.second)
+        far_tail[at] = spreads.far_tail_p(first, second, test.a12)
+        unequal_p = spreads.variance_p(test.a12, unequal, m[at], n[at])
+        p[at] = np.fmax(np.fmax(test.p, unequal_p), far_tail[at])
+        is_apart = np.isnan(unequal) & (test.variance > 0) & (np.abs(test.a12 - 0.5) == 0.5)
+        widest = 0.25 / np.minimum(m[at], n[at])
+        variance[at] = np.fmax(test.variance, np.where(is_apart, widest, unequal))
+        if not is_own:
+            for total, terms in zip(runs, (*placed, *present), strict=True):
+                np.add.at(total[:, : terms.shape[1]], pair, weight[at][:, None] * terms)
+    pooled_p, pooled_a12 = significance.stratified_rank_sum(
+        RankSum(p, a12, variance, step), m, n, streams_of(scores), weight
+    )
+    if not is_own:
+        informative = variance > 0
+        agreeing = informative & ((a12 > 0.5) == (pooled_a12 > 0.5))
+        floor = np.where(agreeing, far_tail, 1.0).min(axis=0, initial=1.0)
+        by_runs = np.maximum(_p_by_runs(runs, pooled_a12), floor)
+        pooled_p = np.where(informative.sum(axis=0) > 1, by_runs, pooled_p)
+    return SeedTests(p, a12, pooled_p, pooled_a12)
+
+
+def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
+    """Take run r on all problems as one observation, since it may have had seed r on each."""
+    first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
+    test = significance.rank_sum(first, second)
+    m, n = (runs[4:] > 0).sum(axis=2)
+    unequal_p = spreads.variance_p(a12, spreads.null_variance(a12, runs[0], runs[1]), m, n)
+    return np.where((test.a12 - 0.5) * (a12 - 0.5) > 0, np.fmax(test.p, unequal_p), 1.0)
+
+
+def _weights(scores: Scores, pairs: Pairs) -> Floats:
+    """Each function counts once, as in the mean rank. A pair's weights add up to 1."""
+    tested = testable(scores, pairs)
+    functions = pd.factorize(scores.cases["function"])[0]
+    cases = np.zeros((functions.max(initial=0) + 1, tested.shape[1]))
+    np.add.at(cases, functions, tested)
+    return tested / np.maximum(cases[functions] * (cases > 0).sum(axis=0), 1)
+
+
+def _run_numbers(scores: Scores) -> Integers:
+    """Number each algorithm's seeds, or each cell's if its problems share few of them."""
+    seeds = pd.Series(np.nan_to_num(scores.column("seed")))
+    numbers = seeds.groupby(scores.algorithm).rank(method="dense")
+    repeats = pd.DataFrame({"cell": scores.cell, "number": numbers}).duplicated().any()
+    if repeats or numbers.max() > 2 * scores.counts.max(initial=1):
+        numbers = seeds.groupby(scores.cell).rank(method="first")
+    return np.asarray(numbers, dtype=np.intp) - 1

@@ -1,0 +1,88 @@
+"""How soon trials reach given errors: expected running times, and the area over a curve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.analysis.samples import Floats
+from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.traces import trace_reader
+from gyrelab.results.floors import FLOOR
+from gyrelab.results.study_results import CELL_COLUMNS
+
+TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-7, FLOOR)  # those of COCO's tables, and the last
+_DECADES = 10  # from 1e2 to 1e-8
+
+
+def expected_running_times(scores: Scores, targets: Sequence[float]) -> tuple[Floats, Floats]:
+    """Divide the evaluations that all trials spent short of a target by the successes.
+
+    Give those times and the successes, a row a target and a column a cell.
+    """
+    times, successes = np.full((2, len(targets), scores.size), np.nan)
+    traces = trace_reader(scores)
+    if traces is None:
+        return times, successes
+    # A failed trial records no evaluations. It pays those of its cell's longest trial.
+    spent = np.where(scores.failed, _longest(scores, scores.cell), scores.column("evaluations"))
+    paid = np.tile(spent, (len(targets), 1))
+    errors = np.array(targets)[:, None] * _scales(scores)
+    success = scores.error <= errors[:, scores.case]
+    for case in np.unique(scores.case[success.any(axis=0)]):
+        found = traces[case]
+        hits = np.minimum([found.first_hits(error) for error in errors[:, case]], spent[found.rows])
+        paid[:, found.rows] = np.where(success[:, found.rows], hits, spent[found.rows])
+    defined = ((scores.counts > 0) & scores.cases["has_optimum"].to_numpy()[:, None]).ravel()
+    for row in range(len(targets)):
+        count = np.bincount(scores.cell[success[row]], minlength=scores.size)
+        total = np.bincount(scores.cell, paid[row], scores.size)
+        times[row, defined] = np.where(count > 0, total / np.maximum(count, 1), np.inf)[defined]
+        successes[row, defined] = count[defined]
+    return times, successes
+
+
+def running_times(scores: Scores) -> pd.DataFrame:
+    """Give a row a cell and target, where there are traces and the optimum is known."""
+    times, successes = expected_running_times(scores, TARGETS)
+    cells = np.repeat(scores.cells.index, len(TARGETS))
+    target = np.tile(np.arange(len(TARGETS)), len(scores.cells))
+    table = scores.cells.loc[cells, CELL_COLUMNS].assign(
+        target=np.array(TARGETS)[target] * _scales(scores)[cells // len(scores.algorithms)],
+        trials=scores.counts.ravel()[cells],
+        successes=successes[target, cells],
+        expected_running_time=times[target, cells],
+    )
+    return table.dropna(subset="successes").astype({"successes": "int64"})
+
+
+def areas_over_curves(scores: Scores) -> Floats:
+    """Give each trial's mean, over the budget, of its log error from 1e2 (0) to 1e-8 (1).
+
+    The budget is the longest trial's on the problem, and one that ends sooner keeps its best.
+    """
+    areas, traces = np.full(len(scores.trials), np.nan), trace_reader(scores)
+    if traces is None:
+        return areas
+    budgets, floors = _longest(scores, scores.case), scores.cases["solved_at"].to_numpy()
+    for case in np.flatnonzero(scores.cases["has_optimum"] & scores.counts.any(axis=1)).tolist():
+        found = traces[case]
+        decades_left = np.log10(np.maximum(found.scores, floors[case])) - np.log10(floors[case])
+        level = 1 - np.minimum(decades_left / _DECADES, 1)
+        starts = np.diff(found.trial, prepend=-1) != 0
+        gains = np.where(starts, level, np.diff(level, prepend=0))
+        budget = max(budgets[found.rows[0]], 1)
+        shares = (budget - found.evaluations + 1) / budget
+        areas[found.rows] = np.bincount(found.trial, gains * shares, len(found.rows))
+    return areas
+
+
+def _scales(scores: Scores) -> Floats:
+    """Targets follow the floor of a problem in small units."""
+    return np.asarray(scores.cases["solved_at"], dtype=float) / FLOOR
+
+
+def _longest(scores: Scores, groups: np.ndarray) -> Floats:
+    longest = np.zeros(scores.size)
+    np.fmax.at(longest, groups, scores.column("evaluations"))
+    return np.asarray(longest[groups])

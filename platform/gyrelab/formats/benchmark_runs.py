@@ -1,0 +1,62 @@
+"""What the exports for COCO and CEC share: runs with a known optimum, on numbered functions."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.base.arrays import Values
+from gyrelab.base.errors import InputError
+
+
+def runs_with_errors(trials: pd.DataFrame, form: str) -> tuple[pd.DataFrame, list[str]]:
+    """Give the trials that such a format can hold, and say what is left out."""
+    if "trace_values" not in trials:
+        raise InputError(f"the {form} format needs traces, and these results have none")
+    failed = trials["status"] != "ok"
+    lacks_error = ~failed & (
+        trials["optimum"].isna() | (trials["feasible"] & trials["error"].isna())
+    )
+    unknown = ~failed & lacks_error.groupby([trials["problem"], trials["dimension"]]).transform(
+        "any"
+    )
+    notices = [
+        f"Left out {count:,} of {len(trials):,} trials: {why}."
+        for count, why in [
+            (failed.sum(), "they failed and have no trace, so the rest may flatter an algorithm"),
+            (unknown.sum(), "the format holds errors, and their problem has no known optimum"),
+        ]
+        if count
+    ]
+    if (failed | unknown).all():
+        raise InputError(" ".join([f"no trial fits the {form} format.", *notices]))
+    return trials[~failed & ~unknown], notices
+
+
+def suite_numbers(runs: pd.DataFrame, suite: str) -> pd.Series:
+    """Give each run's function's number in a suite; NaN if it is not there, or was moved."""
+    numbers = runs["function"].str.extract(rf"^{suite}/f(\d+)$", expand=False).astype(float)
+    return numbers.where((runs["shift"] == 0) & ~runs["rotate"].astype(bool))
+
+
+def numbers_in_order(runs: pd.DataFrame) -> pd.Series:
+    return pd.Series(pd.factorize(runs["problem"])[0] + 1, runs.index)
+
+
+def error_trace(trial: Any) -> tuple[np.ndarray, Values]:
+    sign = -1.0 if trial.maximize else 1.0
+    with np.errstate(over="ignore"):
+        errors = np.maximum(sign * (np.asarray(trial.trace_values) - trial.optimum), 0.0)
+    return np.asarray(trial.trace_evaluations), errors
+
+
+def file_names(labels: pd.Series) -> dict[str, str]:
+    """Give each algorithm a plain name of its own, even where case is not told apart."""
+    plain = {
+        label: re.sub(r"[^A-Za-z0-9]+", "-", label)[:40].strip("-") or "unnamed"
+        for label in labels.unique()
+    }
+    if len({name.lower() for name in plain.values()}) == len(plain):
+        return plain
+    return {label: f"{place}-{name}" for place, (label, name) in enumerate(plain.items(), 1)}

@@ -1,0 +1,61 @@
+"""What columns are, judging by the shape of their values: a trace, or a problem's settings."""
+
+import re
+from collections import Counter
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from gyrelab.formats.reader.table import Table
+from gyrelab.formats.reader.words import fold
+
+_STEP = re.compile(
+    r"(iter|iteration|it|gen|generation|epoch|step|fes?|evals?|evaluations?|t)?(\d+)"
+)
+_FEWEST_BARE_STEPS = 5
+_FEWEST_RUNS = 3
+
+
+def find_trace(table: Table, columns: list[int]) -> dict[int, int]:
+    """Map columns such as Iter1, Iter2 to their steps. Bare numbers must never get worse."""
+    matches = {n: match for n in columns if (match := _STEP.fullmatch(fold(table.header[n])))}
+    prefixes = {match[1] for match in matches.values()}
+    steps = {column: int(match[2]) for column, match in matches.items()}
+    if len(steps) < 2 or len(prefixes) > 1 or any(a >= b for a, b in pairwise(steps.values())):
+        return {}
+    if prefixes <= {None, "t"}:
+        with np.errstate(invalid="ignore"):
+            changes = np.diff([table.numbers(column) for column in steps], axis=0)
+        moves_one_way = (changes < 0).any() != (changes > 0).any()
+        if len(steps) < _FEWEST_BARE_STEPS or len(table.rows) < 2 or not moves_one_way:
+            return {}
+    return steps
+
+
+def shared_settings(table: Table, algorithm: list[int], columns: list[int]) -> list[int]:
+    """In a long table: the columns of whose every value all algorithms have rows."""
+    names = [tuple(row.text(n) for n in algorithm) for row in table.rows]
+
+    def is_shared(column: int) -> bool:
+        pairs = {(row[column], name) for row, name in zip(table.rows, names, strict=True)}
+        return set(Counter(value for value, _ in pairs).values()) == {len(set(names))}
+
+    found = list(filter(is_shared, columns)) if 1 < len(set(names)) < len(names) else []
+    return found if any(_varies(table, column) for column in found) else []
+
+
+def leading_settings(table: Table, columns: list[int]) -> list[int]:
+    """In a wide table: the first columns, if they cut it into blocks of runs."""
+    found: list[int] = []
+    for count in range(1, len(columns)):
+        keys = [tuple(row[n] for n in columns[:count]) for row in table.rows]
+        sizes = [len(list(block)) for _, block in groupby(keys)]
+        if min(sizes) < _FEWEST_RUNS or len(sizes) != len(set(keys)):
+            break
+        if len(sizes) > len({key[:-1] for key in keys}):  # else it may be a constant result
+            found = columns[:count]
+    return found
+
+
+def _varies(table: Table, column: int) -> bool:
+    return len(set(table.filled(column))) > 1

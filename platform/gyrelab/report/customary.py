@@ -1,0 +1,129 @@
+"""The tests and scores that reviewers ask for. The verdict does not rest on them."""
+
+import numpy as np
+import pandas as pd
+
+from gyrelab.analysis.competitions import cec_scores
+from gyrelab.analysis.ranks import against_control
+from gyrelab.analysis.study import Analysis
+from gyrelab.report.page import Section, Table
+from gyrelab.report.scales import number
+from gyrelab.report.study_tables import MAX_ROWS, counts, p_text, texts
+from gyrelab.report.view import View
+
+
+def customary_sections(analysis: Analysis) -> list[Section]:
+    note = (
+        "These are computed as their textbooks say, and are not the verdict's claims. Those over "
+        "problems take the problems for independent, and those on mean ranks depend on who else "
+        "took part. Where one disagrees with the verdict, trust the verdict."
+    )
+    tables = [*_signed_ranks(analysis), *_friedman(analysis), *_holm(analysis), *_cec(analysis)]
+    return [Section("What papers print", [note], tables)] if tables else []
+
+
+def running_time_sections(view: View) -> list[Section]:
+    times, tables = view.analysis.running_times, []
+    times = times[times["algorithm"].isin([pen.label for pen in view.legend])]
+    cases = times.groupby(["problem", "dimension"], sort=False, dropna=False)
+    labels = {(row.problem, row.dimension): row.label for row in view.facts}
+    for case, rows in cases if len(times) <= 8 * MAX_ROWS else ():
+        if rows["successes"].any():
+            table = {"Algorithm": rows["algorithm"].unique().tolist()}
+            for target, own in rows.groupby("target", sort=False):
+                table[number(target, 1)] = [_running_time(row) for row in own.itertuples()]
+            label = labels[case]
+            tables.append(Table(pd.DataFrame(table), label, "", cases.ngroups > 3, problem=label))
+    note = (
+        "The evaluations that all trials spent before an error, divided by the trials that reached "
+        "it. Their number is in brackets, unless all did."
+    )
+    return [Section("Expected running times", [note], tables)] if tables else []
+
+
+def _running_time(row: pd.Series) -> str:
+    if not row.successes:
+        return "∞"
+    return f"{row.expected_running_time:,.0f}" + f" ({row.successes})" * (
+        row.successes < row.trials
+    )
+
+
+def _signed_ranks(analysis: Analysis) -> list[Table]:
+    if len(analysis.ranked_cases) < 2:
+        return []
+    record = analysis.record_of(str(analysis.first)).sort_values("rank_lead", kind="stable")
+    columns = {"Opponent": list(record["opponent"])}
+    if len(analysis.pairwise):
+        columns["Marks: + / = / −"] = counts(record, "wins", "ties", "losses")
+    columns |= {
+        "R+": texts(record["r_plus"], "{:,g}".format),
+        "R−": texts(record["r_minus"], "{:,g}".format),
+        "p": texts(record["wilcoxon_p"], p_text),
+        "With Holm's correction": texts(record["wilcoxon_holm"], p_text),
+    }
+    caption = (
+        f"Wilcoxon's test on the mean of each problem. R+ sums the ranks where {analysis.first} is "
+        "the better, and ties are split. Problems of large values weigh the most."
+    )
+    return [Table(pd.DataFrame(columns), f"Signed ranks over problems: {analysis.first}", caption)]
+
+
+def _friedman(analysis: Analysis) -> list[Table]:
+    if (test := analysis.friedman) is None:
+        return []
+    k, n = test.algorithms - 1, test.functions - 1
+    rows = [
+        (f"Friedman's χ², {k} degrees of freedom", test.chi_square, p_text(test.chi_square_p)),
+        ("The same, corrected for ties", test.tie_corrected_chi_square, ""),
+        (
+            f"Iman and Davenport's F, {k} and {k * n} degrees of freedom",
+            test.iman_davenport,
+            p_text(test.iman_davenport_p),
+        ),
+        ("Nemenyi's critical difference", test.critical_difference, ""),
+    ]
+    if test.permutation_p is not None:
+        rows.insert(
+            3, ("Friedman's χ², by permutation", test.chi_square, p_text(test.permutation_p))
+        )
+    table = pd.DataFrame(rows, columns=["Statistic", "Value", "p"])
+    table["Value"] = texts(table["Value"], lambda value: f"{value:.2f}".replace("inf", "∞"))
+    caption = (
+        f"Over {test.functions:,} functions. F comes from the χ² without a correction for ties, "
+        "as in Demšar (2006)."
+    )
+    return [Table(table, "Friedman's test", caption)]
+
+
+def _holm(analysis: Analysis) -> list[Table]:
+    tests = against_control(analysis.ranked, analysis.friedman, str(analysis.first))[:MAX_ROWS]
+    columns = {
+        "Algorithm": tests["algorithm"],
+        "z": texts(tests["z"], "{:.2f}".format),
+        "p": texts(tests["p"], p_text),
+        "With Holm's correction": texts(tests["holm"], p_text),
+    }
+    caption = (
+        "Each mean rank against the control's. The test takes the control as chosen beforehand; "
+        "here it is the first by mean rank, which makes p too small."
+    )
+    table = Table(pd.DataFrame(columns), f"Holm's test against {analysis.first}", caption)
+    return [table] if len(tests) else []
+
+
+def _cec(analysis: Analysis) -> list[Table]:
+    scores = cec_scores(analysis.scores, analysis.merits)
+    scores = scores.iloc[np.argsort(-scores["score_2017"], kind="stable")][:MAX_ROWS]
+    columns = {
+        "Algorithm": list(scores["algorithm"]),
+        "Sum of errors": texts(scores["sum_of_errors"], number),
+        "Sum of ranks": texts(scores["sum_of_ranks"], "{:,.1f}".format),
+        "Score, 2017": texts(scores["score_2017"], "{:.2f}".format),
+        "Score, 2022": texts(scores["score_2022"], "{:,.1f}".format),
+    }
+    caption = (
+        "More is better. The score of 2017 gives up to 50 for each sum over mean errors. That of "
+        "2022 counts the opponents' trials that each trial beats."
+    )
+    return [Table(pd.DataFrame(columns), "CEC scores", caption)] if len(scores) else []

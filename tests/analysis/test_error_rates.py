@@ -1,0 +1,30 @@
+"""Seeded simulations of the verdict's claims. benchmarks/verdicts.py has them at full size."""
+
+import pytest
+from scipy import stats
+
+from benchmarks.verdicts import Setting, simulate
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("setting", "studies"),
+    [
+        (Setting(2, 23, 30, spreads=10), 100),
+        (Setting(2, 12, 15, shared=0.8), 100),
+        (Setting(3, 8, 12, spreads=3, shape="rounded", own=True), 100),
+        (Setting(15, 3, 10, spreads=10), 40),
+        (Setting(2, 2, "auto", spreads=5, own=True), 40),
+    ],
+)
+def test_equal_algorithms_seldom_get_a_claim(setting, studies):
+    """The limit is what a true rate of 5% stays within 99 times in 100."""
+    assert max(simulate(setting, studies)[:3]) <= stats.binom.ppf(0.99, studies, 0.05) / studies
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_half_a_deviation_on_fifteen_problems_is_found(own):
+    _, these, like_these, _ = simulate(Setting(2, 15, 20, lead=0.5, own=own), 20)
+    assert these == 1
+    assert like_these >= 0.7
