@@ -3,6 +3,9 @@
 python -m benchmarks.verdicts [--studies N] [--publish]
 """
 
+import argparse
+import os
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +13,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.speed.markdown import table, with_part
 from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.pairs import choose_pairs
 from gyrelab.analysis.rounds import open_cells

@@ -44,6 +44,7 @@ def studies(draw):
     return minimal_table(cells, optimum=draw(st.sampled_from((None, 0))))
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(studies())
 def test_a_verdict_never_contradicts_itself(trials):

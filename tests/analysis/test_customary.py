@@ -21,7 +21,8 @@ def test_signed_ranks_over_problems_are_demsars():
     analysis = analyze(minimal_table(cells, maximize=True))
     row = analysis.head_to_head.iloc[0]
     assert (row["r_plus"], row["r_minus"]) == (93, 12)
-    assert row["wilcoxon_p"] == pytest.approx(stats.wilcoxon(TUNED, PLAIN).pvalue)
+    exact = stats.wilcoxon(TUNED, PLAIN, method=stats.PermutationMethod(n_resamples=np.inf))
+    assert row["wilcoxon_p"] == pytest.approx(exact.pvalue)
     assert analysis.record_of("C4.5").at[0, "r_plus"] == 12
 
 

@@ -107,7 +107,9 @@ def test_cec_files_hold_the_checkpoints_and_read_back(tmp_path, suite, rows):
     if rows == 17:
         solved = np.loadtxt(folder / "jso" / "jso_1_10.txt")
         assert (solved[-2] == 1e-8).all()
-        assert sorted(back["solved_after"].dropna())[:3] == sorted(solved[-1])
+        assert list(back.query("algorithm == 'jso' and problem == 'F1'")["solved_after"]) == list(
+            solved[-1]
+        )
         assert solved[-1].max() < matrix[-1].min() == 30000
 
 

@@ -25,7 +25,8 @@ def with_column(heading, *cells):
 
 
 def with_row(label, *cells):
-    return f"algorithm,F1,F2,F3\nDE,4.1,12.1,0.2\n{label},{','.join(map(str, cells))}\nPSO,0.7,28.4,1.9\n"
+    row = ",".join(map(str, (label, *cells)))
+    return f"algorithm,F1,F2,F3\nDE,4.1,12.1,0.2\n{row}\nPSO,0.7,28.4,1.9\n"
 
 
 @pytest.mark.parametrize("layout", [with_column, with_row])

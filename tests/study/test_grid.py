@@ -128,7 +128,7 @@ def test_evaluations_in_iterations_are_counted_as_trials_spend_them():
         ("algorithms=[]", "has no algorithms"),
         ("algorithms=[{centers:2}]", "has no name"),
         ("algorithms=[3]", "an algorithm is a name"),
-        ("algorithms=[mine.py]", "name the class too"),
+        ("algorithms=[mine.py]", "or the class too"),
         ("algorithms=[{name:pso,label:a},{name:vs,label:a}]", "both called 'a'"),
         ("problems=[rastrign]", "Did you mean 'rastrigin'"),
         ("problems=[model.py:cost]", "needs bounds"),

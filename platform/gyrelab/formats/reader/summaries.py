@@ -68,7 +68,8 @@ def _check_foot(rows: list[Row], summaries: list[Row], column: int, source: Sour
         label = row.text(column)
         return bool(label) and not (source.is_kept(label) or source.is_ignored(label))
 
-    below = next((row.line for row in summaries if row.line > rows[0].line), None)
+    lines = (row.line for row in summaries if not source.is_ignored(row.text(column)))
+    below = next((line for line in lines if line > rows[0].line), None)
     body = rows[: max(len(rows) - _MOST_FOOT_ROWS, _MOST_FOOT_ROWS)]
     if below is not None:
         body = [row for row in rows if row.line < below]
