@@ -111,10 +111,10 @@ def test_it_says_when_weighting_functions_decides_the_lead():
 
 
 def test_too_few_seeds_depends_on_the_number_of_algorithms():
-    text = verdict(everywhere({f"a{i}": LOW + 100 * i for i in range(25)}))
+    text = verdict(everywhere({f"a{i}": LOW[:7] + 100 * i for i in range(25)}))
     assert "a0 cannot be told apart from any of the other 24" in text
-    assert "10 seeds are too few" in text
-    assert "25 algorithms need 11 or more" in text
+    assert "7 seeds are too few" in text
+    assert "25 algorithms need 8 or more" in text
 
 
 def test_wording():

@@ -100,9 +100,9 @@ def test_a_real_study_can_be_read_and_searched(show, tmp_path):
 
     page.get_by_role("searchbox").fill("Spring")
     shown = page.locator("[data-problem]:visible")
-    assert shown.evaluate_all("(all) => all.map((e) => e.dataset.problem)") == ["spring, d = 3"] * 3
-    page.locator("summary", has_text="spring").click()
-    assert page.locator("details[open] tbody tr:visible").count() == 6
+    assert shown.evaluate_all("(all) => all.map((e) => e.dataset.problem)") == ["spring, d = 3"] * 4
+    page.locator("summary", has_text="spring").first.click()
+    assert page.locator("details[open] tbody tr:visible").count() == 9
 
 
 def test_users_text_stays_text(show, tmp_path):

@@ -35,7 +35,8 @@ def test_the_verdict_comes_first_and_extra_sections_next(tmp_path):
     page = build(tmp_path, random_study(3, 2, (2, 5)), [Section("Audit")], notices=("Reduced.",))
     assert headings(page) == [
         *("Verdict", "Audit", "Ranks", "Convergence", "Final results", "Targets and budgets"),
-        *("Time", "Scaling with dimension", "Ranking and tests", "Tables by problem", "Method"),
+        *("Time", "Scaling with dimension", "Ranking and tests", "What papers print"),
+        *("Tables by problem", "Expected running times", "Method"),
     ]
     assert page.index("Reduced.") < page.index("<h2>")
 
@@ -66,9 +67,10 @@ def test_a_table_row_holds_its_own_cell(tmp_path):
     cells = {("slow", "f"): range(100, 110), ("quick", "f"): range(10)}
     page = build(tmp_path, minimal_table(cells, optimum=0))
     rows = [re.findall("<td[^>]*>(.*?)</td>", row) for row in re.findall("<tr.*</tr>", page)]
-    values, outcomes = [row for row in rows if row[:1] == ["slow"]][-2:]
+    values, outcomes, tests = [row for row in rows if row[:1] == ["slow"]][-3:]
     assert values[:7] == ["slow", "10", "100", "109", "104.5", "104.5", "3.03"]
-    assert outcomes[:5] == ["slow", "104", "0%", "worse", "0.00"]
+    assert outcomes == ["slow", "104", "0%"]
+    assert (tests[1], *tests[3:5]) == ("worse", "−", "0.00")
     assert '<tr class="best"><td class="word">quick' in page
 
 

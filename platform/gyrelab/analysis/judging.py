@@ -76,7 +76,7 @@ def _lead(study: Evidence, top: str) -> str:
         return f"{top} leads on {cases['label'].iloc[0]}, ahead of {listed(rest.index, 3)}."
     behind = listed(f"{name} ({rank:.2f})" for name, rank in rest.iloc[:2].items())
     return (
-        f"{top} leads, with a mean rank of {study.ranked[top]:.2f} over {_extent(study)}, "
+        f"{top} leads on these {_extent(study)}, with a mean rank of {study.ranked[top]:.2f}, "
         f"followed by {behind}."
     )
 

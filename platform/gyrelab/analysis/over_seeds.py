@@ -37,7 +37,8 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
             enough = (~np.isnan(first)).sum(axis=1) > 1
             case, pair, first, second = case[enough], pair[enough], first[enough], second[enough]
         at, present = (case, pair), [~np.isnan(first), ~np.isnan(second)]
-        test, placed = significance.rank_sum(first, second), spreads.placements(first, second)
+        test = significance.rank_sum(first, second, exact=True)
+        placed = spreads.placements(first, second)
         a12[at], step[at], (m[at], n[at]) = test.a12, test.step, np.sum(present, axis=2)
         unequal = spreads.null_variance(test.a12, placed.first, placed.second)
         far_tail[at] = spreads.far_tail_p(first, second, test.a12)
@@ -64,7 +65,7 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
 def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
     """Take run r on all problems as one observation, since it may have had seed r on each."""
     first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
-    test = significance.rank_sum(first, second)
+    test = significance.rank_sum(first, second, exact=True)
     m, n = (runs[4:] > 0).sum(axis=2)
     unequal_p = spreads.variance_p(a12, spreads.null_variance(a12, runs[0], runs[1]), m, n)
     return np.where((test.a12 - 0.5) * (a12 - 0.5) > 0, np.fmax(test.p, unequal_p), 1.0)

@@ -18,6 +18,7 @@ from gyrelab.analysis.samples import Floats, Integers
 ALPHA = 0.05
 _MAX_ARRANGEMENTS = math.comb(16, 8)
 _MAX_SPLITS_OF_TIES = 2**13
+_MAX_EXACT_RANK_SUM = 30
 _MAX_ENUMERATED_SIGNS = 13  # these two limits are SciPy's own defaults
 _MAX_EXACT_SIGNED_RANKS = 50
 
@@ -29,8 +30,11 @@ class RankSum(NamedTuple):
     step: Floats  # the widest gap between neighbouring ranks: 1 without ties
 
 
-def rank_sum(first: Floats, second: Floats) -> RankSum:
-    """Wilcoxon's rank-sum test. NaN marks an absent trial; a test needs two on each side."""
+def rank_sum(first: Floats, second: Floats, *, exact: bool = False) -> RankSum:
+    """Wilcoxon's rank-sum test. NaN marks an absent trial; a test needs two on each side.
+
+    `exact` is for a large family of tests, whose level the approximation cannot reach.
+    """
     first, second = np.sort(first), np.sort(second)
     sizes = (~np.isnan(first)).sum(axis=1), (~np.isnan(second)).sum(axis=1)
     shapes = sizes[0] * (second.shape[1] + 1) + sizes[1]
@@ -54,6 +58,9 @@ def rank_sum(first: Floats, second: Floats) -> RankSum:
             x, y = ranks[varied, :m], ranks[varied, m:]
             p[rows[varied]] = stats.mannwhitneyu(x, y, axis=1, method="asymptotic").pvalue
         levels = np.count_nonzero(np.diff(ordered), axis=1) + 1
+        if exact and max(m, n) <= _MAX_EXACT_RANK_SUM and (untied := levels == m + n).any():
+            x, y = ranks[untied, :m], ranks[untied, m:]
+            p[rows[untied]] = stats.mannwhitneyu(x, y, axis=1, method="exact").pvalue
         for row in np.flatnonzero(varied & (levels - 1 <= math.log2(_MAX_SPLITS_OF_TIES))):
             ties = np.unique(ordered[row], return_counts=True)[1]
             if (null := _tied_rank_sums(tuple(ties.tolist()), m)) is not None:
@@ -131,14 +138,11 @@ def holm(p: Floats, untested: int = 0) -> Floats:
 
 def can_differ(seeds: int, comparisons: int) -> bool:
     """Say whether two samples that do not overlap would differ significantly."""
-    values = np.arange(2.0 * seeds)[None]
-    return bool(rank_sum(values[:, :seeds], values[:, seeds:]).p[0] * comparisons < ALPHA)
+    return 2 * comparisons / math.comb(2 * seeds, seeds) < ALPHA
 
 
 def seeds_needed(comparisons: int) -> int:
-    # Nine seeds, the first to be approximated, can fall short where eight do not.
-    enough = (n for n in count(2) if can_differ(n, comparisons) and can_differ(n + 1, comparisons))
-    return next(enough)
+    return next(seeds for seeds in count(2) if can_differ(seeds, comparisons))
 
 
 def _enumerated(ranks: Floats, observed: Floats, arrangements: Floats) -> Floats:

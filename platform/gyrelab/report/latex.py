@@ -13,7 +13,7 @@ from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import ROUNDING, Scores
 from gyrelab.analysis.significance import ALPHA
 from gyrelab.analysis.study import Analysis
-from gyrelab.base.errors import InputError
+from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.files import write_atomically
 from gyrelab.base.wording import counted, p_value
 from gyrelab.report.latex_layout import PREAMBLE, LatexTable, TableRow, document, floats
@@ -33,15 +33,18 @@ def write_latex(
     scores = analysis.scores
     if not len(scores.trials):
         raise InputError("no trial has run, so there is no table to write")
+    if reference is not None and reference not in scores.algorithms:
+        raise unknown("algorithm", reference, scores.algorithms, "for reference=")
     means = _MeansTable(analysis, reference or analysis.first)
-    tables = [_ranking_table(analysis), means.build("values", scores.value)]
+    overall, tables = [_ranking_table(analysis)], [means.build("values", scores.value)]
     if len(analysis.ranked) > 1:
-        tables.append(_tests_table(analysis, reference or str(analysis.first)))
+        overall.append(_tests_table(analysis, reference or str(analysis.first)))
     known = ~np.isnan(scores.error)
     if (scores.error[known] != scores.value[known]).any():
         tables.append(means.build("errors", scores.error))
-    bodies = {table.name: floats(table) for table in tables}
-    texts = {"tables": document(list(bodies.values()), [*notices, *analysis.verdict.sentences])}
+    bodies = {table.name: floats(table) for table in overall + tables}
+    pages = ["\n".join(bodies[t.name] for t in overall), *(bodies[t.name] for t in tables)]
+    texts = {"tables": document(pages, [*notices, *analysis.verdict.sentences])}
     texts |= {name: f"{PREAMBLE}\n{body}" for name, body in bodies.items()}
     for name, text in texts.items():
         write_atomically(folder / f"{name}.tex", text.encode("ascii"))
@@ -120,10 +123,11 @@ def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
     ]
     headings = ["Verdict", "$p$, seeds", "$p$, functions", "$R^+$", "$R^-$", "$p$, Wilcoxon"]
     caption = (
-        f"{escape(short[reference])} against each opponent. The verdict rests on a rank test over "
-        "seeds and a sign test over functions, with Holm's correction over all pairs "
-        f"($\\alpha = {ALPHA}$). Beside it stand Wilcoxon's signed-rank test on the problems' "
-        "means, uncorrected, and Holm's test of mean ranks against it as the control."
+        f"{escape(short[reference])} against each opponent. The verdict is on these problems, by a "
+        "rank test over seeds; problems like these take a sign test over functions too. Both have "
+        f"Holm's correction over all pairs ($\\alpha = {ALPHA}$). Beside it stand Wilcoxon's "
+        "signed-rank test on the problems' means, uncorrected, and Holm's test of mean ranks "
+        "against it as the control."
     )
     return LatexTable("tests", caption, "Opponent", [*headings, "$p$, Holm"], rows, [])
 

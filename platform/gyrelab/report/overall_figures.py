@@ -24,7 +24,8 @@ def critical_difference(view: View) -> Figure | None:
     groups = view.analysis.verdict.alike_groups([pen.label for pen in view.legend])
     caption = (
         "Mean ranks; 1 is best. A bar joins, at its dots, algorithms that the verdict does not "
-        "tell apart. It comes from each pair's own test, and not from a distance on this axis."
+        "tell apart on these problems. It comes from each pair's own test, and not from a distance "
+        "on this axis."
     )
     panel = rank_diagram(ranks, len(ranked), groups)
     name = "critical_difference" if view.analysis.friedman else "mean_ranks"

@@ -22,7 +22,7 @@ _OUTCOMES = {"win": "better", "tie": "no difference shown", "loss": "worse"}
 _UNTESTED, _COPIES = "untested", "new seeds only repeat the search's own trials"
 _COLUMNS = [
     *("problem", "dimension", "held_out", "measure", DEFAULTS_LABEL, TUNED_LABEL),
-    *("a12", "p", "outcome", "floor"),
+    *("a12", "p", "outcome", "floor", "claim_p"),
 ]
 
 
@@ -114,9 +114,10 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
             f"but {shortfall} {_WHERE[others[0].held_out]}."
         )
     if copies := comparisons[0].copies:
+        rest = "worse: keep the defaults" if shortfall == "worse" else "not shown to be better"
         return (
             f"The tuned {algorithm} is untested on {listed(copies, 4)}, where {_COPIES}. "
-            f"Elsewhere it is {'worse' if shortfall == 'worse' else 'not shown to be better'}."
+            f"Elsewhere it is {rest}."
         )
     return (
         f"The tuned {algorithm} is {shortfall} than the defaults on held-out trials: "
@@ -129,13 +130,15 @@ def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
     is_copy = _repeating_cases(whole.scores) & (held_out == NEW_SEEDS)
     copies, table = list(whole.scores.cases.loc[is_copy, "label"]), _medians(held_out, whole)
     if is_copy.all():
-        table = table.assign(a12=np.nan, p=np.nan, outcome=_UNTESTED)[_COLUMNS]
+        table = table.assign(a12=np.nan, p=np.nan, claim_p=np.nan, outcome=_UNTESTED)[_COLUMNS]
         why = f"{_COPIES}. Give other problems as tune.holdout.problems"
         return Comparison(held_out, np.nan, np.nan, "tie", table, copies, why)
     tested = analyze(whole.scores.trials[~is_copy[whole.scores.case]]) if copies else whole
     tests = tested.tests_of(TUNED_LABEL)
-    tests = tests.assign(p=tests["claim_p"], outcome=tests["claim"].map(_OUTCOMES))
-    table = table.merge(tests[["problem", "dimension", "a12", "p", "outcome"]], how="left")
+    tests = tests.assign(p=tests["rank_sum_p"], outcome=tests["claim"].map(_OUTCOMES))
+    table = table.merge(
+        tests[["problem", "dimension", "a12", "p", "claim_p", "outcome"]], how="left"
+    )
     table = table.fillna({"outcome": _UNTESTED})[_COLUMNS]
     record = tested.record_of(TUNED_LABEL).iloc[0]
     p, a12 = float(record["study_p"]), float(record["study_a12"])

@@ -63,8 +63,6 @@ def _write(results: StudyResults, form: str, folder: Path, reference: str | None
     from gyrelab.workflows.outputs import conclusions
 
     analysis, _ = conclusions(results)
-    if reference is not None and reference not in analysis.scores.algorithms:
-        raise unknown("algorithm", reference, analysis.scores.algorithms, "for reference=")
     if form == "latex":
         from gyrelab.report.latex import write_latex
 
@@ -74,7 +72,7 @@ def _write(results: StudyResults, form: str, folder: Path, reference: str | None
 
         write_pdfs(results, folder, analysis)
     else:
-        _write_csv(results, analysis, folder, reference or str(analysis.first))
+        _write_csv(results, analysis, folder, reference or analysis.ranking.at[0, "algorithm"])
     return []
 
 
@@ -83,6 +81,8 @@ def _write_csv(results: StudyResults, analysis: "Analysis", folder: Path, contro
     from gyrelab.analysis.ranks import against_control
     from gyrelab.analysis.speed import evaluations_to_optimum
 
+    if control not in analysis.scores.algorithms:
+        raise unknown("algorithm", control, analysis.scores.algorithms, "for reference=")
     trials = results.trials.assign(solved_after=evaluations_to_optimum(analysis.scores))
     write_csv_tables(replace(results, trials=trials), folder)
     for name in ("summary", "ranking", "pairwise", "head_to_head"):
