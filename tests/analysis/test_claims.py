@@ -175,7 +175,23 @@ def test_a_lead_that_is_owed_to_the_centre_is_not_the_headline():
     assert known.leader is shown.leader is None
     assert "the audit finds that it drifts" in known.findings[0]
     assert "off centre, de has the best mean rank" in shown.findings[0]
+    assert judged("sparrow", "ghijz").leader == "sparrow"  # it wins on f, which is off centre
     assert re.fullmatch(r"new leads.*Centred optima can flatter.*", unchecked.findings[0])
+
+
+def test_a_lucky_median_off_centre_does_not_clear_a_biased_algorithm():
+    cells = {("sparrow", f): NOISE for f in "fghz"} | {("de", f): NOISE + 2 for f in "fgh"}
+    trials = minimal_table(cells | {("de", "z"): NOISE + 0.01})
+    trials = trials.assign(method=trials["algorithm"], centred=trials["problem"] != "z")
+    assert analyze(trials).verdict.leader is None
+
+
+def test_with_very_many_algorithms_it_says_which_pairs_were_tested():
+    cells = {(f"a{i}", f): NOISE + 10 * i for i in range(2, 41) for f in "fg"}
+    cells |= {("a0", "f"): NOISE, ("a1", "f"): NOISE + 0.01, ("a0", "g"): NOISE + 2}
+    verdict = analyze(minimal_table({("a0", "f"): 0} | cells | {("a1", "g"): NOISE})).verdict
+    assert verdict.leader is None
+    assert "only a0 was tested against the rest" in " ".join(verdict.cautions)
 
 
 def test_the_algorithms_taken_as_biased_are_those_of_the_audit():

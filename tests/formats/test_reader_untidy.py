@@ -171,3 +171,54 @@ def test_cec_files_are_read_whichever_way_they_lie(tmp_path):
     np.savetxt(tmp_path / "L-X_4_30.txt", [[1.5, 2.5, 0.5], [2.5, 1.5, 3.5], [0.5, 4.5, 1.5]])
     with pytest.raises(InputError, match="its runs cannot be found"):
         read_tables([tmp_path], TableOptions())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("algorithm,x1,x2,Optimal cost\nA,0.1,9.5,2.5\nB,0.2,9.7,1.5\n", [2.5, 1.5]),
+        ("algorithm,d,N,Optimum weight\nA,0.1,9.5,2.5\nB,0.2,9.7,1.5\n", [2.5, 1.5]),
+        ("algorithm,problem,100,200,500\nA,F1,9,5,0.5\nB,F1,4,3,1\n", [0.5, 1]),
+        ("algorithm,problem,Iter1,Iter2,Iter3\nA,F1,9,5,\nB,F1,4,3,1\n", [5, 1]),
+        ("algorithm,problem,run,iteration,fitness\nA,f,1,2,3\nA,f,1,1,9\nB,f,1,1,7\n", [3, 7]),
+        ("run,A,B\n1,1.5,2.5\n2,3.5,4.5\n", [1.5, 2.5, 3.5, 4.5]),
+        ("problem,Theoretical,Gap (%),A,B\nf,0,0.5,1.5,2.5\nNFE,,,900,800\n", [1.5, 2.5]),
+    ],
+)
+def test_only_final_results_are_compared(tmp_path, text, expected):
+    results = read(tmp_path, text)
+    assert (names(results), list(results.trials["best"])) == (["A", "B"], expected)
+
+
+def test_a_file_of_runs_on_several_problems_is_one_algorithm(tmp_path):
+    found = values(read(tmp_path, "run,F1,F2\n1,1.5,2.5\n2,3.5,4.5\n"), "seed")
+    assert found["table", "F2", 2] == 4.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "problem,A_time,A_error,B_time,B_error\nf,9,0.2,8,0.1\n",
+        "problem,metric,A,B\nf,time,9,8\nf,error,0.2,0.1\n",
+    ],
+)
+def test_metrics_in_wide_tables_are_not_pooled_either(tmp_path, text):
+    with pytest.raises(InputError, match="metric=time, or metric=error"):
+        read(tmp_path, text)
+    assert values(read(tmp_path, text, metric="error")) == {("A", "f"): 0.2, ("B", "f"): 0.1}
+
+
+def test_one_files_mean_is_not_set_against_anothers_best(tmp_path):
+    files = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    files[0].write_text("function,Best,Mean,Std\nf,1.1,5.5,2.5\n")
+    files[1].write_text("function,Best,Std\nf,2.1,0.5\n")
+    with pytest.raises(InputError, match=r"the mean of .* and the best of"):
+        read_tables(files, TableOptions())
+    assert list(read_tables(files, TableOptions(statistic="best")).trials["best"]) == [1.1, 2.1]
+
+
+def test_two_versions_of_an_algorithm_take_their_folders_names(tmp_path):
+    for version in "v1", "v2":
+        (tmp_path / version).mkdir()
+        (tmp_path / version / "jSO_1_10.txt").write_text("9.5 8.5\n3.5 4.5\n1.5 2.5\n")
+    assert names(read_tables([tmp_path / "v1", tmp_path / "v2"], TableOptions())) == ["v1", "v2"]

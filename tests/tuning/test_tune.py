@@ -181,6 +181,15 @@ def test_a_gain_on_copies_of_the_searchs_trials_counts_for_nothing():
     assert list(comparisons[0].problems["outcome"]) == ["untested", "no difference shown"]
 
 
+@pytest.mark.parametrize(("functions", "improved"), [("f", False), ("fghijk", True)])
+def test_one_trial_on_a_held_out_problem_counts_once(functions, improved):
+    sides = ("defaults", 9), ("tuned", 1)
+    cells = {(name, f, 2): [{1: value}] * 20 for name, value in sides for f in functions}
+    comparisons = holdout.compare(traced_table(cells), [(f, 2) for f in functions])
+    assert holdout.improved(comparisons) == improved
+    assert comparisons[0].p == pytest.approx(2 / 64 if improved else np.nan, nan_ok=True)
+
+
 def test_too_few_held_out_seeds_leave_it_untested(tmp_path):
     done = tuned(tmp_path, "study.yaml", "tune.holdout={seeds:3}")
     assert "is untested: 3 seeds cannot show a difference" in " ".join(done.out.split())

@@ -66,10 +66,20 @@ def test_a_study_grown_by_hand_gets_a_caution_that_stays(tmp_path):
         return " ".join(run(tmp_path, "algorithms=[pso,de]", f"seeds={seeds}")[1]["cautions"])
 
     assert "Seeds were added" not in cautions(4) + cautions(4)
-    assert "Seeds were added after the verdict at 4 seeds" in cautions(5)
+    assert "Seeds were added or removed after the verdict at 4 seeds" in cautions(5)
     assert "at 4 and 5 seeds" in cautions(6)
     assert "at 4 and 5 seeds" in call("report", "out", cwd=tmp_path).out.replace("\n  ", " ")
     assert "Seeds were added" not in cautions([50, 51, 52])
+
+
+def test_to_lower_the_limit_after_a_verdict_is_a_look_too(tmp_path):
+    def cautions(most):
+        return " ".join(
+            run(tmp_path, "algorithms=[pso,de]", f"seeds={{max:{most}}}")[1]["cautions"]
+        )
+
+    assert "Seeds were added" not in cautions(6) + cautions(10)
+    assert "Seeds were added or removed" in cautions(6)
 
 
 @pytest.mark.parametrize("command", ["audit", "tune", "solve"])

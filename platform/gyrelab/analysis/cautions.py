@@ -37,6 +37,7 @@ def cautions(study: Evidence, centring: Centring) -> list[str]:
         _weighting(study),
         _unequal_evaluations(study),
         _few_seeds(study),
+        _untested_pairs(study),
         _tiny_values(study),
     ]
     return [sentence for sentence in sentences if sentence]
@@ -232,13 +233,25 @@ def _few_seeds(study: Evidence) -> str:
     return sentence
 
 
+def _untested_pairs(study: Evidence) -> str:
+    if not (untested := study.claims.pairs.untested):
+        return ""
+    baseline = study.scores.baseline
+    names = {study.first: 0} | ({} if baseline is None else {study.scores.algorithms[baseline]: 0})
+    return (
+        f"With so many algorithms, only {listed(names)} {'was' if len(names) == 1 else 'were'} "
+        f"tested against the rest. The other {untested:,} pairs have no claim and no mark, however "
+        "far apart they are, so the best group may be too large."
+    )
+
+
 def _grown_by_hand(study: Evidence) -> str:
     if not study.earlier_seeds:
         return ""
     return (
-        f"Seeds were added after the verdict at {listed(study.earlier_seeds, 8)} seeds. Each such "
-        "look raises the chance of a false claim above 5%. Confirm on a list of new seeds, or "
-        "use seeds=auto, which allows for its looks."
+        f"Seeds were added or removed after the verdict at {listed(study.earlier_seeds, 8)} seeds. "
+        "Each such look raises the chance of a false claim above 5%. Confirm on a list of new "
+        "seeds, or use seeds=auto, which allows for its looks."
     )
 
 

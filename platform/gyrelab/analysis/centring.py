@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.evidence import Evidence
+from gyrelab.analysis.pairs import choose_pairs
 from gyrelab.analysis.ranks import best_ranked, mean_ranks
+from gyrelab.analysis.scores import score_trials
+from gyrelab.analysis.speed import with_speed
 from gyrelab.base.wording import counted
 
 # Those of our algorithms that docs/audit.md finds biased.
@@ -20,6 +24,7 @@ class Centring:
     total: int
     ranks_off_centre: pd.Series  # mean ranks, by algorithm; empty if there are none
     biased: frozenset[str]  # labels
+    trials_off_centre: pd.DataFrame
 
     @classmethod
     def of(cls, study: Evidence) -> "Centring":
@@ -34,22 +39,29 @@ class Centring:
             total=len(centred),
             ranks_off_centre=pd.Series(ranks, scores.algorithms).dropna(),
             biased=frozenset(first.loc[first["method"].isin(DRAWN_TO_THE_CENTRE), "algorithm"]),
+            trials_off_centre=scores.trials[off_centre[scores.case]],
         )
 
     def overturns(self, algorithm: str) -> str:
         """Say why its first place is owed to the centre, if it is."""
         if not self.centred:
             return ""
-        if len(ranks := self.ranks_off_centre):
-            is_first = ranks[algorithm] == ranks.min()
-            return "" if is_first else f"where the optimum is off centre, {best_ranked(ranks)}"
-        if algorithm in self.biased:
-            return "these optima are centred, and the audit finds that it drifts to the centre"
+        ranks = self.ranks_off_centre
+        if len(ranks) and ranks[algorithm] > ranks.min():
+            return f"where the optimum is off centre, {best_ranked(ranks)}"
+        if algorithm in self.biased and self.could_flatter(algorithm):
+            return "the audit finds that it drifts to the centre, and no lead is shown off centre"
         return ""
 
-    @property
-    def is_unchecked(self) -> bool:
-        return bool(self.centred) and self.ranks_off_centre.empty
+    def could_flatter(self, algorithm: str) -> bool:
+        """True if some optima are centred, and it does not beat all others without those."""
+        if not self.centred or self.ranks_off_centre.empty:
+            return bool(self.centred)
+        merits = with_speed(score_trials(self.trials_off_centre))
+        own = merits.algorithms.index(algorithm)
+        pairs = choose_pairs(merits, own)
+        side = find_claims(merits, pairs).overall
+        return bool((side[pairs.first == own] < 1).any() or (side[pairs.second == own] > -1).any())
 
     def caution(self) -> str:
         count, unknown, total = self.centred, self.unknown, self.total

@@ -81,7 +81,8 @@ def _on_problems_like_these(study: Evidence, top: str, record: pd.DataFrame) -> 
             f"{functions} functions are too few to show what holds on problems like these: "
             f"{count:,} algorithms need {needed}{f' ({top} is {score})' * bool(score)}."
         )
-    tests = "tests over functions and seeds" if len(study.pairwise) else "sign test over functions"
+    has_seeds = record["study_p"].notna().all()
+    tests = "tests over functions and seeds" if has_seeds else "sign test over functions"
     test = f"{score and f'{score}; '}{tests}, {_level(record, 'functions_p')}"
     clauses = _clauses(record["functions_claim"], record["withheld"])
     return f"On problems like these, {top} {clauses} ({test})."

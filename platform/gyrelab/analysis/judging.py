@@ -24,7 +24,8 @@ def judge(study: Evidence) -> Verdict:
         return replace(verdict, findings=sentences)
 
     tops = list(ranks.index[ranks == ranks.iloc[0]])
-    top = next((name for name in tops if name in unbeaten), tops[0])
+    met_all = tops[:1] if study.claims.pairs.untested else tops
+    top = next((name for name in met_all if name in unbeaten), tops[0])
     place = _first_place(study, tops)
     if drift := centring.overturns(top):
         headline = f"No clear leader: {place}, but {drift}."
@@ -34,7 +35,7 @@ def judge(study: Evidence) -> Verdict:
     else:
         verdict = replace(verdict, leader=top)
         headline = _lead(study, top)
-    if centring.is_unchecked:
+    if centring.could_flatter(top):
         headline += " Centred optima can flatter an algorithm: check with shift=0.2."
     return replace(verdict, findings=[headline, *details(study, verdict, top)])
 

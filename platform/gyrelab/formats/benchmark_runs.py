@@ -8,6 +8,8 @@ import pandas as pd
 
 from gyrelab.base.arrays import Values
 from gyrelab.base.errors import InputError
+from gyrelab.base.wording import listed
+from gyrelab.results.floors import FLOOR
 
 
 def runs_with_errors(trials: pd.DataFrame, form: str) -> tuple[pd.DataFrame, list[str]]:
@@ -29,6 +31,11 @@ def runs_with_errors(trials: pd.DataFrame, form: str) -> tuple[pd.DataFrame, lis
         ]
         if count
     ]
+    if "floor" in trials and len(small := trials.loc[trials["floor"] < FLOOR, "problem"].unique()):
+        notices.append(
+            f"The format takes any error up to 1e-8 for solved, which is far too coarse for "
+            f"{listed(small, 4)}."
+        )
     if (failed | unknown).all():
         raise InputError(" ".join([f"no trial fits the {form} format.", *notices]))
     return trials[~failed & ~unknown], notices

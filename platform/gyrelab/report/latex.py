@@ -48,12 +48,15 @@ def write_latex(
     texts |= {name: f"{PREAMBLE}\n{body}" for name, body in bodies.items()}
     for name, text in texts.items():
         write_atomically(folder / f"{name}.tex", text.encode("ascii"))
+    told = []
+    if analysis.claims.pairs.untested and reference not in (None, analysis.first):
+        told.append(f"With so many algorithms, {reference} was not tested against most others.")
     if odd := [name for name in (*scores.algorithms, *scores.cases["label"]) if unprintable(name)]:
-        return [
+        told.append(
             f"pdflatex has no letters for some labels, such as {odd[0]!r}: "
             "they are printed as code points, such as [U+7B97]."
-        ]
-    return []
+        )
+    return told
 
 
 def _short_names(algorithms: list[str]) -> dict[str, str]:

@@ -19,7 +19,12 @@ _WHERE = {
     NEW_PROBLEMS: "on the held-out problems",
 }
 _OUTCOMES = {"win": "better", "tie": "no difference shown", "loss": "worse"}
-_UNTESTED, _COPIES = "untested", "new seeds only repeat the search's own trials"
+_UNTESTED = "untested"
+_COPIES = {
+    NEW_SEEDS: "new seeds only repeat the search's own trials",
+    NEW_PROBLEMS: "every seed gives the same trial",
+}
+_FEWEST_SIGNS = 6  # for a sign test to reach the 5% level
 _COLUMNS = [
     *("problem", "dimension", "held_out", "measure", DEFAULTS_LABEL, TUNED_LABEL),
     *("a12", "p", "outcome", "floor", "claim_p"),
@@ -35,7 +40,7 @@ class Comparison:
     a12: float  # the chance that a tuned trial beats one of the defaults, a tie counting half
     outcome: str  # win, tie or loss
     problems: pd.DataFrame  # a row a problem, as in holdout.csv
-    copies: list[str]  # the problems on which a new seed only repeats the search's own trial
+    copies: list[str]  # the problems on which every seed gives the same trial
     untested: str = ""  # why, if it is
 
     @property
@@ -55,6 +60,10 @@ class Comparison:
             claim = f"is significantly {'better' if self.better else 'worse'} than"
         elif self.p < ALPHA:
             claim = "has mixed results against"
+        if len(self.copies) == len(self.problems):
+            return (
+                f"{where}, it {claim} the defaults (sign test over functions, {p_value(self.p)})."
+            )
         sentence = (
             f"{where}, it {claim} the defaults (rank test over seeds, {p_value(self.p)}; "
             f"A12 = {self.a12:.2f})."
@@ -66,9 +75,8 @@ class Comparison:
                 f"{counted(tested, 'problem')}."
             )
         if self.copies:
-            sentence += (
-                f" That leaves out {listed(self.copies, 4)}, where it is untested: {_COPIES}."
-            )
+            why = _COPIES[self.held_out]
+            sentence += f" That leaves out {listed(self.copies, 4)}, where it is untested: {why}."
         return sentence
 
 
@@ -113,11 +121,11 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
             f"The tuned {algorithm} is better than the defaults {_WHERE[gains[0].held_out]}, "
             f"but {shortfall} {_WHERE[others[0].held_out]}."
         )
-    if copies := comparisons[0].copies:
+    if partial := next((each for each in comparisons if each.copies), None):
         rest = "worse: keep the defaults" if shortfall == "worse" else "not shown to be better"
         return (
-            f"The tuned {algorithm} is untested on {listed(copies, 4)}, where {_COPIES}. "
-            f"Elsewhere it is {rest}."
+            f"The tuned {algorithm} is untested on {listed(partial.copies, 4)}, where "
+            f"{_COPIES[partial.held_out]}. Elsewhere it is {rest}."
         )
     return (
         f"The tuned {algorithm} is {shortfall} than the defaults on held-out trials: "
@@ -127,11 +135,17 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
 
 def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
     whole = analyze(trials)
-    is_copy = _repeating_cases(whole.scores) & (held_out == NEW_SEEDS)
+    is_copy = _repeating_cases(whole.scores)
     copies, table = list(whole.scores.cases.loc[is_copy, "label"]), _medians(held_out, whole)
     if is_copy.all():
         table = table.assign(a12=np.nan, p=np.nan, claim_p=np.nan, outcome=_UNTESTED)[_COLUMNS]
-        why = f"{_COPIES}. Give other problems as tune.holdout.problems"
+        signs = whole.record_of(TUNED_LABEL).iloc[0]
+        if held_out == NEW_PROBLEMS and signs[["better", "equal", "worse"]].sum() >= _FEWEST_SIGNS:
+            outcome = "win" if signs["better"] > signs["worse"] else "loss"
+            return Comparison(held_out, signs["sign_p"], signs["a12"], outcome, table, copies)
+        why = (
+            f"{_COPIES[held_out]}. Give {_FEWEST_SIGNS} or more functions as tune.holdout.problems"
+        )
         return Comparison(held_out, np.nan, np.nan, "tie", table, copies, why)
     tested = analyze(whole.scores.trials[~is_copy[whole.scores.case]]) if copies else whole
     tests = tested.tests_of(TUNED_LABEL)

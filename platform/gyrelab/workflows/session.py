@@ -18,7 +18,6 @@ from gyrelab.results.failures import FailedFolders
 from gyrelab.results.manifest import (
     MANIFEST_FILE,
     Manifest,
-    StoredCell,
     read_manifest,
     write_manifest,
 )
@@ -32,21 +31,19 @@ from gyrelab.results.store import (
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
 from gyrelab.study.grid import Cell, Study, folder_name
-from gyrelab.study.seeds import AutoSeeds
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tracking.contents import verdict_tags
 from gyrelab.tracking.tracker import Tracked, Tracker
 from gyrelab.workflows.checks import CheckedTrials
 from gyrelab.workflows.environment import describe_environment
 from gyrelab.workflows.history import History, Records, explain
+from gyrelab.workflows.last_study import leaves_trials_out, looks_so_far
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from gyrelab.results.study_results import StudyResults
     from gyrelab.workflows.outputs import Outputs
-
-_NO_BEARING_ON_RESULTS = {"output", "code_path", "executor", "tracking"}
 
 
 @dataclass(frozen=True)
@@ -133,8 +130,9 @@ class Session:
                 # The config.yaml of an audit or a reproduction keeps that command's findings.
                 self._kind, details = last.kind, last.details
             if self._kind == "run":
-                self._earlier_seeds = self._looks_so_far(last, stored)
-            changed = unusable.any_outdated or self._leaves_trials_out(last, stored)
+                self._earlier_seeds = looks_so_far(last, study, stored, self.store.records)
+            changed = leaves_trials_out(last, study, stored, self._kind, self._grows)
+            changed |= unusable.any_outdated
             if changed and (earlier := set_aside(folder, last)):
                 self._terminal.note(f"The study has changed. Its last tables are now in {earlier}.")
         self.store.withdraw(unusable.seeds)
@@ -266,36 +264,6 @@ class Session:
     def _as_stored(self, record: TrialRecord) -> TrialRecord:
         key = self._history.key_for(record.cell)
         return record if key == record.cell else replace(record, cell=key)
-
-    def _leaves_trials_out(self, last: Manifest, cells: Sequence[StoredCell]) -> bool:
-        """Say whether the folder's last study had trials that this one has not."""
-        if self._grows:
-            keys = {*last.config, *self.study.config} - _NO_BEARING_ON_RESULTS
-            edited = {cell.key for cell in cells} - {cell.key for cell in last.cells}
-            return bool(edited) or any(last.config.get(k) != self.study.config.get(k) for k in keys)
-        seeds = {cell.key: cell.seeds for cell in cells}
-        if self.study.auto_seeds and AutoSeeds.read(last.config.get("seeds")):
-            return bool({cell.key for cell in last.cells} - seeds.keys())
-        return last.kind != self._kind or any(
-            cell.seeds != seeds.get(cell.key)
-            and not set(cell.seeds) <= set(seeds.get(cell.key, ()))
-            for cell in last.cells
-        )
-
-    def _looks_so_far(self, last: Manifest, cells: Sequence[StoredCell]) -> list[int]:
-        """Give the numbers of seeds at which a user saw a verdict on these cells, and went on."""
-        now = {cell.key: set(cell.seeds) for cell in cells}
-        kept = [cell for cell in last.cells if now.get(cell.key, set()) & set(cell.seeds)]
-        if last.kind != "run" or len({cell.algorithm for cell in kept}) < 2:
-            return []
-        was_auto, seen = AutoSeeds.read(last.config.get("seeds")), max(len(c.seeds) for c in kept)
-        if self.study.auto_seeds:
-            has_grown = not was_auto
-        else:
-            has_grown = any(now[cell.key] > set(cell.seeds) for cell in kept)
-        has_ended = all(self.store.records.get(c.key, {}).keys() >= set(c.seeds) for c in kept)
-        # With one seed or two, it was a trial of the set-up, and no test could have been tempting.
-        return sorted({*last.earlier_seeds, *[seen] * (has_grown and has_ended and seen > 2)})
 
     def _restore(self) -> None:
         from gyrelab.tracking.fetch import restore_journal

@@ -45,7 +45,7 @@ def read_cec_file(path: Path, data: bytes, source: Source) -> pd.DataFrame | Non
     is_ok = ~np.isnan(errors)
     return pd.DataFrame(
         {
-            "algorithm": name[1] or path.resolve().parent.name,
+            "algorithm": source.folder or name[1] or path.resolve().parent.name,
             "problem": f"F{int(name[2])}",
             "dimension": int(name[3]),
             "seed": np.arange(len(runs)),
@@ -81,7 +81,7 @@ def _as_runs(matrix: Points, source: Source) -> tuple[Points, str]:
         return matrix.reshape(-1, 1), "a value a run"
     layouts = {"a row a run": matrix, "a column a run": matrix.T}
     for how, runs in list(layouts.items()):
-        if len(runs) > 1 and (np.diff(runs[0]) > 0).all() and runs.shape[1] > 2:
+        if len(runs) > 1 and (runs[0, 1:] > runs[0, :-1]).all() and runs.shape[1] > 2:
             layouts[how] = runs[1:]  # the first holds the evaluations of each checkpoint
     fitting = {how: runs for how, runs in layouts.items() if _descend(runs)}
     if len(fitting) > 1:

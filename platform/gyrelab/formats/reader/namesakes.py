@@ -15,7 +15,6 @@ Numbers = Sequence[float]
 
 _ROUNDING = 0.02
 _LONGEST_ACRONYM = 5
-_ACROSS = np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nansum, np.nanstd, np.nanvar
 
 
 class Reading(Enum):
@@ -40,7 +39,7 @@ def reading_of(label: str, values: Numbers, results: Sequence[Numbers]) -> Readi
             return Reading.ALGORITHM
         stands_out = is_count and (np.ptp(own) == 0 or not _are_whole(others))
         return Reading.DOUBT if is_acronym and not stands_out else Reading.ASIDE
-    if not is_acronym or _sums_up(own, others):
+    if not is_acronym or _sums_up(words.statistic_of(label), own, others):
         return Reading.ASIDE
     if not words.is_summary(label):
         is_bound = not (own > others).any() or not (own < others).any()
@@ -71,10 +70,14 @@ def could_be_statistics(group: Mapping[str, Numbers], most_ranks: int) -> bool:
     return True
 
 
-def _sums_up(own: np.ndarray, others: np.ndarray) -> bool:
+def _sums_up(statistic: str | None, own: np.ndarray, others: np.ndarray) -> bool:
     with warnings.catch_warnings(action="ignore"):
-        found = [statistic(others, axis=0) for statistic in _ACROSS]
-        found += [np.nanstd(others, axis=0, ddof=1), np.nanvar(others, axis=0, ddof=1)]
+        if statistic == "other":
+            found = [np.nanvar(others, axis=0, ddof=lost) for lost in (0, 1)]
+            found += list(np.sqrt(found))
+        else:
+            across = np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nansum
+            found = [each(others, axis=0) for each in across]
     return len(others) > 1 and any(np.allclose(own, each, _ROUNDING, 0) for each in found)
 
 

@@ -1,6 +1,7 @@
 """Read a table of results, and say how it was read."""
 
 import io
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.files import read_at_most
 from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES
 from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
-from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
+from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.entries import list_entries
 from gyrelab.formats.reader.joining import join_tables
 from gyrelab.formats.reader.metrics import choose_metric
@@ -22,6 +23,8 @@ from gyrelab.formats.reader.source import Row, Source, clean, some
 from gyrelab.formats.reader.table import Table, find_table
 from gyrelab.formats.reader.text_grid import read_text_rows
 from gyrelab.formats.reader.trials import build_trials
+from gyrelab.formats.reader.value_columns import assign_columns
+from gyrelab.formats.reader.words import statistic_of
 from gyrelab.formats.reader.workbook_grid import as_cell, read_workbook_rows
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.study_results import StudyResults
@@ -41,8 +44,8 @@ def read_table(path: Path, options: TableOptions) -> StudyResults:
 def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
     """Read files, and folders of CEC results, as one table. The notices say how."""
     files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
-    titles = _titles(files)
-    sources = [Source(str(file), options, title=titles[file]) for file in files]
+    titles, folders = _titles(files), _folders(files)
+    sources = [Source(str(f), options, title=titles[f], folder=folders.get(f, "")) for f in files]
     parts = [_read_file(file, source) for file, source in zip(files, sources, strict=True)]
     labels = set[str]().union(*(source.labels for source in sources))
     for key, names in ("ignore", options.ignore), ("keep", options.keep):
@@ -51,6 +54,9 @@ def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
             raise InputError(
                 f"{key}={brief(name)} names no column, algorithm or problem of {where}"
             )
+    if len(compared := {s.statistic: s.name for s in sources if s.statistic}) > 1:
+        which = " and ".join(f"the {statistic} of {name}" for statistic, name in compared.items())
+        raise InputError(f"{which} cannot be compared. Give statistic= and one that all files have")
     results = parts[0] if len(parts) == 1 else join_tables(parts, files)
     trials = results.trials
     if trials.empty:
@@ -88,6 +94,15 @@ def _titles(files: list[Path]) -> dict[Path, str]:
     return {file: file.with_suffix("").as_posix() for file in files}
 
 
+def _folders(files: list[Path]) -> dict[Path, str]:
+    """Name CEC files by their folders, if two have one name, as versions of an algorithm do."""
+    own = [file for file in files if has_cec_name(file)]
+    if len({file.name for file in own}) == len(own):
+        return {}
+    common = os.path.commonpath([file.resolve().parent for file in own])
+    return {file: file.resolve().parent.relative_to(common).as_posix() for file in own}
+
+
 def _read_file(path: Path, source: Source) -> StudyResults:
     """Read CSV, xlsx or Parquet, told apart by content."""
     data, options = _read_bytes(path), source.options
@@ -114,6 +129,8 @@ def _read_file(path: Path, source: Source) -> StudyResults:
     columns = assign_columns(table, source)
     seeded = assign_seeds(list_entries(table, columns, source), table, columns, source)
     trials, missing = build_trials(seeded, table, columns, source)
+    if not columns.across and not trials.duplicated(list(KEYS[:3])).any():
+        source.statistic = source.statistic or statistic_of(*columns.values.values())
     notices = _describe_layout(table, columns, source), *dict.fromkeys(source.notices)
     return StudyResults(path.stem, trials, missing, notices=notices)
 

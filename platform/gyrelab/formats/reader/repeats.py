@@ -12,7 +12,7 @@ from gyrelab.formats.reader.entries import Entry
 from gyrelab.formats.reader.numbers import whole_number
 from gyrelab.formats.reader.source import Source, some
 from gyrelab.formats.reader.table import Table
-from gyrelab.formats.reader.words import EFFORT_WORDS, TIME_WORDS, fold
+from gyrelab.formats.reader.words import EFFORT_WORDS, STEP_WORDS, TIME_WORDS, fold
 
 _FEWEST_UNNUMBERED_RUNS = 5
 
@@ -22,6 +22,7 @@ CellKey = tuple[str, str, int | None]
 def assign_seeds(
     entries: list[Entry], table: Table, columns: Columns, source: Source
 ) -> list[tuple[Entry, int]]:
+    entries = _ends_of_traces(entries, table, columns, source)
     if source.options.repeats_are_runs or _repeats_are_plainly_runs(entries, table, columns):
         source.notices.append("Repeated rows were taken as runs, and numbered in their order.")
         seeded = _number_in_order(entries)
@@ -61,6 +62,23 @@ def _conditions(table: Table, columns: Columns) -> list[int]:
     """Give the columns that could say why two rows differ. A time or a counter cannot."""
     others = columns.unused + columns.roles.get("evaluations", [])
     return [n for n in others if fold(table.header[n]) not in ("", *TIME_WORDS)]
+
+
+def _ends_of_traces(
+    entries: list[Entry], table: Table, columns: Columns, source: Source
+) -> list[Entry]:
+    """Of a run with a row for each iteration, keep the last."""
+    steps = [n for n in columns.unused if fold(table.header[n]) in STEP_WORDS]
+    steps += columns.roles.get("evaluations", []) if "seed" in columns.roles else []
+    if not steps or any(whole_number(entry.row[steps[0]]) is None for entry in entries):
+        return entries
+    runs: dict[tuple[CellKey, str | None], dict[int | None, Entry]] = {}
+    for entry in entries:
+        runs.setdefault((_cell(entry), entry.seed), {})[whole_number(entry.row[steps[0]])] = entry
+    if not len(runs) < sum(map(len, runs.values())) == len(entries):
+        return entries
+    source.notices.append(f"Each run has a row for each {table.name(steps[0])}; its last is used.")
+    return [run[max(run, key=lambda step: step or 0)] for run in runs.values()]
 
 
 def _part_by_effort(entries: list[Entry], table: Table, columns: Columns, source: Source) -> None:

@@ -12,11 +12,11 @@ from gyrelab.formats.reader.words import fold
 _STEP = re.compile(
     r"(iter|iteration|it|gen|generation|epoch|step|fes?|evals?|evaluations?|t)?(\d+)"
 )
-_FEWEST_BARE_STEPS = 5
+_FEWEST_COUNTED_STEPS = 5
 _FEWEST_RUNS = 3
 
 
-def find_trace(table: Table, columns: list[int]) -> dict[int, int]:
+def find_trace(table: Table, columns: list[int], maximize: bool | None) -> dict[int, int]:
     """Map columns such as Iter1, Iter2 to their steps. Bare numbers must never get worse."""
     matches = {n: match for n in columns if (match := _STEP.fullmatch(fold(table.header[n])))}
     prefixes = {match[1] for match in matches.values()}
@@ -26,8 +26,11 @@ def find_trace(table: Table, columns: list[int]) -> dict[int, int]:
     if prefixes <= {None, "t"}:
         with np.errstate(invalid="ignore"):
             changes = np.diff([table.numbers(column) for column in steps], axis=0)
-        moves_one_way = (changes < 0).any() != (changes > 0).any()
-        if len(steps) < _FEWEST_BARE_STEPS or len(table.rows) < 2 or not moves_one_way:
+        gains = changes if maximize else -changes
+        # Runs are numbered one by one, and a few of them can fall in order by chance.
+        are_counted = all(b - a == 1 for a, b in pairwise(steps.values()))
+        is_short = len(steps) < (_FEWEST_COUNTED_STEPS if are_counted else 3) or len(table.rows) < 2
+        if is_short or (gains < 0).any() or not (gains > 0).any():
             return {}
     return steps
 
@@ -55,6 +58,13 @@ def leading_settings(table: Table, columns: list[int]) -> list[int]:
         if len(sizes) > len({key[:-1] for key in keys}):  # else it may be a constant result
             found = columns[:count]
     return found
+
+
+def counts_among(table: Table, columns: list[int]) -> list[int]:
+    """Give the columns of positive whole numbers, if others have fractions."""
+    numbers = {column: np.array(table.numbers(column)) for column in columns}
+    whole = [n for n, own in numbers.items() if ((own >= 1) & (own == own.round())).all()]
+    return whole if len(whole) < len(columns) and len(table.rows) > 2 else []
 
 
 def _varies(table: Table, column: int) -> bool:

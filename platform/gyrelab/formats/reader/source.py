@@ -47,6 +47,8 @@ class Source:
     form: list[str] = field(default_factory=list)  # such as "utf-8" and "decimal commas"
     notices: list[str] = field(default_factory=list)
     title: str = ""  # of the algorithm, if the file names none
+    folder: str = ""  # which names the algorithm of CEC files that share their names with others
+    statistic: str | None = None  # that is compared, if the table lists any
     labels: set[str] = field(default_factory=set)  # of its rows and columns, without case
 
     def is_kept(self, label: str) -> bool:

@@ -19,6 +19,7 @@ def choose_statistic(present: Iterable[str | None], source: Source) -> str:
         choices = " or ".join(f"statistic={name}" for name in offered)
         advice = f". Give {choices}" if choices else ""
         raise InputError(f"{source.name} lists statistics, but no {wanted or 'mean'}{advice}")
+    source.statistic = chosen
     others = [f"statistic={name}" for name in offered if name != chosen]
     source.notices.append(
         f"The table lists statistics, and the {chosen} is compared"

@@ -20,7 +20,8 @@ class Table:
     line: int  # of the header
     rows: list[Row]
     title: str
-    metric_column: int | None = None
+    metric: str = ""  # the one that was chosen, of several
+    other_metrics: frozenset[int] = frozenset()  # the columns that name or hold the rest
 
     def numbers(self, column: int) -> list[float]:
         return [roughly(row[column]) for row in self.rows[:_SAMPLE_ROWS]]

@@ -1,6 +1,7 @@
 """Read the entries' values, and build the trials table."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,8 @@ class _TrialReader:
         self.maximize = self._direction(columns)
 
     def outcome(self, entry: Entry) -> dict[str, Any] | None:
+        if steps := [n for n in self.trace if not numbers.is_absent(entry.row[n])]:
+            entry = replace(entry, column=steps[-1])  # a run may end before the others
         row, cell = entry.row, entry.row[entry.column]
         maximize = self.maximize
         if maximize is None:
@@ -151,9 +154,7 @@ class _TrialReader:
                 fold(split_statistic(name)[0]) in ERROR_WORDS or fold(name) in ERROR_WORDS
                 for name in columns.values.values()
             )
-            are_errors |= (
-                self.table.metric_column is not None and fold(self.table.title) in ERROR_WORDS
-            )
+            are_errors |= fold(self.table.metric) in ERROR_WORDS
         if are_errors:
             self.source.notices.append("The values are taken as distances from the optimum.")
         return are_errors
@@ -242,7 +243,9 @@ class _TrialReader:
             return None
         if stated is None:
             headings = [] if columns.across else list(columns.values.values())
-            for text in filter(suggests_maximising, [*headings, self.table.title]):
+            for text in filter(
+                suggests_maximising, [*headings, self.table.metric or self.table.title]
+            ):
                 raise InputError(
                     f"{self.source.name}: {brief(text)} suggests that higher may be better. "
                     "Give maximize=true or maximize=false"

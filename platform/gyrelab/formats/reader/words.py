@@ -60,14 +60,17 @@ EFFORT_WORDS = _words(
 # Columns that describe a row.
 _DESCRIPTIONS = _words(
     "no nr id index number name type class category group suite range bounds domain lb ub lower "
-    "upper runs trials remark remarks description "
+    "gap upper runs trials remark remarks description "
     "note notes comment comments winner sig significance p pvalue h unnamed0 optimum"
 )
-ASIDE_WORDS = TIME_WORDS + EFFORT_WORDS + _DESCRIPTIONS
+SIZE_WORDS = _words("features samples classes instances attributes size nodes edges vertices m")
+ASIDE_WORDS = TIME_WORDS + EFFORT_WORDS + SIZE_WORDS + _DESCRIPTIONS
+STEP_WORDS = _words("iteration iter generation gen epoch step")
+_BEST_FOUND = re.compile(r"(optimal|optimum|best|min|minimum)(cost|weight|mass|volume|result)")
 _OPTIMUM = re.compile(
     r"(global|known|true|theoretical|exact)?(optimum|optimal|optima)(value|solution|cost|fitness)?"
     r"|(global|known|true|theoretical)(minimum|maximum|min|best|value)|bestknown(value|solution)?"
-    r"|opt|bks|target|bias|f(opt|min|star|bias)|lowerbound|upperbound"
+    r"|theoretical|true|exact|known|opt|bks|target|bias|f(opt|min|star|bias)|lowerbound|upperbound"
 )
 _STATISTICS = {
     "mean": _words(
@@ -88,7 +91,7 @@ _SUMMARY_WORDS = {
     *_STATISTIC_OF,
     *_words("ranks ranking rankings total totals subtotal sum count overall all summary friedman"),
     *_words("wilcoxon wins win ties tie losses loss better worse similar equal geomean averages"),
-    *_words("place places times runtimes cputime"),
+    *_words("place places times runtimes cputime nfe nfes nfev fes evaluations iterations"),
     *_words("summe gesamt durchschnitt rang promedio итого 合计 总计 平均 排名"),
 }
 _SUMMARY_FILLERS = set(
@@ -125,6 +128,11 @@ def word_of(heading: str) -> str:
     """Fold a heading. All that name the known optimum, such as `f*`, become one word."""
     is_starred = re.fullmatch(r"[fyz]_?i?\s*(\(x)?\^?[*∗]\)?(\s*=.*)?", heading, re.I)
     return "optimum" if is_starred or _OPTIMUM.fullmatch(fold(heading)) else fold(heading)
+
+
+def names_best_found(heading: str) -> bool:
+    """True of `Optimal cost` and `Minimum weight`, as tables of designs head their results."""
+    return word_of(heading) == "optimum" or bool(_BEST_FOUND.fullmatch(fold(heading)))
 
 
 def names_a_key(text: str) -> bool:
