@@ -1,1 +1,1 @@
-"""Statistics: tables in, tables out. docs/statistics.md states every rule."""
+"""Statistics: tables in, a verdict out. docs/statistics.md states every rule."""
