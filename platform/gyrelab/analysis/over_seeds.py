@@ -42,7 +42,7 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
         a12[at], step[at], (m[at], n[at]) = test.a12, test.step, np.sum(present, axis=2)
         unequal = spreads.null_variance(test.a12, placed.first, placed.second)
         far_tail[at] = spreads.far_tail_p(first, second, test.a12)
-        unequal_p = spreads.variance_p(test.a12, unequal, m[at], n[at])
+        unequal_p = spreads.variance_p(test.a12, unequal, m[at] + n[at] - 2)
         p[at] = np.fmax(np.fmax(test.p, unequal_p), far_tail[at])
         is_apart = np.isnan(unequal) & (test.variance > 0) & (np.abs(test.a12 - 0.5) == 0.5)
         widest = 0.25 / np.minimum(m[at], n[at])
@@ -66,8 +66,8 @@ def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
     """Take run r on all problems as one observation, since it may have had seed r on each."""
     first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
     test = significance.rank_sum(first, second, exact=True)
-    m, n = (runs[4:] > 0).sum(axis=2)
-    unequal_p = spreads.variance_p(a12, spreads.null_variance(a12, runs[0], runs[1]), m, n)
+    degrees = (runs[4:] > 0).sum(axis=2).min(axis=0) - 1  # one side may hold all the variance
+    unequal_p = spreads.variance_p(a12, spreads.null_variance(a12, runs[0], runs[1]), degrees)
     return np.where((test.a12 - 0.5) * (a12 - 0.5) > 0, np.fmax(test.p, unequal_p), 1.0)
 
 

@@ -49,8 +49,8 @@ def null_variance(a12: Floats, first: Floats, second: Floats) -> Floats:
         return np.where(variance > 1e-24, variance / (4 * a12 * (1 - a12)), np.nan)
 
 
-def variance_p(a12: Floats, variance: Floats, m: Floats, n: Floats) -> Floats:
-    return 2 * stats.t.sf(np.abs(a12 - 0.5) / np.sqrt(variance), m + n - 2)
+def variance_p(a12: Floats, variance: Floats, degrees: Floats) -> Floats:
+    return 2 * stats.t.sf(np.abs(a12 - 0.5) / np.sqrt(variance), degrees)
 
 
 def far_tail_p(first: Floats, second: Floats, a12: Floats) -> Floats:
