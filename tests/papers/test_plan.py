@@ -33,6 +33,7 @@ def made_up_evidence(planned, seeds=(0, 1), protocol_seeds=(0, 1)):
             "seed": seed,
             "status": "ok",
             "feasible": True,
+            "evaluations": 100,
             **dict.fromkeys(("best", "error", "seconds", "optimum"), 1e12),
             "trace_evaluations": np.array([1]),
             "trace_values": np.array([1e12]),
