@@ -42,14 +42,14 @@ class Centring:
             trials_off_centre=scores.trials[off_centre[scores.case]],
         )
 
-    def overturns(self, algorithm: str) -> str:
+    def overturns(self, algorithm: str, could_flatter: bool) -> str:
         """Say why its first place is owed to the centre, if it is."""
         if not self.centred:
             return ""
         ranks = self.ranks_off_centre
         if len(ranks) and ranks[algorithm] > ranks.min():
             return f"where the optimum is off centre, {best_ranked(ranks)}"
-        if algorithm in self.biased and self.could_flatter(algorithm):
+        if algorithm in self.biased and could_flatter:
             return "the audit finds that it drifts to the centre, and no lead is shown off centre"
         return ""
 

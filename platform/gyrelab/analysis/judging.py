@@ -27,7 +27,8 @@ def judge(study: Evidence) -> Verdict:
     met_all = tops[:1] if study.claims.pairs.untested else tops
     top = next((name for name in met_all if name in unbeaten), tops[0])
     place = _first_place(study, tops)
-    if drift := centring.overturns(top):
+    could_flatter = centring.could_flatter(top)
+    if drift := centring.overturns(top, could_flatter):
         headline = f"No clear leader: {place}, but {drift}."
     elif doubt := _doubt(study, verdict, top):
         doubt = doubt.removeprefix(f"{top} ") if len(tops) == 1 else doubt
@@ -35,7 +36,7 @@ def judge(study: Evidence) -> Verdict:
     else:
         verdict = replace(verdict, leader=top)
         headline = _lead(study, top)
-    if centring.could_flatter(top):
+    if could_flatter:
         headline += " Centred optima can flatter an algorithm: check with shift=0.2."
     return replace(verdict, findings=[headline, *details(study, verdict, top)])
 

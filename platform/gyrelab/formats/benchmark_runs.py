@@ -1,6 +1,7 @@
-"""What the exports for COCO and CEC share: runs with a known optimum, on numbered functions."""
+"""What the exports for benchmarking tools share: which runs fit, and their numbers and names."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,28 +10,35 @@ import pandas as pd
 from gyrelab.base.arrays import Values
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import listed
+from gyrelab.formats.csv_files import write_csv
 from gyrelab.results.floors import FLOOR
+
+
+def failed_trials(trials: pd.DataFrame, form: str) -> pd.Series:
+    if "trace_values" not in trials:
+        raise InputError(f"the {form} format needs traces, and these results have none")
+    return trials["status"] != "ok"
+
+
+def left_out(failed: pd.Series, unfit: pd.Series, why_unfit: str) -> list[str]:
+    return [
+        f"Left out {count:,} of {len(failed):,} trials: {why}."
+        for count, why in [
+            (failed.sum(), "they failed and have no trace, so the rest may flatter an algorithm"),
+            (unfit.sum(), why_unfit),
+        ]
+        if count
+    ]
 
 
 def runs_with_errors(trials: pd.DataFrame, form: str) -> tuple[pd.DataFrame, list[str]]:
     """Give the trials that such a format can hold, and say what is left out."""
-    if "trace_values" not in trials:
-        raise InputError(f"the {form} format needs traces, and these results have none")
-    failed = trials["status"] != "ok"
-    lacks_error = ~failed & (
-        trials["optimum"].isna() | (trials["feasible"] & trials["error"].isna())
-    )
-    unknown = ~failed & lacks_error.groupby([trials["problem"], trials["dimension"]]).transform(
-        "any"
-    )
-    notices = [
-        f"Left out {count:,} of {len(trials):,} trials: {why}."
-        for count, why in [
-            (failed.sum(), "they failed and have no trace, so the rest may flatter an algorithm"),
-            (unknown.sum(), "the format holds errors, and their problem has no known optimum"),
-        ]
-        if count
-    ]
+    failed = failed_trials(trials, form)
+    lacks_error = trials["optimum"].isna() | (trials["feasible"] & trials["error"].isna())
+    by_case = (lacks_error & ~failed).groupby([trials["problem"], trials["dimension"]])
+    unknown = ~failed & by_case.transform("any")
+    why = "the format holds errors, and their problem has no known optimum"
+    notices = left_out(failed, unknown, why)
     if "floor" in trials and len(small := trials.loc[trials["floor"] < FLOOR, "problem"].unique()):
         notices.append(
             f"The format takes any error up to 1e-8 for solved, which is far too coarse for "
@@ -49,6 +57,11 @@ def suite_numbers(runs: pd.DataFrame, suite: str) -> pd.Series:
 
 def numbers_in_order(runs: pd.DataFrame) -> pd.Series:
     return pd.Series(pd.factorize(runs["problem"])[0] + 1, runs.index)
+
+
+def write_numbers(runs: pd.DataFrame, folder: Path) -> None:
+    functions = runs[["problem", "number"]].drop_duplicates()
+    write_csv(functions.rename(columns={"number": "function_id"}), folder / "functions.csv")
 
 
 def error_trace(trial: Any) -> tuple[np.ndarray, Values]:

@@ -9,7 +9,6 @@ import pandas as pd
 from gyrelab.base.arrays import Values
 from gyrelab.base.files import write_atomically
 from gyrelab.formats import benchmark_runs
-from gyrelab.formats.csv_files import write_csv
 from gyrelab.results.floors import FLOOR
 
 _PER_CENT_OF_2017 = np.array([1, 2, 3, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100])
@@ -26,8 +25,7 @@ def write_cec(trials: pd.DataFrame, folder: Path) -> list[str]:
         if own.notna().all() and (runs["problem"].groupby(own).nunique() == 1).all():
             suite, numbers = name, own.astype(int)
     runs = runs.assign(number=numbers)
-    functions = runs[["problem", "number"]].drop_duplicates()
-    write_csv(functions.rename(columns={"number": "function_id"}), folder / "functions.csv")
+    benchmark_runs.write_numbers(runs, folder)
     names, is_official = benchmark_runs.file_names(runs["algorithm"]), True
     for (number, dimension), case in runs.groupby(["number", "dimension"]):
         budget = int(case["evaluations"].max())

@@ -9,7 +9,6 @@ import pandas as pd
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.formats import benchmark_runs
-from gyrelab.formats.csv_files import write_csv
 
 _MOST_FUNCTIONS = 100  # cocopp takes higher numbers for another suite
 _LARGEST = 1e300
@@ -36,8 +35,7 @@ def write_coco(trials: pd.DataFrame, folder: Path) -> list[str]:
         raise InputError(f"the COCO format holds at most {_MOST_FUNCTIONS} problems")
     if (runs.groupby(["number", "dimension"])["budget"].nunique() > 1).any():
         raise InputError("cocopp would pool a function's several budgets: export a study with one")
-    functions = runs[["problem", "number"]].drop_duplicates()
-    write_csv(functions.rename(columns={"number": "function_id"}), folder / "functions.csv")
+    benchmark_runs.write_numbers(runs, folder)
     names = benchmark_runs.file_names(runs["algorithm"])
     for (algorithm, number), own in runs.groupby(["algorithm", "number"], sort=False):
         _write_function(own, names[algorithm], number, folder / names[algorithm])

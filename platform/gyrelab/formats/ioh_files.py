@@ -10,6 +10,7 @@ import pandas as pd
 
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
+from gyrelab.formats.benchmark_runs import failed_trials, left_out
 from gyrelab.formats.csv_files import write_csv
 
 _FORMAT_VERSION = "0.3.18"  # of ioh, whose logger writes this layout
@@ -19,18 +20,9 @@ _LARGEST_FLOAT = float(np.finfo(float).max)
 
 def write_ioh(trials: pd.DataFrame, folder: Path) -> list[str]:
     """Write a folder an algorithm. Return what was left out."""
-    if "trace_values" not in trials:
-        raise InputError("the IOHprofiler format needs traces, and these results have none")
-    failed = trials["status"] != "ok"
+    failed = failed_trials(trials, "IOHprofiler")
     too_large = ~failed & (trials["dimension"] > _LARGEST_ID)
-    notices = [
-        f"Left out {count:,} of {len(trials):,} trials: {why}."
-        for count, why in [
-            (failed.sum(), "they failed and have no trace, so the rest may flatter an algorithm"),
-            (too_large.sum(), f"the format holds no dimension above {_LARGEST_ID:,}"),
-        ]
-        if count
-    ]
+    notices = left_out(failed, too_large, f"the format holds no dimension above {_LARGEST_ID:,}")
     functions = _list_functions(trials)
     kept = trials[~failed & ~too_large]
     if kept.empty or len(functions) > _LARGEST_ID:

@@ -156,12 +156,10 @@ def _search(
         upper=np.array(upper, dtype=float),
     )
     # A plain function may warn, stop early and leave the box: the driver copes, and reports it.
-    is_outside = isinstance(algorithm := _instance(algorithm), Outside)
+    is_outside = isinstance(instance := _instance(algorithm), Outside)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if is_outside else "error")
-        outcome = drive(
-            _instance(algorithm), problem, budget, stream("search", "contract", 0, seed)
-        )
+        outcome = drive(instance, problem, budget, stream("search", "contract", 0, seed))
     points = np.concatenate(batches)
     _require(np.all((points >= problem.lower) & (points <= problem.upper)), "left the box")
     if is_outside:

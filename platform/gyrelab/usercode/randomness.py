@@ -46,8 +46,7 @@ def global_states() -> list[Any]:
 
 def set_global_states(states: list[Any]) -> None:
     numpys, (version, words, gauss) = states
-    np.random.set_state(numpys)
-    random.setstate((version, tuple(words), gauss))
+    _set_states((numpys, (version, tuple(words), gauss)))
 
 
 class BorrowedGlobals:

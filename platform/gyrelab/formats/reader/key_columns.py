@@ -73,8 +73,9 @@ class KeyAssignment(Assignment):
         table, keys = self.table, {word for each in words.ROLES.values() for word in each}
         numeric = [n for n in self.free if table.header[n] and table.holds_numbers(n)]
         doubtful = [n for n in numeric if self._is_aside(n) or self.words[n] in keys]
-        measures = words.VALUE_WORDS + words.ERROR_WORDS
-        results = [n for n in numeric if n not in doubtful and self.words[n] not in measures]
+        results = [
+            n for n in numeric if n not in doubtful and self.words[n] not in words.RESULT_WORDS
+        ]
         if "statistic" in self.roles:
             doubtful = [n for n in doubtful if self.words[n] in keys]
         for column in (n for n in doubtful if n not in self.kept):
@@ -99,7 +100,7 @@ class KeyAssignment(Assignment):
         """With no column of problems, numbers such as a size and a radius may name them."""
         if "problem" in self.roles:
             return
-        table, measures = self.table, words.VALUE_WORDS + words.ERROR_WORDS
+        table = self.table
         free = [n for n in self.free if self.words[n] in words.SIZE_WORDS or not self._is_aside(n)]
         free = [column for column in free if column not in self.kept]
         if "algorithm" not in self.roles:
@@ -108,7 +109,7 @@ class KeyAssignment(Assignment):
         elif words.look_like_problems(table.header[column] for column in free):
             return
         else:
-            unnamed = [column for column in free if self.words[column] not in measures]
+            unnamed = [column for column in free if self.words[column] not in words.RESULT_WORDS]
             found = shapes.shared_settings(table, self.roles["algorithm"], unnamed)
             found = found if len(free) - len(found) + bool(stated_value) == 1 else []
         if found:
@@ -119,12 +120,12 @@ class KeyAssignment(Assignment):
         """True if the only results are in a column headed like `fitness`, or are a trace."""
         if not {"problem", "seed"} & set(self.roles):
             return False
-        measures = words.VALUE_WORDS + words.ERROR_WORDS
         named = [
             column
             for column in [*self.free, *(stated_value or ())]
             if column not in self.kept
-            and words.fold(words.split_statistic(self.table.header[column])[0]) in measures
+            and words.fold(words.split_statistic(self.table.header[column])[0])
+            in words.RESULT_WORDS
         ]
         others = [n for n in self.free if n not in named and not self._is_aside(n)]
         if stated_value:  # other numbers are of no account, but text may name the algorithms

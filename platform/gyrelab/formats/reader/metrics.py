@@ -77,7 +77,7 @@ def _headings_with_metrics(table: Table, source: Source) -> dict[int, tuple[str,
 
 
 def _is_measure(name: str) -> bool:
-    measures = words.VALUE_WORDS + words.ERROR_WORDS + words.TIME_WORDS
+    measures = words.RESULT_WORDS + words.TIME_WORDS
     return words.fold(name) in measures or words.suggests_maximising(name)
 
 

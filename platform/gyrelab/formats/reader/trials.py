@@ -17,11 +17,10 @@ from gyrelab.formats.reader.words import ERROR_WORDS, fold, split_statistic, sug
 from gyrelab.formats.reader.workbook_grid import UNCOMPUTED_FORMULA
 
 _NUMERIC_ROLES = ("evaluations", "seconds", "solved_after")
-_OWN_TEXTS = ("method", "function", "message", "budget")
+_OWN_TEXTS = ("method", "function", "message", "budget", "design", "margins", "outputs")
 _OWN_SWITCHES = ("centred", "constrained", "rotate")
-_OWN_COLUMNS = (*_OWN_TEXTS, *_OWN_SWITCHES, "optimum", "shift", "invalid_evaluations")
-_DESIGN_TEXTS = ("design", "margins", "outputs")
-_LATER_COLUMNS = (*_DESIGN_TEXTS, "floor", "failed_evaluations", "looks")
+_OWN_NUMBERS = ("optimum", "shift", "invalid_evaluations", "floor", "failed_evaluations", "looks")
+_OWN_COLUMNS = (*_OWN_TEXTS, *_OWN_SWITCHES, *_OWN_NUMBERS)
 _SWITCHES = dict.fromkeys(["true", "yes", "1", "t", "y", "wahr", "vrai", "verdadero"], True)
 _SWITCHES |= dict.fromkeys(["false", "no", "0", "f", "n", "falsch", "faux", "falso"], False)
 _STATUSES = dict.fromkeys(["ok", "success", "done", "finished", "complete", "completed"], True)
@@ -79,7 +78,7 @@ class _TrialReader:
         self.table, self.source, self.trace = table, source, columns.trace
         self.roles = {role: found[0] for role, found in columns.roles.items()}
         is_own = {*KEYS, "status", "best", "error", "feasible", "maximize"} <= set(table.header)
-        names = [name for name in (*_OWN_COLUMNS, *_LATER_COLUMNS) if name in table.header]
+        names = [name for name in _OWN_COLUMNS if name in table.header]
         self.own = {name: table.header.index(name) for name in names if is_own}
         columns.unused = [column for column in columns.unused if column not in self.own.values()]
         self.values_are_errors = self._are_errors(columns)
@@ -163,7 +162,7 @@ class _TrialReader:
         """Read what the report uses of the further columns of gyrelab's own trials.csv."""
         facts: dict[str, Any] = {}
         for name, column in self.own.items():
-            if name in (*_OWN_TEXTS, *_DESIGN_TEXTS):
+            if name in _OWN_TEXTS:
                 facts[name] = row.text(column)
             elif name in _OWN_SWITCHES:
                 facts[name] = _SWITCHES.get(fold(row.text(column)))

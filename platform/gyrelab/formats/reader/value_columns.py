@@ -47,8 +47,9 @@ class _ValueAssignment(KeyAssignment):
     def _find_best_found(self) -> None:
         """An optimum that differs between the algorithms on a problem is their result."""
         keys = self.roles.get("problem", []) + self.roles.get("dimension", [])
-        measures = words.VALUE_WORDS + words.ERROR_WORDS
-        if "algorithm" not in self.roles or any(self.words[n] in measures for n in self.free):
+        if "algorithm" not in self.roles or any(
+            self.words[n] in words.RESULT_WORDS for n in self.free
+        ):
             return
         problems = [tuple(row[n] for n in keys) for row in self.table.rows]
         for column in self.free:
@@ -60,7 +61,7 @@ class _ValueAssignment(KeyAssignment):
         trace = shapes.find_trace(
             self.table, [n for n in self.free if n not in self.kept], self.source.options.maximize
         )
-        if not any(self.words[n] in words.VALUE_WORDS + words.ERROR_WORDS for n in self.free):
+        if not any(self.words[n] in words.RESULT_WORDS for n in self.free):
             self.columns.trace = trace
         self.free = [column for column in self.free if column not in self.columns.trace]
         self.columns.unused += [column for column in trace if column in self.free]
@@ -70,7 +71,7 @@ class _ValueAssignment(KeyAssignment):
         for column in self.free:
             if "algorithm" in self.roles or self._is_aside(column):
                 continue
-            is_value = self.words[column] in words.VALUE_WORDS + words.ERROR_WORDS
+            is_value = self.words[column] in words.RESULT_WORDS
             is_value &= column not in self.kept
             if is_value or not self.table.holds_numbers(column):
                 raise self._error(

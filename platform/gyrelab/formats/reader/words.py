@@ -53,6 +53,7 @@ VALUE_WORDS = _words(
     "metricvalue evaluation loss result results score accuracy reward wert ergebnis valeur "
     "valor значение 最优值"
 )
+RESULT_WORDS = VALUE_WORDS + ERROR_WORDS
 EFFORT_WORDS = _words(
     "iterations epochs generations budget population popsize populationsize maxfes maxfe maxevals "
     "maxiter maxiterations"
