@@ -50,7 +50,8 @@ def test_bbob_agrees_with_coco(number):
 
 
 @pytest.mark.parametrize(
-    "name", [name for suite in ("bbob", "cec2017", "cec2022") for name in members(suite)]
+    "name",
+    [name for suite in ("bbob", "manyaffine", "cec2017", "cec2022") for name in members(suite)],
 )
 def test_the_minimiser_gives_the_optimum_and_values_depend_on_their_point_alone(name):
     problem = build(name, 10)

@@ -25,10 +25,11 @@ class Box:
         self.lower = _frozen(lower)
         self.upper = _frozen(upper)
         self.width = _frozen(self.upper - self.lower)
-        self.middle = _frozen(self.lower + self.width / 2)
+        with np.errstate(invalid="ignore"):  # a `Briefed` algorithm's bounds may be infinite
+            self.middle = _frozen(self.lower + self.width / 2)
+            self.is_cube = bool(np.ptp(self.lower) == 0 and np.ptp(self.upper) == 0)
         self.start = None if start is None else _frozen(start)
         self.dimension = len(self.lower)
-        self.is_cube = bool(np.ptp(self.lower) == 0 and np.ptp(self.upper) == 0)
         self.low, self.high, self.span = (
             _frozen(row[0]) if self.is_cube else row for row in (self.lower, self.upper, self.width)
         )

@@ -14,3 +14,4 @@ MAX_FILE_VALUES = 100_000  # counted after YAML aliases are expanded
 MAX_NAME_LENGTH = 200
 MAX_TABLE_BYTES = 500_000_000  # a table given to `compare`; a workbook, once unpacked
 MAX_TABLE_CELLS = 50_000_000
+MAX_WORKERS = 4096  # of one search

@@ -44,6 +44,10 @@ class Executor(ABC):
         """Give what evaluates the points of one search on a user's problem."""
         return Station(recipe.problem, seed)
 
+    def width(self, recipe: Recipe) -> int:
+        """Say how many points that evaluator can take at once."""
+        return 1
+
     def close(self) -> None:  # noqa: B027 (only Ray has something to end)
         pass
 

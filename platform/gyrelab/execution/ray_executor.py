@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.redaction import storable
 from gyrelab.execution.cluster import has_room
 from gyrelab.execution.executor import Batches, Executor, Keeper, Trial
@@ -81,6 +82,11 @@ class RayExecutor(Executor):
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
         return RayWorkers(self._link, self._settings, recipe, seed)
+
+    def width(self, recipe: Recipe) -> int:
+        if not self._settings.workers:
+            self._link.open([recipe])
+        return min(self._settings.workers or self._link.slots() or 1, MAX_WORKERS)
 
     def close(self) -> None:
         self._link.close()

@@ -1,6 +1,7 @@
-"""COCO's 24 noiseless functions, computed by the `ioh` package."""
+"""COCO's 24 noiseless functions, and blends of them, computed by the `ioh` package."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,13 @@ _TITLES = (
 class BbobFunction(Definition):
     number: int
 
-    def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
+    def native(self, dimension: int, instance: int | None) -> Any:
         import ioh
 
-        native = ioh.get_problem(self.number, instance or 1, dimension, ioh.ProblemClass.BBOB)
+        return ioh.get_problem(self.number, instance or 1, dimension, ioh.ProblemClass.BBOB)
+
+    def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
+        native = self.native(dimension, instance)
 
         def function(points: Points) -> Values:
             if not len(points):
@@ -47,6 +51,19 @@ class BbobFunction(Definition):
         return "by instance"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Blend(BbobFunction):
+    """An instance of MA-BBOB (Vermetten, Ye, Bäck and Doerr, 2023), with its optimum anywhere."""
+
+    def native(self, dimension: int, instance: int | None) -> Any:
+        import ioh
+
+        return ioh.problem.ManyAffine(self.number, dimension)
+
+    def optimum_text(self) -> str:
+        return "0"
+
+
 BBOB = {
     f"bbob/f{number}": BbobFunction(
         title=title,
@@ -58,4 +75,15 @@ BBOB = {
         has_instances=True,
     )
     for number, title in enumerate(_TITLES, start=1)
+}
+MANY_AFFINE = {
+    f"manyaffine/f{number}": Blend(
+        title=f"Blend {number} of COCO's functions",
+        number=number,
+        bounds=((-5, 5),),
+        dimensions=Dimensions(10, least=2, most=160),
+        immovable="each has its own shift and rotations",
+        extra=Extra("ioh", "bbob"),
+    )
+    for number in range(1, 13)
 }

@@ -21,6 +21,8 @@ class Evaluation:
     violation: float | None = None  # None without constraints
     margins: dict[str, float] = field(default_factory=dict)  # by constraint; below 0 is a miss
     outputs: dict[str, Any] = field(default_factory=dict)
+    # Of a constraint with two limits, such as an equality: the margin to each.
+    sides: dict[str, list[float]] = field(default_factory=dict)
     returned: int = 0  # how many of the constraints came with the value
     guarded: bool = False  # it missed a constraint with `keep_feasible`
     failure: str = ""

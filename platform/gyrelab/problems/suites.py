@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gyrelab.problems.bbob import BBOB
+from gyrelab.problems.bbob import BBOB, MANY_AFFINE
 from gyrelab.problems.cec import CEC2017, CEC2022
 from gyrelab.problems.definition import Definition
 from gyrelab.problems.engineering import DESIGNS
@@ -51,6 +51,7 @@ SUITES = {
     ),
     "engineering": Suite("Constrained designs: pressure vessel, spring and welded beam", DESIGNS),
     "bbob": Suite("COCO's noiseless functions, with instances", BBOB),
+    "manyaffine": Suite("Blends of COCO's functions: the first instances of MA-BBOB", MANY_AFFINE),
     "cec2017": Suite("The bound-constrained functions of the CEC 2017 competition", CEC2017),
     "cec2022": Suite("The bound-constrained functions of the CEC 2022 competition", CEC2022),
 }

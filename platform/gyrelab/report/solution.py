@@ -134,7 +134,7 @@ def _axis_of(item: Variable) -> Axis:
     ticks = (
         [(float(n), str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
     )
-    return Axis("", "log" if item.log else "linear", include=[item.low, item.high], ticks=ticks)
+    return Axis("", "log" if item.log else "linear", include=item.ends, ticks=ticks)
 
 
 def _stressed(drawing: Drawing) -> Drawing:

@@ -176,7 +176,7 @@ def _failures(evaluations: Sequence[Evaluation]) -> list[str]:
 
 
 def _untried(variables: Variables, evaluations: Sequence[Evaluation]) -> list[str]:
-    """A method that soon narrows its search, as CMA-ES does, can pass over a choice."""
+    """A method that soon narrows its search can pass over a choice."""
     sentences = []
     for column, item in enumerate(variables.items):
         tries = Counter(each.x[column] for each in evaluations) if item.choices else Counter()

@@ -89,16 +89,18 @@ class Optimizer:
             raise InputError(f"values must have shape ({count},), not {rows.shape}")
         if self._told and (constraints is None) != (self._told[0][1] is None):
             raise InputError("give constraints with every batch of values, or with none")
-        violation = None
+        violation = margins = None
         if constraints is not None:
+            table = _read_rows(constraints, "constraints", count)
+            margins = -table if self._driver.briefing else None
             with quiet_arithmetic():
-                violation = np.maximum(_read_rows(constraints, "constraints", count), 0).sum(axis=1)
+                violation = np.maximum(table, 0).sum(axis=1)
             if not self._told and any(switches_in(constraints)):
                 warn(
                     "constraints holds True or False, and True is read as violated. Give numbers "
                     "that are at most 0 where a point is feasible"
                 )
-        self._advance(rows[:, 0], violation)
+        self._advance(rows[:, 0], violation, margins)
 
     def result(self) -> "OptimizeResult":
         """Give the best so far, as `minimize` would."""
@@ -126,10 +128,10 @@ class Optimizer:
         if self._file_method:
             state["search"]["algorithm"] = read_method(*self._file_method)
         self._begin(SingleSearch(**state["search"]), state.get("constraints_revision", 1))
-        for values, violation in state["told"]:
+        for values, violation, *margins in state["told"]:  # release 1 kept no margins
             if self._points is None or len(self._points) != len(values):
                 break
-            self._advance(values, violation)
+            self._advance(values, violation, *margins)
         same_points = np.array_equal(np.asarray(self._points), state["points"])
         if len(self._told) < len(state["told"]) or not same_points:
             raise GyrelabError(
@@ -140,7 +142,7 @@ class Optimizer:
 
     def _begin(self, search: SingleSearch, constraints_revision: int) -> None:
         self._search, self._constraints_revision = search, constraints_revision
-        self._told: list[tuple[Values, Values | None]] = []
+        self._told: list[tuple[Values, Values | None, Points | None]] = []
         self._asked = False
         # Compiled optimisers keep their state by thread, so each needs one of its own.
         self._thread = ThreadPoolExecutor(1) if isinstance(search.algorithm, Outside) else None
@@ -149,11 +151,13 @@ class Optimizer:
             weakref.finalize(self, self._thread.submit, self._driver.close).atexit = False
         self._points = self._call(self._driver.ask)
 
-    def _advance(self, values: Values, violation: Values | None) -> None:
-        self._told.append((values, violation))
+    def _advance(
+        self, values: Values, violation: Values | None, margins: Points | None = None
+    ) -> None:
+        self._told.append((values, violation, margins))
         self._asked = False
         with quiet_arithmetic():
-            self._driver.tell(values.copy(), violation)
+            self._driver.tell(values.copy(), violation, margins)
         self._points = self._call(self._driver.ask)
 
     def _call(self, step: Callable[[], Any]) -> Any:

@@ -14,6 +14,7 @@ from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Stopped
 from gyrelab.problems.own.function import ObjectiveError
 from gyrelab.problems.problem import Space
+from gyrelab.search.briefing import MarginTable
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import Driver, Outcome
 from gyrelab.search.ledger import Ledger
@@ -48,7 +49,8 @@ class Course:
             budget = replace(
                 budget, evaluations=budget.evaluations and budget.evaluations - reserve
             )
-        self.driver = Driver(algorithm, space, budget, rng, start, seed=seed)
+        self.driver = Driver(algorithm, space, budget, rng, start, seed=seed, noisy=noisy)
+        self._margins = MarginTable()
         self.notices: list[str] = []
         self._best: Evaluation | None = None
         self._returned = 0  # the number of constraints that come with a value
@@ -100,7 +102,10 @@ class Course:
             values, violation = self._screened(batch)
         if self._shortlist is not None:
             self._shortlist.add(points, values, violation)
-        self.driver.tell(values.copy(), violation)
+        margins = None
+        if violation is not None and self.driver.briefing:
+            margins = self._margins.of([batch.at(row) for row in range(len(values))])
+        self.driver.tell(values.copy(), violation, margins)
         if (row := self.driver.best_row) is not None:
             self._best = batch.at(row)
 

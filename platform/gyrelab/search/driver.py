@@ -14,11 +14,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule
+from gyrelab.algorithms.briefing import Briefed, Briefing
 from gyrelab.algorithms.outside.relay import SEED_LIMIT, Relay
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.problems.problem import Problem, Space
+from gyrelab.search.briefing import brief_on
 from gyrelab.search.budget import Budget
 from gyrelab.search.feasibility import CONSTRAINTS_REVISION, Feasibility
 from gyrelab.search.steps import StepGrid
@@ -72,11 +74,15 @@ class Driver:
         start: Vector | None = None,
         constraints_revision: int = CONSTRAINTS_REVISION,
         seed: int | None = None,
+        noisy: bool = False,
     ):
         keep_freed_memory()
         self._name = type(algorithm).__name__
         self._sign = -1.0 if space.maximize else 1.0
         self._optimum = None if space.optimum is None else self._sign * space.optimum
+        self.briefing: Briefing | None = None
+        if isinstance(algorithm, Briefed):
+            space, self.briefing = brief_on(space, noisy)
         self._coding, self._exact_start = space.coding, None
         if space.coding is not None and start is not None:
             self._exact_start, start = start, space.coding.encode(start[None])[0]
@@ -85,7 +91,8 @@ class Driver:
         bounds = self._coding or space
         self._box = Box(bounds.lower, bounds.upper, start)
         self.schedule = Schedule(budget.evaluations, budget.iterations)
-        self._search = algorithm.search(self._box, self.schedule, rng)
+        more = (self.briefing,) if self.briefing else ()
+        self._search = algorithm.search(self._box, self.schedule, rng, *more)
         self._relay = self._search if isinstance(self._search, Relay) else None
         if self._relay and seed is not None and seed < SEED_LIMIT:
             self._relay.seed = seed
@@ -176,8 +183,13 @@ class Driver:
         self._trace = Trace(self._optimum)
         self._trace.add(0, np.array([inf]))
 
-    def tell(self, values: Values, violation: Values | None = None) -> None:
-        """Take the values of the points last asked for. The array becomes the algorithm's."""
+    def tell(
+        self, values: Values, violation: Values | None = None, margins: Points | None = None
+    ) -> None:
+        """Take the values of the points last asked for. The array becomes the algorithm's.
+
+        `margins` are for the `briefing`, if there is one.
+        """
         if self._sign < 0:
             values = -values
         index = values.argmin() if len(values) > 1 else 0  # finds a NaN too, if there is one
@@ -188,6 +200,9 @@ class Driver:
             index = values.argmin()
         self._reply, self.best_row = values, None
         if violation is not None:
+            if self.briefing:
+                self.briefing.values = values
+                self.briefing.margins = -violation[:, None] if margins is None else margins
             values = self._apply_constraints(values, violation)
             index = values.argmin()
         least = values.item(index)
@@ -326,6 +341,7 @@ def drive(
             broadcast_by_rows(problem.dimension)
             driver.run(partial(as_before, function))
         else:
+            margins = problem.margins if driver.briefing else None
             while (points := driver.ask()) is not None:
-                driver.tell(function(points), violation(points))
+                driver.tell(function(points), violation(points), margins and margins(points))
         return driver.outcome()

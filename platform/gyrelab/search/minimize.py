@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gyrelab.algorithms.builtin.auto import Auto
 from gyrelab.algorithms.outside.base import Outside
-from gyrelab.algorithms.parameters import declared_parameters
+from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError, brief
+from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.values import as_count, as_number, as_path, as_switch
 from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Stopped
 from gyrelab.problems.own.bounds import read_bounds
@@ -22,10 +24,11 @@ from gyrelab.problems.own.model import Model
 from gyrelab.problems.own.variables import read_variables
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.driver import quiet_arithmetic
+from gyrelab.search.fitting import describe_batch, fit_parameters
 from gyrelab.search.ledger import Evaluator, Ledger, in_turn
 from gyrelab.search.noise import UNCONFIRMED
 from gyrelab.search.pool import Pool
-from gyrelab.search.resuming import resuming
+from gyrelab.search.resuming import Resumption, resuming
 from gyrelab.search.scipy_habits import take_scipy_options, wrap_callback
 from gyrelab.search.single import STOPPED_EARLY, Method, SingleSearch, method_class, plan_search
 
@@ -65,10 +68,11 @@ def minimize(
     Call it as `minimize(fun, bounds)`, or as SciPy does: `minimize(fun, x0, bounds=bounds)`.
     So it can be the `method=` of `scipy.optimize.minimize`.
 
-    bounds: a finite (lower, upper) pair for each variable, or SciPy's `Bounds`.
+    bounds: a (lower, upper) pair for each variable, or SciPy's `Bounds`. Only the default method,
+        `auto`, takes infinite ones, or `x0` alone.
     method: a name from `list_algorithms()`, "LIBRARY/Name", "file.py:name", an `Algorithm`, or a
         plain function that takes the objective first.
-    x0: a point to evaluate first.
+    x0: a point to evaluate first. `auto` begins its search there.
     max_evaluations, max_iterations: the budget; by default 10,000 evaluations a variable.
     seed: a whole number or a NumPy generator. The result's `seed` repeats the search.
     batched: whether `fun` and the constraints take many points at once, a row a point.
@@ -139,6 +143,7 @@ def minimize(
             maximize=maximize,
             **settings,
         )
+        search, notice = _fitted(search, workers, past)
         evaluate: Evaluate
         if isinstance(fun, Problem):
             evaluate = _with_limits(fun, limits, tolerance, batched)
@@ -164,9 +169,23 @@ def minimize(
         result = _run(search, evaluate, callback, noisy)
     if isinstance(evaluate, Ledger) and cache:
         result.update(nfev=result.nfev - evaluate.repeated, repeated_evaluations=evaluate.repeated)
+    result.message += notice
     if display:
         print(result.message)
     return result
+
+
+def _fitted(
+    search: SingleSearch, workers: int, past: Resumption | None
+) -> tuple[SingleSearch, str]:
+    if type(given := search.algorithm) is not Auto:
+        return search, ""
+    formers = past.formers(given) if past else ()
+    budget = search.budget.evaluations
+    parameters = fit_parameters(parameters_of(given), budget, formers, lambda: workers)
+    batch = parameters["batch"]
+    notice = f" {describe_batch(batch)}" if given.batch is None and batch > 1 else ""
+    return replace(search, algorithm=Auto(**parameters)), notice
 
 
 def _run(
@@ -226,7 +245,7 @@ def _read_workers(workers: Any) -> int:
         from loky import cpu_count
 
         return int(cpu_count())
-    return as_count(workers, "workers (or -1, for one a core)", 1, 4096)
+    return as_count(workers, "workers (or -1, for one a core)", 1, MAX_WORKERS)
 
 
 def _read_checkpoint(given: Any) -> Path:
@@ -263,8 +282,9 @@ def _with_limits(
         violation = more.violation if own.violation is None else own.violation + more.violation
 
         def row(index: int) -> Evaluation:
-            margins = own.at(index).margins | more.at(index).margins
-            return Evaluation(own.values.item(index), violation.item(index), margins)
+            first, second = own.at(index), more.at(index)
+            margins, sides = first.margins | second.margins, first.sides | second.sides
+            return Evaluation(own.values.item(index), violation.item(index), margins, sides=sides)
 
         return Batch(own.values, violation, row, notices=more.notices)
 

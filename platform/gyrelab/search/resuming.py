@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.parameters import parameters_of
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError, brief
@@ -15,6 +16,7 @@ from gyrelab.problems.evaluation import Evaluation
 from gyrelab.problems.own.constraints import Constraint, is_linear
 from gyrelab.problems.own.variables import Variables
 from gyrelab.search.checkpoint import CheckpointFile
+from gyrelab.search.fitting import Former
 from gyrelab.search.ledger import Diverged
 from gyrelab.search.single import SingleSearch
 from gyrelab.usercode.outline import name_of, outline
@@ -34,6 +36,12 @@ class Resumption:
     def seed(self) -> int | None:
         return self._former.get("seed")
 
+    def formers(self, algorithm: Algorithm) -> list[Former]:
+        """Give the stored search, if it is by the same method."""
+        former = self._former
+        is_same = self.stored and former.get("method") == type(algorithm).__name__
+        return [Former(former["options"], former.get("max_evaluations"))] if is_same else []
+
     def begin(
         self,
         search: SingleSearch,
@@ -51,6 +59,7 @@ class Resumption:
             "options": parameters_of(algorithm),
             "seed": search.seed,
             "budget": str(search.budget),
+            "max_evaluations": search.budget.evaluations,
             "bounds": digest_of([space.lower.tolist(), space.upper.tolist()]),
             "variables": named and [[v.name, v.choices] for v in named.items],
             "x0": None if search.start is None else search.start.tolist(),
@@ -80,7 +89,7 @@ class Resumption:
         changes = [
             f"other {name}" if name == "bounds" else f"{name} {brief(self._former.get(name))}"
             for name in self._changed()
-            if name != "code"
+            if name not in ("code", "max_evaluations")
         ]
         cause = f"It was written with {listed(changes)}" if changes else error.cause
         return InputError(

@@ -17,7 +17,7 @@ from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
 from gyrelab.base.streams import stream
-from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch
+from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, normal_name
 from gyrelab.base.warning import warn
 from gyrelab.problems.own.bounds import (
     doubt_about,
@@ -28,6 +28,7 @@ from gyrelab.problems.own.bounds import (
 )
 from gyrelab.problems.own.variables import Variables
 from gyrelab.problems.problem import Space
+from gyrelab.search.briefing import check_bounded
 from gyrelab.search.budget import Budget
 from gyrelab.search.course import Course
 from gyrelab.search.driver import Driver, Outcome
@@ -37,7 +38,8 @@ from gyrelab.usercode.references import is_reference
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-DEFAULT_METHOD = "cmaes"
+DEFAULT_METHOD = "auto"
+_FIRST_DEFAULT = "cmaes"  # programs for release 1 pass its options without naming it
 DEFAULT_EVALUATIONS_PER_DIMENSION = 10_000
 STOPPED_EARLY = 99  # SciPy's status for a search that a callback ends
 
@@ -125,7 +127,10 @@ def plan_search(
         space = replace(space, maximize=True, optimum=None)
     if start is not None:
         check_start(start, space)
-    algorithm = read_method(DEFAULT_METHOD if method is None else method, options or {})
+    algorithm = read_method(
+        _default_for(options or {}) if method is None else method, options or {}
+    )
+    check_bounded(algorithm, space, method if isinstance(method, str) else "")
     if algorithm.largest_batch(space.dimension) * space.dimension > MAX_POPULATION_COORDINATES:
         raise InputError(
             f"population × dimension must be at most {MAX_POPULATION_COORDINATES:,}: "
@@ -140,7 +145,15 @@ def plan_search(
     return SingleSearch(algorithm, space, budget, _read_seed(seed), start)
 
 
+def _default_for(options: Any) -> str:
+    given = set(map(normal_name, options)) if isinstance(options, Mapping) else set()
+    is_first = given and given & declared_parameters(find_algorithm(_FIRST_DEFAULT)).keys()
+    return _FIRST_DEFAULT if is_first else DEFAULT_METHOD
+
+
 def _read_space(bounds: Any, start: Vector | None) -> Space:
+    if bounds is None and start is not None and len(start):
+        bounds = None, None
     if bounds is None or (start is None and is_one_pair(bounds)):
         raise InputError(
             "a search needs bounds: a (lower, upper) pair for each variable, as in "

@@ -16,8 +16,8 @@ class StepGrid:
         # 0.3 is a multiple of 0.1, though 0.3 / 0.1 is just below 3. Whole steps divide exactly.
         slack = np.where(self._steps == 1, 0, 4 * np.finfo(float).eps)
         first, last = self._lower / self._steps, self._upper / self._steps
-        self._first = np.ceil(first - slack * np.abs(first))
-        self._last = np.floor(last + slack * np.abs(last))
+        self._first = np.ceil(first * (1 - slack * np.sign(first)))
+        self._last = np.floor(last * (1 + slack * np.sign(last)))
         for column in self._columns[self._first > self._last]:
             raise InputError(
                 f"variable {column} has no multiple of {steps[column]:g} "

@@ -18,6 +18,9 @@ from gyrelab.base.limits import (
     MAX_TRIALS,
 )
 from gyrelab.base.values import as_list, as_number, as_path
+from gyrelab.problems.own.objective import ObjectiveSpec
+from gyrelab.problems.problem import Space
+from gyrelab.search.briefing import check_bounded
 from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import label_algorithms, read_algorithm_entry
 from gyrelab.study.budgets import read_budgets
@@ -129,10 +132,18 @@ def lay_out(
     dimensions = [task.source.dimension for task in tasks]
     coordinates = sum(dimensions) * len(algorithms) * len(seeds)
     _refuse_past(coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)")
+    own_spaces = [
+        Space(lower=source.lower, upper=source.upper, coding=source.variables)
+        for task in tasks
+        if isinstance(source := task.source, ObjectiveSpec)
+    ]
     for label, spec in algorithms.items():
         if spec.runs_own_loop and not all(task.budget.evaluations for task in tasks):
             raise needs_evaluations(label)
-        points = spec.build().largest_batch(max(dimensions))
+        algorithm = spec.build()
+        for space in own_spaces:
+            check_bounded(algorithm, space, label)
+        points = algorithm.largest_batch(max(dimensions))
         if points * max(dimensions) > MAX_POPULATION_COORDINATES:
             raise InputError(
                 f"{label} would hold {points:,} points of {max(dimensions):,} dimensions; "

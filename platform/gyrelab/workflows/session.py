@@ -1,6 +1,6 @@
 """One run on an output folder: compute what is missing, keep it, and track it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from gyrelab.results.study_results import StudyResults
     from gyrelab.workflows.outputs import Outputs
 
+Fit = Callable[[Study, Executor], Study]
+
 
 @dataclass(frozen=True)
 class Finished:
@@ -78,7 +80,7 @@ class Session:
         self._earlier_seeds: list[int] = []
         self._resources = ExitStack()
 
-    def open(self) -> None:
+    def open(self, fit: Fit | None) -> None:
         study, folder = self.study, self.study.output
         check_output_folder(folder)
         self._resources.enter_context(locked_folder(folder))
@@ -86,6 +88,8 @@ class Session:
         self._study_id = study.tracking.study_id or study_id_of(folder)
         if study.tracking.enabled and study.tracking.study_id:
             self._restore()
+        if fit:
+            self.study = study = fit(study, self.executor)
         self._environment = describe_environment(Path.cwd())
         heading = {
             "study_id": self._study_id,
@@ -284,11 +288,13 @@ def open_session(
     executor: Executor | None = None,
     kind: str = "run",
     grows: bool = False,
+    fit: Fit | None = None,
 ) -> Iterator[Session]:
     """Lock the study's folder. `executor` lends one that several studies share.
 
-    A study that `grows` declares cells as it goes, beyond those in `study.cells`.
+    A study that `grows` declares cells as it goes, beyond those in `study.cells`. `fit` may
+    change the study, once the folder holds all that is stored of it.
     """
     with closing(Session(study, terminal, executor, kind, grows)) as session:
-        session.open()
+        session.open(fit)
         yield session

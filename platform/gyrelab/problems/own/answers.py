@@ -39,8 +39,10 @@ def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evalu
                 while label in evaluation.margins:  # else one would hide the other
                     label = f"{label} ({_KINDS[key]})"
                 evaluation.margins[label] = margin
+                if key == "equalities":
+                    evaluation.sides[label] = [tolerance + number, tolerance - number]
         elif key != "value":
-            evaluation.outputs[storable(str(key))] = _plain(item)
+            evaluation.outputs[_label(str(key))] = _plain(item)
     if margins := evaluation.margins.values():
         evaluation.returned = len(margins)
         evaluation.violation = sum(inf if isnan(each) else max(-each, 0.0) for each in margins)
@@ -80,6 +82,12 @@ def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[d
     return [{key: column[row] for key, column in columns.items()} for row in range(count)]
 
 
+@lru_cache(maxsize=4096)
+def _label(text: str) -> str:
+    """To look for secrets in a text takes far longer than a cheap objective."""
+    return storable(text)
+
+
 @lru_cache(maxsize=64)
 def _check_keys(keys: tuple[Any, ...], name: str) -> None:
     if "value" not in keys:
@@ -108,7 +116,7 @@ def _limited(given: Any, key: str, name: str) -> Iterator[tuple[str, float]]:
             return
         _refuse_switches(item, key, name)
         numbers = as_numbers(item, f"{name}, for '{key}',").ravel().tolist()
-        label = storable(str(label))
+        label = _label(str(label))
         if is_named and len(numbers) == 1:
             yield label, numbers[0]
         else:

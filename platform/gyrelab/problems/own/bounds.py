@@ -1,6 +1,7 @@
 """Read a user's bounds and integer variables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ _TWO_LISTS = "If these are all lower bounds and then all upper ones, pair them: 
 def is_one_pair(bounds: Any) -> bool:
     """Say whether bounds are `[lower, upper]`, for any number of variables."""
     items = as_list(bounds)
-    return len(items) == 2 and all(np.isscalar(item) for item in items)
+    return len(items) == 2 and all(item is None or np.isscalar(item) for item in items)
 
 
 def read_bounds(bounds: Any, dimension: int | None = None) -> tuple[Vector, Vector]:
@@ -80,11 +81,25 @@ def integer_steps(integers: Sequence[int], lower: Vector, upper: Vector) -> Vect
     return steps
 
 
+def is_absent(bound: Any, infinity: float) -> bool:
+    """Say whether a bound is None, as in SciPy, or the infinity of its own side."""
+    try:
+        return bound is None or float(bound) == infinity
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def plain_bounds(bounds: Iterable[float]) -> list[float | None]:
+    """JSON has no infinity."""
+    return [bound if isfinite(bound) else None for bound in bounds]
+
+
 def _read_pair(pair: Any, index: int) -> tuple[float, float]:
-    lower = as_number(pair[0], f"the lower bound of variable {index}")
-    upper = as_number(pair[1], f"the upper bound of variable {index}")
+    which = f"bound of variable {index}"
+    lower = -inf if is_absent(pair[0], -inf) else as_number(pair[0], f"the lower {which}")
+    upper = inf if is_absent(pair[1], inf) else as_number(pair[1], f"the upper {which}")
     if lower > upper:
         raise InputError(f"variable {index} has its lower bound {lower} above its upper, {upper}")
-    if upper - lower == np.inf:
+    if upper - lower == inf and isfinite(lower) and isfinite(upper):
         raise InputError(f"the bounds of variable {index} are too far apart to compute with")
     return lower, upper

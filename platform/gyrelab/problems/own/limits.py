@@ -1,6 +1,7 @@
 """One constraint at work: call its function, and hold the values against its limits."""
 
 from collections.abc import Sequence
+from itertools import compress, cycle
 from math import inf
 from typing import Any
 
@@ -41,6 +42,7 @@ class Limits:
         )
         self._slack = tolerance * (self._lower == self._upper)
         self._keeps = keeps & (self._lower < self._upper)  # as in SciPy, not for an equality
+        self._has_two = np.isfinite(self._lower) & np.isfinite(self._upper)
         self.guards = bool(self._keeps.any())
         self._axes_known = self._types_known = False
         self._notices: list[str] = []
@@ -85,13 +87,25 @@ class Limits:
         """Give the distance from each value to its nearer limit, negative outside."""
         with np.errstate(invalid="ignore"):
             nearest = (np.fmin(row - self._lower, self._upper - row) + self._slack).tolist()
-        if len(nearest) == 1:
-            return {self.name: nearest[0]}
-        return {f"{self.name}, part {place}": each for place, each in enumerate(nearest, 1)}
+        return dict(zip(self._labels(len(row)), nearest, strict=True))
+
+    def sides(self, row: Vector) -> dict[str, list[float]]:
+        """Give both margins of each value that has two limits."""
+        if not self._has_two.any():
+            return {}
+        with np.errstate(invalid="ignore"):
+            both = np.column_stack([row - self._lower, self._upper - row]) + self._slack[:, None]
+        items = zip(self._labels(len(row)), both.tolist(), strict=True)
+        return dict(compress(items, cycle(self._has_two.tolist())))
 
     def new_notices(self) -> list[str]:
         notices, self._notices = self._notices, []
         return notices
+
+    def _labels(self, count: int) -> list[str]:
+        if count == 1:
+            return [self.name]
+        return [f"{self.name}, part {place}" for place in range(1, count + 1)]
 
     def _outside(self, table: _Table) -> _Table:
         self._check_count(table.shape[1])

@@ -220,6 +220,7 @@ class Model:
             if places is None or index in places:
                 at = index if places is None else list(places).index(index)
                 evaluation.margins |= limits.margins(table[at])
+                evaluation.sides |= limits.sides(table[at])
         return evaluation
 
     def _failure(self, error: BaseException) -> Evaluation:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from gyrelab.base.arrays import Vector
 from gyrelab.base.streams import stream
 from gyrelab.problems.evaluation import GIVE_UP_AFTER
-from gyrelab.problems.own.bounds import integer_steps
+from gyrelab.problems.own.bounds import integer_steps, plain_bounds
 from gyrelab.problems.own.command import Command, CommandCall
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Constraint
 from gyrelab.problems.own.function import with_arguments
@@ -133,9 +132,9 @@ class ObjectiveSpec:
         if self.variables:
             described["variables"] = self.variables.stored()
         elif (pairs == pairs[0]).all():
-            described |= {"bounds": pairs[0].tolist(), "dimensions": [self.dimension]}
+            described |= {"bounds": plain_bounds(pairs[0].tolist()), "dimensions": [self.dimension]}
         else:
-            described["bounds"] = pairs.tolist()
+            described["bounds"] = list(map(plain_bounds, pairs.tolist()))
         described |= {key: True for key in ("batched", "maximize") if getattr(self, key)}
         if self.optimum is not None:
             described["optimum"] = self.optimum
@@ -164,5 +163,5 @@ def _fresh(args: Any) -> Any:
 
 
 def _plain_limits(limits: tuple[float, ...]) -> Any:
-    plain = [limit if isfinite(limit) else None for limit in limits]
+    plain = plain_bounds(limits)
     return plain if len(plain) > 1 else plain[0]

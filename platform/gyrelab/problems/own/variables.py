@@ -4,6 +4,7 @@ import json
 from collections.abc import Container, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from gyrelab.base.arrays import Points, Vector
 from gyrelab.base.errors import InputError, brief, unknown
 from gyrelab.base.limits import MAX_NAME_LENGTH
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, is_list
+from gyrelab.problems.own.bounds import is_absent, plain_bounds
 
 _LARGEST_WHOLE = 10**15  # whole numbers are still exact as floats
 _NEAR_BOUND = 1e-3  # of the range, on the variable's own scale
+_ENDLESS = 1e15
 _FORMS = "[low, high], {low: ..., high: ..., log: true, integer: true} or {choices: [...]}"
 
 
@@ -28,6 +31,11 @@ class Variable:
     log: bool = False
     integer: bool = False
     choices: tuple[Any, ...] = ()
+
+    @property
+    def ends(self) -> list[float]:
+        """The bounds, unless they are so far apart as to mean none."""
+        return [self.low, self.high] if self.high - self.low < _ENDLESS else []
 
     def value(self, number: float) -> Any:
         if self.choices:
@@ -56,16 +64,18 @@ class Variable:
             return ""
         ends = np.array([self.low, number, self.high], dtype=float)
         low, at, high = np.log(ends) if self.log else ends
-        reach = 0 if self.integer else _NEAR_BOUND * (high - low)
+        size = high - low if high - low < _ENDLESS else abs(at)
+        reach = 0 if self.integer else _NEAR_BOUND * size
         return "lower" if at - low <= reach else "upper" if high - at <= reach else ""
 
     def stored(self) -> Any:
         if self.choices:
             return {"choices": list(self.choices)}
-        if not (self.log or self.integer):
-            return [self.low, self.high]
+        low, high = ends = plain_bounds([self.low, self.high])
+        if not (self.log or self.integer or None in ends):
+            return ends
         kinds = {kind: True for kind in ("log", "integer") if getattr(self, kind)}
-        return {"low": self.low, "high": self.high, **kinds}
+        return {"low": low, "high": high, **kinds}
 
 
 class Variables:
@@ -173,11 +183,10 @@ def _read_variable(name: str, domain: Any) -> Variable:
     if not {"low", "high"} <= given.keys():
         raise InputError("it needs low and high, or choices")
     log, integer = (as_switch(given.get(kind, False), kind) for kind in ("log", "integer"))
+    read, most = (as_count, _LARGEST_WHOLE) if integer else (as_number, 1e300)
     low, high = (
-        as_count(given[end], end, -_LARGEST_WHOLE, _LARGEST_WHOLE)
-        if integer
-        else as_number(given[end], end, -1e300, 1e300)
-        for end in ("low", "high")
+        infinity if is_absent(given[end], infinity) else read(given[end], end, -most, most)
+        for end, infinity in (("low", -inf), ("high", inf))
     )
     if low > high:
         raise InputError(f"low, {low:g}, is above high, {high:g}")

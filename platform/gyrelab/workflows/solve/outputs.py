@@ -3,13 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.base.wording import counted
 from gyrelab.formats.csv_files import write_csv
 from gyrelab.formats.evaluations import evaluations_table
+from gyrelab.problems.own.bounds import read_bounds
 from gyrelab.problems.own.variables import Variables, numbered_variables
 from gyrelab.report.paper import to_png
 from gyrelab.report.solution import SolutionPage
@@ -57,7 +56,9 @@ def write_solution(manifest: Manifest, folder: Path) -> Solution:
 
 
 def _variables(cell: StoredCell, manifest: Manifest) -> Variables:
-    lower, upper = (np.array(manifest.details[end]) for end in ("lower", "upper"))
+    lower, upper = read_bounds(
+        zip(manifest.details["lower"], manifest.details["upper"], strict=True)
+    )
     return cell.variables or numbered_variables(
         lower, upper, cell.problem_entry.get("integers", ())
     )

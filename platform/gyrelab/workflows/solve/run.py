@@ -6,6 +6,8 @@ from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.wording import counted
 from gyrelab.console.solution import show_solution
 from gyrelab.console.terminal import Terminal
+from gyrelab.execution.executor import SerialExecutor
+from gyrelab.problems.own.bounds import plain_bounds
 from gyrelab.results.journal import read_evaluations
 from gyrelab.results.solution import SOLUTION_FILES, Solution
 from gyrelab.results.store import check_output_folder
@@ -13,6 +15,7 @@ from gyrelab.study.grid import Study
 from gyrelab.tracking.contents import design_texts, keyed
 from gyrelab.workflows.run import show_notices, show_places
 from gyrelab.workflows.session import open_session
+from gyrelab.workflows.solve.fitting import fit_study
 from gyrelab.workflows.solve.search import Search
 
 
@@ -25,7 +28,8 @@ class Solved(NamedTuple):
 def solve_study(study: Study, terminal: Terminal) -> Solved:
     check_output_folder(study.output, SOLUTION_FILES)
     was_interrupted = False
-    with open_session(study, terminal, kind="solve") as session:
+    with open_session(study, terminal, kind="solve", fit=fit_study) as session:
+        study = session.study
         announce(study, terminal)
         session.declare(study.cells, _details(study))
         try:
@@ -62,7 +66,7 @@ def announce(study: Study, terminal: Terminal) -> None:
 
 def dry_run(study: Study, terminal: Terminal) -> None:
     announce(study, terminal)
-    (cell,) = study.cells
+    (cell,) = fit_study(study, SerialExecutor()).cells
     stored = read_evaluations(study.output, {cell.key}, cell.seeds[0]).get(cell.key, [])
     terminal.say(f"{study.output} holds {counted(len(stored), 'evaluation')} of this search.")
 
@@ -71,7 +75,7 @@ def _details(study: Study) -> dict[str, Any]:
     """Give what the outputs need to know of the problem, so that they need not load it."""
     (cell,) = study.cells
     problem = cell.recipe.problem.build(cell.seeds[0])
-    box = {"lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
+    box = {end: plain_bounds(getattr(problem, end).tolist()) for end in ("lower", "upper")}
     return box | {"maximize": problem.maximize}
 
 

@@ -125,12 +125,12 @@ class Search:
         if own and (changed or not worth_replaying(own)):
             self._session.store.withdraw_evaluations(recipe.key, self._seed)
             own = []
-        identity = _values_of(recipe.problem.identity())
+        identity = values_of(recipe.problem.identity())
         timeout = recipe.problem.identity().get("timeout")
         spare = [
             evaluation
             for key, others in found.items()
-            if _values_of(cells[key].identity["problem"]) == identity
+            if values_of(cells[key].identity["problem"]) == identity
             and recipe.is_own
             and not changed_inputs(others, recipe)
             for evaluation in worth_replaying(others)
@@ -168,6 +168,6 @@ class Search:
         self._standing.add(evaluation)
 
 
-def _values_of(identity: dict[str, Any]) -> str:
+def values_of(identity: dict[str, Any]) -> str:
     """Digest what decides a problem's values, which its timeout does not."""
     return digest_of({key: item for key, item in identity.items() if key != "timeout"})

@@ -1,0 +1,13 @@
+# `auto` beside five other defaults, on suites that had no part in its design.
+name: auto
+algorithms:
+  - auto
+  - cmaes
+  - lsrtde
+  - scipy/dual_annealing
+  - scipy/differential_evolution
+  - nevergrad/NGOpt
+problems: [cec2022, manyaffine, engineering]
+dimensions: [10]
+seeds: 5
+budget: {evaluations_per_dimension: 100}

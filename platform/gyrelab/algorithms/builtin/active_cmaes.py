@@ -1,0 +1,75 @@
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.covariance import Gaussian, Progress, default_population
+from gyrelab.algorithms.operators.fold import Fold
+
+# On a plateau each run ends at once, and memory must not grow with the budget.
+_MAX_DOUBLINGS = 9
+_MAX_GROWN_COORDINATES = 2_000_000
+_WIDEST = 1 / 3  # of a deviation, as a share of the width
+_CHECK_EVERY = 5  # generations: the tests for an end cost as much as an update
+
+
+@dataclass(frozen=True)
+class ActiveCmaes(Algorithm):
+    """Active IPOP-CMA-ES in plain NumPy (Hansen, 2016; Auger and Hansen, 2005).
+
+    It searches the free coordinates scaled to a cube, into which samples are folded. A run starts
+    uniformly in the middle 80% of each coordinate; the first starts from the user's point if there
+    is one. It ends when its values agree to 13 digits, its steps fall below 1e-14 of the width, C
+    degenerates, or it stagnates. The population then doubles, at most nine times.
+    """
+
+    revision: ClassVar[int] = 1
+
+    population: int | None = parameter(
+        None, "λ in the first run; null for 4 + 3·ln d", low=4, tune=(6, 200), log=True
+    )
+    step: float = parameter(
+        0.2, "σ0, as a share of the box's width", low=1e-12, high=1 / 3, tune=(0.02, 0.3), log=True
+    )
+    diagonal_above: int = parameter(
+        100, "the dimension above which only variances adapt, in linear time", low=0, high=5000
+    )
+
+    def largest_batch(self, dimension: int) -> int:
+        return self.population or default_population(dimension)
+
+    def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
+        free = np.flatnonzero(box.width) if box.width.any() else np.arange(1)
+        n, population = len(free), self.largest_batch(len(free))
+        largest = min(population << _MAX_DOUBLINGS, _MAX_GROWN_COORDINATES // box.dimension)
+        fold = Fold(np.full(n, -0.5), np.full(n, 0.5))
+        shape = np.ones(n) if n > self.diagonal_above else np.eye(n)
+        mean = rng.uniform(-0.4, 0.4, n)
+        if box.start is not None:
+            yield box.start[None].copy()  # on its own, or it would take the place of a sample
+            width = box.width[free]
+            mean = fold.undo((box.start - box.middle)[free] / np.where(width > 0, width, 1))
+        gaussian = Gaussian(mean, self.step, shape, population)
+        progress = Progress(gaussian)
+
+        for _ in schedule:
+            points = samples = fold(gaussian.sample(rng))
+            if n < box.dimension:
+                points = np.zeros((population, box.dimension))
+                points[:, free] = samples
+            points *= box.span
+            points += box.middle
+            values = yield box.clip(points)
+            gaussian.update(values)
+            progress.add(values)
+            if gaussian.generation % _CHECK_EVERY:
+                continue
+            if (deviations := gaussian.deviations()).max() > _WIDEST:
+                gaussian.rescale(_WIDEST / np.maximum(deviations, _WIDEST))
+            is_flat = progress.is_flat(1e-13 * min(abs(progress.best), 1e300))
+            if is_flat or gaussian.is_exhausted(1e-14) or progress.is_stagnant():
+                population *= 2 if 2 * population <= largest else 1
+                gaussian = Gaussian(rng.uniform(-0.4, 0.4, n), self.step, shape, population)
+                progress = Progress(gaussian)

@@ -1,0 +1,161 @@
+"""One run of CMA-ES. Equations are numbered as in Hansen's tutorial (arXiv:1604.00772, 2016)."""
+
+from collections import deque
+from math import exp, inf, log, sqrt
+from statistics import median
+
+import numpy as np
+from numpy.random import Generator
+
+from gyrelab.base.arrays import Points, Values, Vector
+
+_WORST_CONDITION = 1e7  # of the factor, and so 1e14 of C
+_EPSILON = float(np.finfo(float).eps)
+
+
+def default_population(dimension: int) -> int:
+    return 4 + int(3 * log(max(dimension, 2)))  # Eq. 48
+
+
+class Rates:
+    """Weights and learning rates. That of the rank-μ update has the 1/4 of the `cma` package."""
+
+    def __init__(self, n: int, population: int, diagonal: bool):
+        raw = log((population + 1) / 2) - np.log(np.arange(1, population + 1))  # Eq. 49
+        good, bad = raw[raw > 0], raw[raw < 0]
+        self.mu_eff = mu_eff = float(good.sum() ** 2 / (good @ good))
+        self.c_sigma = (mu_eff + 2) / (n + mu_eff + 3)  # Eq. 55, with the package's 3 for 5
+        self.d_sigma = 1 + 2 * max(0, sqrt((mu_eff - 1) / (n + 1)) - 1) + self.c_sigma
+        self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # Eq. 56
+        faster = (n + 2) / 3 if diagonal else 1  # Ros and Hansen, 2008
+        self.c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # Eq. 57
+        c_mu = faster * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)
+        self.c_mu = min(1 - self.c_1, c_mu)  # Eq. 58
+        alpha = min(
+            1 + self.c_1 / self.c_mu,  # Eq. 50
+            1 + 2 * bad.sum() ** 2 / (bad @ bad) / (mu_eff + 2),  # Eq. 51
+            (1 - self.c_1 - self.c_mu) / (n * self.c_mu),  # Eq. 52
+        )
+        self.positive = np.maximum(raw, 0) / good.sum()  # Eq. 53
+        self.negative = alpha * np.minimum(raw, 0) / -bad.sum()
+        self.total = 1 - float(alpha)
+        self.chi = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
+
+
+class Gaussian:
+    """N(m, σ²C), where C = AAᵀ. If `shape` is a vector, it is the diagonal of a C that stays so.
+
+    A is Cholesky's factor, a tenth as costly as the eigenvectors, and so the path of σ sums the
+    draws z in place of C^(−1/2)·y (Krause, Arbonès and Igel, 2016).
+    """
+
+    def __init__(self, mean: Vector, sigma: float, shape: Points, population: int):
+        self.n, self.population, self.is_diagonal = len(mean), population, shape.ndim == 1
+        self.rates = rates = Rates(self.n, population, self.is_diagonal)
+        self.mean, self.sigma, self.c = mean.copy(), sigma, shape.copy()
+        self.p_sigma, self.p_c = np.zeros((2, self.n))
+        self.generation = 0
+        self.is_degenerate = False
+        lag = 0.5 / (self.n * (rates.c_1 + rates.c_mu))
+        self._lag = 1 if self.is_diagonal else max(1, int(lag))
+        self._factor: Points = np.ones(self.n) if self.is_diagonal else np.eye(self.n)
+        self._factorise()
+
+    def sample(self, rng: Generator) -> Points:
+        self._z = z = rng.standard_normal((self.population, self.n))  # Eq. 38
+        self._y = y = z * self._factor if self.is_diagonal else z.dot(self._factor.T)  # Eq. 39
+        x: Points = self.sigma * y
+        x += self.mean  # Eq. 40
+        return x
+
+    def update(self, values: Values) -> None:
+        r, n, z, y = self.rates, self.n, self._z, self._y
+        ranks = values.argsort(kind="stable").argsort()
+        w = r.positive[ranks]
+        y_w = w.dot(y)  # Eq. 41
+        self.mean += self.sigma * y_w  # Eq. 42
+
+        self.generation += 1
+        self.p_sigma *= 1 - r.c_sigma
+        self.p_sigma += sqrt(r.c_sigma * (2 - r.c_sigma) * r.mu_eff) * w.dot(z)  # Eq. 43
+        length = sqrt(self.p_sigma.dot(self.p_sigma))
+        self.sigma *= exp(min(1, r.c_sigma / r.d_sigma * (length / r.chi - 1)))  # Eq. 44
+
+        settled = sqrt(1 - (1 - r.c_sigma) ** (2 * self.generation))
+        h_sigma = length / settled < (1.4 + 2 / (n + 1)) * r.chi
+        self.p_c *= 1 - r.c_c
+        self.p_c += h_sigma * sqrt(r.c_c * (2 - r.c_c) * r.mu_eff) * y_w  # Eq. 45
+        w += r.negative[ranks] * n / np.vecdot(z, z)  # Eq. 46
+        w *= r.c_mu
+        lost = (1 - h_sigma) * r.c_c * (2 - r.c_c)
+        self.c *= 1 + r.c_1 * lost - r.c_1 - r.c_mu * r.total  # Eq. 47
+        if self.is_diagonal:
+            self.c += r.c_1 * self.p_c**2 + w.dot(y * y)
+        else:
+            steps = np.concatenate([y, self.p_c[None]])  # both ranks in one product
+            self.c += (steps.T * np.concatenate([w, [r.c_1]])).dot(steps)
+        if self.generation % self._lag == 0:
+            self._factorise()
+
+    def deviations(self) -> Vector:
+        return self.sigma * np.sqrt(self.c if self.is_diagonal else self.c.diagonal())
+
+    def rescale(self, factors: Vector) -> None:
+        """Multiply each coordinate's deviation, and keep the correlations."""
+        self.c *= factors**2 if self.is_diagonal else np.outer(factors, factors)
+        self._factor *= factors if self.is_diagonal else factors[:, None]
+
+    def is_exhausted(self, least_step: float) -> bool:
+        """Say whether floating point can follow it no further."""
+        deviations = self.deviations()
+        own = self.sigma * (self._factor if self.is_diagonal else self._factor.diagonal())
+        return bool(
+            self.is_degenerate
+            or (deviations <= least_step + 10 * _EPSILON * np.abs(self.mean)).all()
+            or (deviations > _WORST_CONDITION * own).any()
+            or not 1e-100 < self.sigma < 1e100
+        )
+
+    def _factorise(self) -> None:
+        if self.is_diagonal:
+            self._factor = np.sqrt(self.c)
+            return
+        try:
+            self._factor = np.asarray(np.linalg.cholesky(self.c), float)
+        except np.linalg.LinAlgError:
+            self.is_degenerate = True
+            self.c = self._factor @ self._factor.T
+
+
+class Progress:
+    """The values of a run, which tell when it has settled (Hansen, 2009)."""
+
+    def __init__(self, gaussian: Gaussian):
+        self._n, self._population = gaussian.n, gaussian.population
+        self._window = 10 + int(30 * self._n / self._population)
+        self._bests: deque[float] = deque(maxlen=20_000)
+        self._medians: deque[float] = deque(maxlen=20_000)
+        self.best = inf
+
+    def add(self, values: Values) -> None:
+        ordered = np.sort(values)
+        self._bests.append(least := ordered.item(0))
+        self._medians.append(ordered.item(len(ordered) // 2))
+        self.best = min(self.best, least)
+
+    def is_flat(self, tolerance: float, window: int | None = None) -> bool:
+        """Say whether the recent generations' best values, and the last's median, are alike."""
+        bests, window = self._bests, window or self._window
+        if len(bests) < window or self._medians[-1] > bests[-1] + tolerance:
+            return False
+        recent = [bests[-back] for back in range(1, window + 1)]
+        return max(recent) <= min(recent) + tolerance
+
+    def is_stagnant(self) -> bool:
+        count = len(self._bests)
+        span = max(count // 5, 120 + int(30 * self._n / self._population))
+        if count < span or count % (10 * (1 + count // 500)):
+            return False
+        part = int(0.3 * span)
+        recent = (list(history)[-span:] for history in (self._bests, self._medians))
+        return all(median(each[-part:]) >= median(each[:part]) for each in recent)

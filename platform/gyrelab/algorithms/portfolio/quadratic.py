@@ -1,0 +1,80 @@
+"""The step of sequential quadratic programming: a quadratic model under linear limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gyrelab.base.arrays import Points, Vector
+
+_SLACK = 1e-3  # of a limit that contradicts the others, in the metric of the model
+
+
+@dataclass(frozen=True)
+class Step:
+    direction: Vector
+    multipliers: Vector  # of the constraints
+
+
+class Quadratic:
+    """gᵀp + ½pᵀBp. With B = LLᵀ and u = Lᵀp + L⁻¹g, its least is that of ‖u‖."""
+
+    def __init__(self, hessian: Points, gradient: Vector):
+        from scipy.linalg.lapack import dpotrf, dtrtri  # SciPy's wrappers cost ten times as much
+
+        factor, failed = dpotrf(hessian, lower=True, clean=True)
+        self._inverse, singular = dtrtri(factor, lower=True)
+        self._newton = -(self._inverse @ gradient) @ self._inverse
+        self.is_sound = not (failed or singular) and bool(np.isfinite(self._newton).all())
+
+    def solve(self, low: Vector, high: Vector, jacobian: Points, margins: Vector) -> Step | None:
+        """Keep low ≤ p ≤ high and margins + jacobian·p ≥ 0, taking in limits as they are broken."""
+        n, p = len(low), self._newton
+        needs = np.concatenate([low - p, p - high, -margins - jacobian @ p])
+        multipliers, taken = np.zeros(len(needs)), np.zeros(len(needs), bool)
+        broken = needs > 0
+        while broken.any():
+            taken |= broken
+            taken[2 * n :] = True
+            columns = self._inverse.T
+            rows = [columns[taken[:n]], -columns[taken[n : 2 * n]], jacobian @ columns]
+            solved = _least_distance(np.concatenate(rows), needs[taken], len(margins))
+            if solved is None:
+                return None
+            u, multipliers[taken] = solved
+            p = self._newton + u @ self._inverse
+            broken[:n], broken[n : 2 * n] = p < low, p > high
+            broken &= ~taken
+        on_low, on_high = multipliers[:n] > 0, multipliers[n : 2 * n] > 0
+        p = np.where(on_low, low, np.where(on_high, high, p.clip(low, high)))
+        return Step(p, multipliers[2 * n :])
+
+
+def _least_distance(rows: Points, needs: Vector, soft: int) -> tuple[Vector, Vector] | None:
+    """Find the least u with rows·u ≥ needs (Lawson and Hanson, 1974, chapter 23).
+
+    If there is none, the last `soft` rows are met only as nearly as they can be.
+    """
+    from scipy.optimize import nnls
+
+    lengths = np.sqrt(np.vecdot(rows, rows))
+    needs = np.where(lengths > 0, needs / lengths, -1.0)
+    lengths[lengths == 0] = 1
+    rows, size, n = rows / lengths[:, None], float(needs.max()), rows.shape[1]
+    if size <= 0:
+        return np.zeros(n), np.zeros(len(needs))
+    needs = np.maximum(needs / size, -1e8)
+    if not (np.isfinite(needs).all() and np.isfinite(rows).all()):
+        return None
+    for slacks in (0, soft) if soft else (0,):
+        slack = _SLACK * np.eye(len(rows))[len(rows) - slacks :]
+        system = np.concatenate([rows.T, slack, needs[None]])
+        target = np.zeros(len(system))
+        target[-1] = 1
+        try:
+            weights, residual = nnls(system, target, maxiter=20 * len(rows))
+        except RuntimeError:
+            continue
+        if residual > 1e-6:
+            weights *= size / residual**2
+            return weights @ rows, weights / lengths
+    return None
