@@ -1,82 +1,126 @@
-"""Find the best default for `gyrelab.minimize`: screen all algorithms, then try the leaders.
+"""Measure `auto`, the default method. docs/auto.md has the tables.
 
-    python -m benchmarks.default_method
+    python -m benchmarks.default_method [bbob] [cma] [workers] [constraints]
 
-A run scores the share of the 51 targets that it reaches, on the relative error for engineering
-problems. The three families and the budgets weigh the same. No two rounds share a seed or an
-instance. Needs the `bbob` extra.
+Its design saw BBOB's instances 1 to 8, so these runs meet others. Needs the `dev` extra.
 """
 
-from collections.abc import Iterable
+import argparse
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+import gyrelab
 from benchmarks.checks.harness import print_row
-from benchmarks.targets import search, share_of_targets
-from gyrelab.algorithms.registry import builtin_names
+from benchmarks.targets import share_of_targets
 from gyrelab.problems.catalog import get_problem, members
-from gyrelab.problems.problem import Problem
 
-BUDGETS = 100, 1000  # evaluations a dimension
-DEFAULT_BUDGET = 10_000  # what `minimize` spends a dimension unless told otherwise
-MOVED = "sphere", "rosenbrock", "rastrigin", "ackley", "griewank", "zakharov"
-FINALISTS = 4
-
-Families = dict[str, list[tuple[Problem, int]]]  # each problem with its seed
-
-
-def families(dimensions: Iterable[int], seed: int, engineering_seeds: Iterable[int]) -> Families:
-    return {
-        "bbob": [
-            (get_problem(name, d, instance=seed), seed)
-            for name, d in product(members("bbob"), dimensions)
-        ],
-        "moved": [
-            (get_problem(name, d, shift=0.2, rotate=True, seed=seed), seed)
-            for name, d in product(MOVED, dimensions)
-        ],
-        "engineering": [
-            (get_problem(name), each)
-            for name, each in product(members("engineering"), engineering_seeds)
-        ],
-    }
+BUDGETS = 20, 100, 1000, 10_000  # evaluations a dimension
+FIRST_INSTANCE = 101
+INSTANCES = {2: 10, 5: 5, 10: 15, 20: 2, 40: 1}  # by dimension
+FUNCTIONS = members("bbob")
+CEC_2006 = range(1, 25)
+CEC_2006_EVALUATIONS, CEC_2006_SEEDS, CEC_2006_GAP = 20_000, 5, 1e-3
 
 
-def score(algorithm: str, problem: Problem, budget: int, seed: int) -> float:
-    error = search(algorithm, problem, budget * problem.dimension, seed).error
-    return share_of_targets(error if problem.violation is None else error / problem.optimum)
+def side_by_side(function, jobs):
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
+        return list(pool.map(function, *zip(*jobs, strict=True)))
 
 
-def rank(
-    algorithms: Iterable[str], problems: Families, budgets: Iterable[int] = BUDGETS
-) -> list[str]:
-    """Print a table of mean scores, and give the algorithms from best to worst."""
-    columns = list(product(problems, budgets))
-    scores = {
-        algorithm: [
-            np.mean([score(algorithm, problem, budget, seed) for problem, seed in problems[family]])
-            for family, budget in columns
-        ]
-        for algorithm in algorithms
-    }
-    ranking = sorted(scores, key=lambda algorithm: -np.mean(scores[algorithm]))
-    headings = [f"{family}, {budget}·d" for family, budget in columns]
-    print_row(["Algorithm", "Mean", *headings], heading=True)
-    for algorithm in ranking:
-        row = np.mean(scores[algorithm]), *scores[algorithm]
-        print_row([f"`{algorithm}`", *(f"{share:.0%}" for share in row)])
-    return ranking
+def share(name, instance, dimension, budget, method, options):
+    problem = get_problem(name, dimension, instance=instance)
+    result = gyrelab.minimize(
+        problem, method=method, max_evaluations=budget * dimension, seed=instance, options=options
+    )
+    return 100 * share_of_targets(result.fun - problem.optimum)
 
 
-def main() -> None:
-    print("Screen, d = 5\n")
-    leaders = rank(builtin_names(), families([5], 1, [0, 1]))[:FINALISTS]
-    print("\nFinal, d = 2, 10 and 20\n")
-    rank(leaders, families([2, 10, 20], 2, range(2, 7)))
-    print("\nAt the default budget, d = 5\n")
-    rank(leaders, families([5], 3, [7, 8]), [DEFAULT_BUDGET])
+def shares(dimension, budget, count, method="auto", **options):
+    """Give the per cent of targets reached, with a row a function and a column an instance."""
+    runs = product(FUNCTIONS, range(FIRST_INSTANCE, FIRST_INSTANCE + count))
+    jobs = [(*run, dimension, budget, method, options) for run in runs]
+    return np.reshape(side_by_side(share, jobs), (len(FUNCTIONS), count))
 
+
+def summary(table):
+    """Give the mean, and its standard error over the instances where there are enough."""
+    by_instance = table.mean(axis=0)
+    if len(by_instance) < 5:
+        return f"{table.mean():.0f}"
+    return f"{table.mean():.1f} ± {by_instance.std(ddof=1) / len(by_instance) ** 0.5:.1f}"
+
+
+def heading(first, budgets):
+    print_row([*first, *(f"{budget:,}·d" for budget in budgets)], heading=True)
+
+
+def bbob(options):
+    heading(["d", "Instances"], BUDGETS)
+    tables = {}
+    for dimension in options.dimensions:
+        count = INSTANCES[dimension]
+        tables[dimension] = [shares(dimension, budget, count) for budget in BUDGETS]
+        print_row([str(dimension), str(count), *map(summary, tables[dimension])])
+    for dimension, own in tables.items():
+        print()
+        heading([f"At d = {dimension}"], BUDGETS)
+        for row, name in enumerate(FUNCTIONS):
+            print_row([name, *(f"{table[row].mean():.0f}" for table in own)])
+
+
+def cma(_):
+    heading(["d = 10"], BUDGETS[:3])
+    for method in "active_cmaes", "cmaes":
+        cells = [summary(shares(10, budget, 10, method)) for budget in BUDGETS[:3]]
+        print_row([f"`{method}`", *cells])
+
+
+def workers(_):
+    heading(["Workers"], BUDGETS[:3])
+    for batch in 1, 4, 16:
+        cells = [summary(shares(10, budget, 5, batch=batch)) for budget in BUDGETS[:3]]
+        print_row([str(batch), *cells])
+
+
+def gap(number, seed, method):
+    """Give the distance above the best known value, as a share of it: infinite if infeasible."""
+    import pygmo
+
+    own = pygmo.cec2006(number)
+    problem = pygmo.problem(own)
+    first_inequality = 1 + problem.get_nec()
+
+    def answer(x):
+        value, equalities, limits = np.split(problem.fitness(x), [1, first_inequality])
+        return {"value": value[0], "equalities": equalities, "constraints": limits}
+
+    bounds = zip(*problem.get_bounds(), strict=True)
+    result = gyrelab.minimize(
+        answer, bounds, method, max_evaluations=CEC_2006_EVALUATIONS, seed=seed
+    )
+    best = problem.fitness(own.best_known())[0]
+    return (result.fun - best) / abs(best) if result.feasible else np.inf
+
+
+def constraints(_):
+    jobs = product(CEC_2006, range(FIRST_INSTANCE, FIRST_INSTANCE + CEC_2006_SEEDS), ["auto"])
+    gaps = np.reshape(side_by_side(gap, jobs), (len(CEC_2006), -1))
+    print_row(["CEC 2006", f"Runs within {CEC_2006_GAP:.1%}", "Median gap"], heading=True)
+    for number, row in zip(CEC_2006, gaps, strict=True):
+        solved = f"{(row <= CEC_2006_GAP).sum()} of {len(row)}"
+        print_row([f"g{number:02}", solved, f"{np.median(row):.1e}"])
+
+
+PARTS = {part.__name__: part for part in (bbob, cma, workers, constraints)}
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--dimensions", nargs="+", type=int, default=list(INSTANCES))
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        PARTS[name](arguments)
+        print()

@@ -12,13 +12,15 @@ from datetime import date
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks.speed import adapter, against_peers, alone, commands
+from benchmarks.speed import adapter, against_peers, alone, commands, default
 from benchmarks.speed.markdown import marked, with_part
 from benchmarks.speed.processes import PINS, ROOT, describe, interpreter
 from gyrelab.algorithms.registry import builtin_names
 
 PARTS = {
     "peers": against_peers.report,
+    "cma": default.cma,
+    "auto": default.auto,
     "profile": alone.profile,
     "floor": alone.floor,
     "growth": alone.growth,
@@ -70,7 +72,8 @@ def read_options():
 
 def main():
     options = read_options()
-    for library in options.peers if "peers" in options.parts else ():
+    needed = {"peers": options.peers, "cma": ["pygmo"]}
+    for library in {library for part in options.parts for library in needed.get(part, ())}:
         interpreter(library)  # an installation that fails should do so at once
     SAVED.mkdir(parents=True, exist_ok=True)
     for part in options.parts:

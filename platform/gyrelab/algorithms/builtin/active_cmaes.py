@@ -12,7 +12,7 @@ from gyrelab.algorithms.operators.fold import Fold
 _MAX_DOUBLINGS = 9
 _MAX_GROWN_COORDINATES = 2_000_000
 _WIDEST = 1 / 3  # of a deviation, as a share of the width
-_CHECK_EVERY = 5  # generations: the tests for an end cost as much as an update
+_CHECK_EVERY = 10  # generations: the tests for an end cost as much as an update
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Rates:
             (1 - self.c_1 - self.c_mu) / (n * self.c_mu),  # Eq. 52
         )
         self.positive = np.maximum(raw, 0) / good.sum()  # Eq. 53
-        self.negative = alpha * np.minimum(raw, 0) / -bad.sum()
+        self.negative = n * alpha * np.minimum(raw, 0) / -bad.sum()  # with the n of Eq. 46
         self.total = 1 - float(alpha)
         self.chi = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
 
@@ -53,18 +53,21 @@ class Gaussian:
         self.n, self.population, self.is_diagonal = len(mean), population, shape.ndim == 1
         self.rates = rates = Rates(self.n, population, self.is_diagonal)
         self.mean, self.sigma, self.c = mean.copy(), sigma, shape.copy()
-        self.p_sigma, self.p_c = np.zeros((2, self.n))
+        # The steps y, and p_c below them, so that one product gives both updates of C.
+        self._steps = np.zeros((population + 1, self.n))
+        self._weights = np.full(population + 1, rates.c_1)
+        self._y, self.p_c, self.p_sigma = self._steps[:-1], self._steps[-1], np.zeros(self.n)
         self.generation = 0
         self.is_degenerate = False
-        lag = 0.5 / (self.n * (rates.c_1 + rates.c_mu))
+        lag = 1 / (self.n * (rates.c_1 + rates.c_mu))  # in which C changes by a part in n
         self._lag = 1 if self.is_diagonal else max(1, int(lag))
         self._factor: Points = np.ones(self.n) if self.is_diagonal else np.eye(self.n)
         self._factorise()
 
     def sample(self, rng: Generator) -> Points:
         self._z = z = rng.standard_normal((self.population, self.n))  # Eq. 38
-        self._y = y = z * self._factor if self.is_diagonal else z.dot(self._factor.T)  # Eq. 39
-        x: Points = self.sigma * y
+        (np.multiply if self.is_diagonal else np.dot)(z, self._factor.T, out=self._y)  # Eq. 39
+        x: Points = self.sigma * self._y
         x += self.mean  # Eq. 40
         return x
 
@@ -85,15 +88,12 @@ class Gaussian:
         h_sigma = length / settled < (1.4 + 2 / (n + 1)) * r.chi
         self.p_c *= 1 - r.c_c
         self.p_c += h_sigma * sqrt(r.c_c * (2 - r.c_c) * r.mu_eff) * y_w  # Eq. 45
-        w += r.negative[ranks] * n / np.vecdot(z, z)  # Eq. 46
-        w *= r.c_mu
+        w += r.negative[ranks] / np.vecdot(z, z)  # Eq. 46
+        np.multiply(r.c_mu, w, out=self._weights[:-1])
         lost = (1 - h_sigma) * r.c_c * (2 - r.c_c)
         self.c *= 1 + r.c_1 * lost - r.c_1 - r.c_mu * r.total  # Eq. 47
-        if self.is_diagonal:
-            self.c += r.c_1 * self.p_c**2 + w.dot(y * y)
-        else:
-            steps = np.concatenate([y, self.p_c[None]])  # both ranks in one product
-            self.c += (steps.T * np.concatenate([w, [r.c_1]])).dot(steps)
+        steps, weights = self._steps, self._weights
+        self.c += weights.dot(steps * steps) if self.is_diagonal else (steps.T * weights).dot(steps)
         if self.generation % self._lag == 0:
             self._factorise()
 
@@ -138,7 +138,8 @@ class Progress:
         self.best = inf
 
     def add(self, values: Values) -> None:
-        ordered = np.sort(values)
+        ordered = values.copy()
+        ordered.sort()
         self._bests.append(least := ordered.item(0))
         self._medians.append(ordered.item(len(ordered) // 2))
         self.best = min(self.best, least)

@@ -29,7 +29,7 @@ class Landing:
 def descend(
     field: Field,
     start: Spot,
-    evaluations: float,
+    iterations: int,
     first_step: float,
     *,
     curvature: Vector | None = None,
@@ -40,7 +40,7 @@ def descend(
     if field.is_noisy or not is_known or not 0 < len(field.frame.reals) <= MOST_VARIABLES:
         return Landing(start, False)
     descent = _Descent(field, start, first_step)
-    has_converged = yield from descent.run(field.spent + evaluations, curvature, rival)
+    has_converged = yield from descent.run(iterations, curvature, rival)
     yield from descent.step_inside()
     return descent.landing(has_converged)
 
@@ -66,7 +66,7 @@ class _Descent:
         stride = float(np.abs(self._path[0] - self._best.point).max())
         return Landing(self._best, has_converged, hessian, stride)
 
-    def run(self, until: float, curvature: Vector | None, rival: float) -> Stage[bool]:
+    def run(self, iterations: int, curvature: Vector | None, rival: float) -> Stage[bool]:
         field, slopes = self._field, self._slopes
         if not (yield from slopes.calibrate(self._at)):
             field.is_noisy = (yield from visit(self._at.point)).value != self._at.value
@@ -78,7 +78,7 @@ class _Descent:
         self._take(first)
         self._reset(curvature)
         failures = 0
-        while field.spent < until:
+        for _ in range(iterations):
             before, model = self._at, Quadratic(self._hessian, self._gradient)
             step = self._solve(model, before.margins) if model.is_sound else None
             promised, length = inf, 0.0

@@ -32,7 +32,7 @@ def hop(field: Field, spot: Spot, evaluations: float, first_step: float) -> Stag
     This is what frees a search from an integer to which the other variables have been fitted.
     """
     frame, until = field.frame, field.spent + evaluations
-    each = (10 + len(frame.reals)) * (len(frame.reals) + 2)
+    each = 10 + len(frame.reals)
     has_moved = len(frame.reals) > 0
     while has_moved:
         has_moved = False

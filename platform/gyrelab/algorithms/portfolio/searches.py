@@ -7,6 +7,7 @@ from gyrelab.algorithms.portfolio.descent import Landing, descend
 from gyrelab.algorithms.portfolio.evolution import adapt, shape_from
 from gyrelab.algorithms.portfolio.field import Field, Spot, Stage, visit
 from gyrelab.algorithms.portfolio.lattice import hop, walk
+from gyrelab.algorithms.portfolio.leap import leap
 from gyrelab.base.arrays import Points, Vector
 
 # First steps, as shares of the region.
@@ -28,10 +29,10 @@ class Descents:
     ) -> Stage[None]:
         """Find a local minimum, in the real variables and the stepped ones in turn."""
         field = self._field
-        most = (60 + 4 * field.n) * (field.n + 2)
+        most = 60 + 4 * field.n
         landing = yield from descend(field, start, most, step, curvature=curvature, rival=rival)
         if len(field.frame.wholes) and not field.is_noisy:
-            while (spot := (yield from walk(field, landing.spot))) is not landing.spot:
+            while (spot := (yield from self._step_from(landing.spot))) is not landing.spot:
                 landing = yield from descend(field, spot, most, FAR_STEP, rival=rival)
             if landing.spot.score <= field.best.score:
                 spot = yield from hop(field, landing.spot, field.left / 3, FAR_STEP)
@@ -65,6 +66,10 @@ class Descents:
             shape = None if len(field.frame.wholes) else shape_from(landing.hessian)
         population = default_population(field.n)
         yield from adapt(field, field.best.point, step, population, evaluations, shape=shape)
+
+    def _step_from(self, spot: Spot) -> Stage[Spot]:
+        walked = yield from walk(self._field, spot)
+        return (yield from leap(self._field, spot)) if walked is spot else walked
 
     def _from(self, point: Points) -> Stage[None]:
         start = yield from visit(self._field.frame.snap(point)[0])

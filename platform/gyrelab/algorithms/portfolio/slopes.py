@@ -10,6 +10,9 @@ from gyrelab.base.arrays import Points, Vector
 _FINE, _COARSEST = 1e-8, 0.01  # steps, as shares of a variable's size
 _GROWTH = 100
 _CLEAR, _HOPELESS = 1e-3, 0.1  # ratios of noise to the change over a step
+# At even spaces, values that are rounded for print would often lie exactly on a line.
+_PLACES = np.array([0, 0.7**0.5, 3.3**0.5, 3])
+_WEIGHTS = 6 / (_PLACES[:, None] - _PLACES + np.eye(4)).prod(axis=1)  # of the third difference
 
 
 class Slopes:
@@ -41,13 +44,13 @@ class Slopes:
             step = np.maximum(
                 _FINE * self._coarseness * np.abs(line), 1e3 * EPSILON * np.abs(at.point)
             )
-            points = at.point + np.outer([1, 2, 3], np.sign(line) * step)
+            points = at.point + np.outer(_PLACES[1:], np.sign(line) * step)
             first, second, third = (
                 yield from self._read(at, self._field.frame.clip(points))
             ) - here
             if not np.isfinite(third[0]):  # beside a region without values
                 return True
-            noise = np.abs(third - 3 * second + 3 * first) - 300 * EPSILON * np.abs(here)
+            noise = np.abs(_WEIGHTS[1:] @ [first, second, third]) - 300 * EPSILON * np.abs(here)
             ratio = float(np.where(noise > 0, noise / np.abs(third), 0).max())
             is_blind = third[0] == 0 and not (len(at.margins) and third[1:].any())
             if (ratio < _CLEAR and not is_blind) or _FINE * self._coarseness >= _COARSEST:
