@@ -19,7 +19,7 @@ from gyrelab.problems.catalog import get_problem, members
 
 BUDGETS = 20, 100, 1000, 10_000  # evaluations a dimension
 FIRST_INSTANCE = 101
-INSTANCES = {2: 10, 5: 5, 10: 15, 20: 2, 40: 1}  # by dimension
+INSTANCES = {10: 10, 2: 5, 5: 5, 20: 2, 40: 1}  # by dimension
 FUNCTIONS = members("bbob")
 CEC_2006 = range(1, 25)
 CEC_2006_EVALUATIONS, CEC_2006_SEEDS, CEC_2006_GAP = 20_000, 5, 1e-3
@@ -74,7 +74,7 @@ def bbob(options):
 def cma(_):
     heading(["d = 10"], BUDGETS[:3])
     for method in "active_cmaes", "cmaes":
-        cells = [summary(shares(10, budget, 10, method)) for budget in BUDGETS[:3]]
+        cells = [summary(shares(10, budget, 5, method)) for budget in BUDGETS[:3]]
         print_row([f"`{method}`", *cells])
 
 

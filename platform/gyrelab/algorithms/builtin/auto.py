@@ -44,7 +44,7 @@ class Auto(Briefed):
         self, box: Box, schedule: Schedule, rng: Generator, briefing: Briefing | None = None
     ) -> Search:
         briefing = briefing or Briefing.of_reals(box.dimension)
-        with np.errstate(all="ignore"):  # here and below, the stages check what must be finite
+        with np.errstate(all="ignore"):  # infinite bounds and values are ordinary here
             frame = Frame(box, briefing)
         field = Field(frame, schedule, briefing, rng, self.batch or 1, self.earlier_budgets or ())
         stages = Plan(field, LSrtde).run() if frame.n else stand_still(field)
@@ -55,5 +55,7 @@ class Auto(Briefed):
             while schedule.evaluations < until:
                 with np.errstate(all="ignore"):
                     points = next(stages) if found is None else stages.send(found)
+                    # Values near 1e308 can overflow a stage's model.
+                    np.copyto(points, field.best.point, where=np.isnan(points))
                     in_box = frame.to_box(points)
                 found = field.take(points, (yield in_box))
