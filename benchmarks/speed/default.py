@@ -17,6 +17,7 @@ _CMA_CASES = {
     "Rastrigin, pygmo's own in C++": ("rastrigin", {"native": True}),
 }
 _AUTO_CASES = (10, 1000), (10, 100_000), (1000, 100_000)  # dimension and evaluations
+_MEMORY_ITERATIONS = 4000, 40_000
 
 
 def cma(_):
@@ -48,4 +49,12 @@ def auto(_):
                 times = worker("floor", algorithm="auto", **case)
                 own = 1e6 * (times["trial"] - times["objective"]) / evaluations
                 rows[-1].append(judged(own, own <= OWN_TIME_TARGET))
-    return table(["d", "Evaluations", "Rosenbrock, µs", "Rastrigin, µs", "Ackley, µs"], rows)
+    times = table(["d", "Evaluations", "Rosenbrock, µs", "Rastrigin, µs", "Ackley, µs"], rows)
+    peaks = []
+    for iterations in _MEMORY_ITERATIONS:
+        with Worker("gyrelab") as worker:
+            used = worker(
+                "memory", algorithm="auto", dimension=1000, iterations=iterations, every=1
+            )
+        peaks.append(f"{used['bytes'] / 1e6:.0f} MB in {used['evaluations']:,} evaluations")
+    return f"{times}\n\nAt d = 1000, the process held at most {' and '.join(peaks)}."

@@ -108,19 +108,19 @@ def floor(algorithm, function, dimension, evaluations):
     return seconds | {"batches": objective.batches}
 
 
-def memory(algorithm, dimension, iterations):
+def memory(algorithm, dimension, iterations, every=_BATCHES_A_READING):
     """Give the most resident memory seen during a trial, and the length of its trace."""
     optimizer, problem, rng = _set_up(algorithm, "rastrigin", dimension)
     process, batches, peak = psutil.Process(), count(), 0
 
     def watched(points):
         nonlocal peak
-        if next(batches) % _BATCHES_A_READING == 0:
+        if next(batches) % every == 0:
             peak = max(peak, process.memory_info().rss)
         return problem.function(points)
 
     outcome = drive(optimizer, replace(problem, function=watched), Budget(None, iterations), rng)
-    return {"bytes": peak, "trace": len(outcome.trace_values)}
+    return {"bytes": peak, "evaluations": outcome.evaluations, "trace": len(outcome.trace_values)}
 
 
 def study_trials(overrides, seeds):

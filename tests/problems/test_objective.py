@@ -192,7 +192,7 @@ def test_a_square_batch_cannot_hide_the_wrong_axis(specify):
         ({"bounds": []}, "pair for each variable"),
         ({"bounds": [[0, 0, 0], [1, 1, 1]]}, "pair for each variable"),
         ({"bounds": [[0, 1], [2, 1]]}, "variable 1 has its lower bound 2.0 above"),
-        ({"bounds": [[0, np.inf]]}, "upper bound of variable 0 must be a finite number"),
+        ({"bounds": [[0, -np.inf]]}, "upper bound of variable 0 must be a finite number"),
         ({"bounds": [[-1e308, 1e308]]}, "too far apart"),
         ({"dimensions": 3}, "bounds for 2 variables, not for 3"),
         ({"bounds": [0, 1], "dimensions": 10**9}, "at most 1,000,000"),

@@ -20,7 +20,7 @@ def wall(x):
     return x[..., 0] - 1
 
 
-@pytest.mark.parametrize("method", ["pso", "lshade", "cmaes"])
+@pytest.mark.parametrize("method", ["pso", "lshade", "cmaes", "auto"])
 def test_it_equals_minimize_though_saved_and_loaded_at_every_step(method):
     optimizer = Optimizer(BOX, method, **SETTINGS)
     while not optimizer.done:

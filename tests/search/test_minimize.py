@@ -38,10 +38,11 @@ def test_all_ways_to_say_the_same_give_the_same():
 
 def test_the_seed_in_the_result_repeats_the_search():
     first, second = (minimize(bowl, BOX, max_evaluations=50) for _ in range(2))
-    assert first.fun != second.fun
-    assert minimize(bowl, BOX, max_evaluations=50, seed=first.seed).fun == first.fun
+    assert first.trace_values[0] != second.trace_values[0]
+    again = minimize(bowl, BOX, max_evaluations=50, seed=first.seed)
+    assert again.trace_values.tolist() == first.trace_values.tolist()
     drawn = [minimize(bowl, BOX, max_evaluations=50, seed=np.random.default_rng(1)) for _ in "ab"]
-    assert drawn[0].fun == drawn[1].fun
+    assert drawn[0].trace_values[0] == drawn[1].trace_values[0]
 
 
 def test_the_start_is_evaluated_first():
@@ -79,8 +80,8 @@ def test_scipy_passes_the_method_and_its_parameters_as_options():
     with pytest.warns(RuntimeWarning, match="ignores tol"):
         result = scipy.minimize(bowl, [0, 0], method=minimize, bounds=BOX, options=options, tol=1)
     assert (result.nit, result.nfev) == (3, 15)
-    with pytest.raises(InputError, match="needs bounds"):
-        scipy.minimize(bowl, [0, 1], method=minimize)
+    with pytest.raises(InputError, match="pso needs finite bounds"):
+        scipy.minimize(bowl, [0, 1], method=minimize, options=options)
 
 
 def test_integers_and_maximisation_agree_with_an_exact_solver():
@@ -155,7 +156,7 @@ def test_one_of_our_problems_keeps_its_constraints_and_steps(bounds):
     [
         ({"bounds": None}, "needs bounds"),
         ({"bounds": [0, 1]}, "needs bounds"),
-        ({"bounds": [(0, None)]}, "upper bound of variable 0 must be a finite number"),
+        ({"bounds": [(0, np.nan)]}, "upper bound of variable 0 must be a finite number"),
         ({"x0": [0, 3]}, r"x0\[1\] is 3.0, outside"),
         ({"x0": [0, 0, 0]}, "bounds for 2 variables, not for 3"),
         ({"method": "lshad"}, "Did you mean 'lshade'"),

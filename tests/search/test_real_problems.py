@@ -219,7 +219,7 @@ def test_a_checkpoint_brings_its_seed(tmp_path):
     [
         ({"seed": 1}, "another point.*written with seed 0"),
         ({"bounds": [(-4, 5)] * 2}, "other bounds"),
-        ({"method": "de"}, "method 'Covariance"),
+        ({"method": "de"}, "method 'Auto"),
         ({"constraints": lambda x: x[0]}, "other constraints"),
     ],
 )

@@ -40,6 +40,8 @@ BOXES = {
 }
 # The signs of a full covariance matrix's eigenvectors depend on the build of LAPACK.
 PORTABLE = {"cmaes": {"diagonal_above": 0}}
+# A gradient by differences keeps half the digits, so only the first points are portable.
+SHORTER = {"auto": Budget(evaluations=20)}
 # Branches that no switch or choice leads to.
 OTHER_SETTINGS = {
     "beetle_swarm": [{"step_decay": 1e-7, "antenna": "better"}],
@@ -91,7 +93,20 @@ def algorithm_cases():
         for box, settings in [("cube", {}), *(("unequal", each) for each in variants(name))]:
             words = [name, box, *(f"{key}={value}" for key, value in settings.items())]
             yield Case(" ".join(words), revision, where, partial(search, name, box, settings))
+    for name in "steps", "constrained", "invalid":
+        revision = find_algorithm("auto").revision
+        yield Case(f"auto {name}", revision, "algorithms/builtin/auto.py", partial(adapt, name))
     yield Case("a plain function", Outside.revision, "algorithms/outside/base.py", plain_function)
+
+
+def adapt(name):
+    """What `auto` does depends on the kind of problem, the budget and the workers."""
+    facts = {"function": lambda x: bowl(x) + np.sin(5 * x * x[:, ::-1]).sum(1)} | DRIVEN[name]
+    runs = [
+        watch(find_algorithm("auto")(batch), on_box("unequal", **facts), Budget(evaluations))[1]
+        for batch, evaluations in ((1, 13_000), (3, 2000))
+    ]
+    return runs[0][:4].mean(0).tolist(), runs
 
 
 def plain_function():
@@ -115,7 +130,8 @@ def variants(name):
 def search(name, box, settings):
     """The mean of all points is a figure, so that every proposal counts."""
     kind, problem = find_algorithm(name), on_box(box)
-    outcome, points = watch(kind(**PORTABLE.get(name, {}) | settings), problem, SHORT)
+    budget = SHORTER.get(name, SHORT)
+    outcome, points = watch(kind(**PORTABLE.get(name, {}) | settings), problem, budget)
     figures = [outcome.iterations, outcome.best, *outcome.x, *points.mean(0)]
     terraced = replace(problem, function=lambda x: np.where(x[:, 0] > 3, np.nan, bowl(x) // 1 - 9))
     runs = zip((problem, terraced), LONG, strict=True)

@@ -201,7 +201,7 @@ def test_bad_input_runs_nothing(rotor, tmp_path, words, message):
 def test_kill_9_on_ray_loses_only_what_is_in_flight_and_the_bits_are_the_serial_ones(
     rotor, tmp_path
 ):
-    words = "budget=48", "tracking=none"
+    words = "algorithms=[cmaes]", "budget=48", "tracking=none"
     solve(tmp_path, *words, "output=whole")
     whole, words = rotor.take_calls(), ("solve", "rotor.yaml", *words, "executor.workers=2")
     process = start(*words, cwd=tmp_path, env={"HANG": "19"})
@@ -257,3 +257,42 @@ def test_a_solver_that_often_writes_no_result_is_no_typo(tmp_path):
     offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
     with pytest.warns(RuntimeWarning, match="FileNotFoundError"):
         assert gyrelab.solve(problems=[problem], algorithms=["de"], budget=300, **offline).feasible
+
+
+def test_a_variable_without_a_bound_is_solved_stored_and_drawn(tmp_path):
+    model = "def cost(v): return (v['mass'] - 1234.5) ** 2 + (v['tilt'] + 2) ** 2 + v['gap']"
+    study = """
+        problems:
+          - objective: model.py:cost
+            variables: {mass: [0, .inf], tilt: {low: null, high: null}, gap: [0, 1e20]}
+        output: out
+    """
+    write(tmp_path, {"model.py": model, "rotor.yaml": study})
+    solve(tmp_path, "budget=300")
+    found = solution(tmp_path / "out")
+    assert found["design"] == pytest.approx({"mass": 1234.5, "tilt": -2, "gap": 0}, abs=1e-4)
+    assert found["on_bounds"] == {"gap": "lower"}
+    assert "Infinity" not in (tmp_path / "out/study.json").read_text()
+    assert "already ended" in call("solve", "out/config.yaml", *OFFLINE, cwd=tmp_path).out
+    refused = solve(tmp_path, "algorithms=[de]", status=2)
+    assert "de needs finite bounds, and variable 'mass' has [0, inf]" in refused.err
+
+
+def test_a_plain_box_without_bounds_is_solved_and_studied(tmp_path):
+    study = "{problems: [{objective: 'm.py:f', bounds: [[0, null], [null, 9]]}], output: out}"
+    write(tmp_path, {"m.py": "def f(x): return abs(x - [70, -70]).sum()", "rotor.yaml": study})
+    solve(tmp_path, "budget=600")
+    assert solution(tmp_path / "out")["value"] < 1e-3
+    words = "algorithms=[auto]", "seeds=2", "budget=600", "output=study", *OFFLINE
+    assert call("run", "rotor.yaml", *words, cwd=tmp_path).status == 0
+    assert gyrelab.load(tmp_path / "study").trials["best"].max() < 1e-3
+
+
+def test_auto_fits_its_batches_to_the_workers_and_keeps_them_when_it_goes_on(rotor, tmp_path):
+    done = solve(tmp_path, "budget=150", "executor=local", "executor.workers=3")
+    assert "auto chose its points for 3 workers" in done.text
+    solve(tmp_path, "budget=200")
+    assert len(rotor.take_calls()) == 200
+    assert call("solve", "out/config.yaml", "output=again", cwd=tmp_path).status == 0
+    assert evaluations(tmp_path / "again").equals(evaluations(tmp_path / "out"))
+    assert "Bit-identical" in call("replay", "out", cwd=tmp_path).out

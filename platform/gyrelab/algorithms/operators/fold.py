@@ -37,7 +37,7 @@ class Fold:
 
     def undo(self, point: Vector) -> Vector:
         def depth(gap: Vector) -> Vector:
-            return np.sqrt(4 * _MARGIN * np.maximum(gap, 0))
+            return np.sqrt(4 * _MARGIN * gap.clip(0, _MARGIN))
 
         low = np.where(point < self._floor, self._low_edge + depth(point - self._lower), point)
         return np.where(point > self._ceiling, self._high_edge - depth(self._upper - point), low)

@@ -7,12 +7,11 @@ from math import inf
 import numpy as np
 
 from gyrelab.algorithms.operators.differential import Indices
-from gyrelab.algorithms.portfolio.field import Field, Spot, Stage, visit
+from gyrelab.algorithms.portfolio.field import MOST_COORDINATES, Field, Spot, Stage, visit
 from gyrelab.algorithms.portfolio.frame import EPSILON
 from gyrelab.algorithms.portfolio.line import along
 from gyrelab.base.arrays import Vector
 
-_MOST_COORDINATES = 2_000_000  # in one batch
 _REACH = 0.2  # of a survey, as a share of the region
 _TURNS = 4  # along an axis, of which one at least explores
 _PATIENCE = 60  # rounds of a scan without a gain
@@ -26,7 +25,7 @@ class Survey:
 
 def probe(centre: Vector, axes: Indices, places: Vector) -> Stage[Vector]:
     """Give the scores of points that each differ from the centre in one coordinate."""
-    scores, size = [], max(1, _MOST_COORDINATES // len(centre))
+    scores, size = [], max(1, MOST_COORDINATES // len(centre))
     for first in range(0, len(axes), size):
         part = slice(first, first + size)
         points = centre[None].repeat(len(axes[part]), axis=0)

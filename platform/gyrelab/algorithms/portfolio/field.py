@@ -16,6 +16,7 @@ from gyrelab.base.arrays import Points, Values, Vector
 
 T = TypeVar("T")
 _LEAST_ROUNDS = 50  # a search learns only between rounds, so a small budget fills fewer workers
+MOST_COORDINATES = 2_000_000  # of a population, or of a batch of probes
 INFEASIBLE = 7.25e99  # the driver's replies for infeasible points lie above it
 
 

@@ -6,7 +6,7 @@ from math import inf
 from gyrelab.algorithms.base import Algorithm
 from gyrelab.algorithms.portfolio.axes import is_sum_of_parts, scan, survey
 from gyrelab.algorithms.portfolio.evolution import host
-from gyrelab.algorithms.portfolio.field import Field, Stage, visit
+from gyrelab.algorithms.portfolio.field import MOST_COORDINATES, Field, Stage, visit
 from gyrelab.algorithms.portfolio.searches import (
     FAR_STEP,
     FINE_STEP,
@@ -36,7 +36,8 @@ class Plan:
             end = field.total
             if end > _LONG * self._n and self._spare > 0 and not field.is_noisy:
                 evaluations = min(self._spare, int(_DIFFERENTIAL_SHARE * end))
-                yield from host(field, self._differential(10 * self._n), evaluations)
+                population = max(4, min(10 * self._n, MOST_COORDINATES // self._n))
+                yield from host(field, self._differential(population), evaluations)
             while self._spare > 0:
                 yield from self._explore()
             end = field.total

@@ -5,7 +5,7 @@ from math import inf, sqrt
 from gyrelab.algorithms.operators.covariance import default_population
 from gyrelab.algorithms.portfolio.descent import Landing, descend
 from gyrelab.algorithms.portfolio.evolution import adapt, shape_from
-from gyrelab.algorithms.portfolio.field import Field, Spot, Stage, visit
+from gyrelab.algorithms.portfolio.field import MOST_COORDINATES, Field, Spot, Stage, visit
 from gyrelab.algorithms.portfolio.lattice import hop, walk
 from gyrelab.algorithms.portfolio.leap import leap
 from gyrelab.base.arrays import Points, Vector
@@ -13,7 +13,6 @@ from gyrelab.base.arrays import Points, Vector
 # First steps, as shares of the region.
 FINE_STEP, WARM_STEP, NEAR_STEP, FAR_STEP = 1e-3, 0.02, 0.1, 0.2
 _GENERATIONS = 60  # times √d: what a large population needs to settle
-_MOST_COORDINATES = 2_000_000  # of a population
 _MOST_LANDINGS = 1000  # that are remembered
 
 
@@ -89,7 +88,7 @@ class Populations:
         field = self._field
         affordable = int(evaluations / (_GENERATIONS * sqrt(field.n)))
         size = affordable if affordable < 2 * self._size else self._size
-        population = max(self._base, min(size, _MOST_COORDINATES // field.n))
+        population = max(self._base, min(size, MOST_COORDINATES // field.n))
         self._size = min(3 * self._size, 512 * self._base)
         mean, rival = field.best.point, field.best.score
         if field.is_noisy:

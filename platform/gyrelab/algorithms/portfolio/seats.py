@@ -8,14 +8,18 @@ from gyrelab.algorithms.portfolio.field import Field, Found, Stage
 
 
 def filled(field: Field, stages: Stage[None]) -> Stage[None]:
-    """Top each batch up to a multiple of the workers, with the samples of a CMA-ES on the side."""
+    """Top each batch up to a multiple of the workers, with the samples of a CMA-ES on the side.
+
+    Where its generation runs out, random points take the remaining seats.
+    """
     points = next(stages)
     side = _on_the_side(field)
     samples, scores = next(side), np.empty(0)
     while True:
-        more = samples[len(scores) :][: -len(points) % field.batch]
-        found = yield np.concatenate([points, more])
-        scores = np.append(scores, found.scores[len(points) :])
+        seats = -len(points) % field.batch
+        more = samples[len(scores) :][:seats]
+        found = yield np.concatenate([points, more, field.sample(seats - len(more))])
+        scores = np.append(scores, found.scores[len(points) :][: len(more)])
         if len(scores) == len(samples):
             generation = Found(samples, scores, scores, np.empty((len(scores), 0)))
             samples, scores = side.send(generation), np.empty(0)
