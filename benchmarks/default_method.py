@@ -1,6 +1,7 @@
 """Measure `auto`, the default method. docs/auto.md has the tables.
 
     python -m benchmarks.default_method [bbob] [cma] [workers] [constraints]
+    python -m benchmarks.default_method rivals --folders results/auto
 
 Its design saw BBOB's instances 1 to 8, so these runs meet others. Needs the `dev` extra.
 """
@@ -10,6 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
+import pandas as pd
+from scipy.stats import wilcoxon
 from threadpoolctl import threadpool_limits
 
 import gyrelab
@@ -21,6 +24,8 @@ BUDGETS = 20, 100, 1000, 10_000  # evaluations a dimension
 FIRST_INSTANCE = 101
 INSTANCES = {10: 10, 2: 5, 5: 5, 20: 2, 40: 1}  # by dimension
 FUNCTIONS = members("bbob")
+SUITES = "cec2022", "manyaffine", "engineering"
+_INFEASIBLE = 1e99
 CEC_2006 = range(1, 25)
 CEC_2006_EVALUATIONS, CEC_2006_SEEDS, CEC_2006_GAP = 20_000, 5, 1e-3
 
@@ -114,12 +119,34 @@ def constraints(_):
         print_row([f"g{number:02}", solved, f"{np.median(row):.1e}"])
 
 
-PARTS = {part.__name__: part for part in (bbob, cma, workers, constraints)}
+def rivals(options):
+    """Count wins and losses by the median error, in folders of `experiment=auto` at one budget."""
+    if not options.folders:
+        return
+    trials = pd.concat(gyrelab.load(folder).trials for folder in options.folders)
+    trials["error"] = trials["error"].fillna(_INFEASIBLE).clip(1e-8, _INFEASIBLE)
+    medians = np.log10(trials.groupby(["problem", "algorithm"])["error"].median().unstack())
+    print_row(["Rival", *SUITES], heading=True)
+    for rival in medians.columns.drop("auto"):
+        leads = medians[rival] - medians["auto"]
+        leads = leads.where(leads.abs() > np.log10(1.01), 0)
+        print_row([f"`{rival}`", *(score(leads[list(members(suite))]) for suite in SUITES)])
+
+
+def score(leads):
+    """Give wins and losses, starred if Wilcoxon's test tells them apart, and name the losses."""
+    lost = [name.rpartition("/")[2] for name in leads.index[leads < 0]]
+    star = "\\*" if leads.any() and wilcoxon(leads).pvalue < 0.05 else ""
+    return f"{(leads > 0).sum()}:{len(lost)}{star}" + f" ({', '.join(lost)})" * bool(lost)
+
+
+PARTS = {part.__name__: part for part in (bbob, cma, workers, constraints, rivals)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS))
     parser.add_argument("--dimensions", nargs="+", type=int, default=list(INSTANCES))
+    parser.add_argument("--folders", nargs="+", default=[])
     arguments = parser.parse_args()
     for name in arguments.parts:
         PARTS[name](arguments)

@@ -12,7 +12,9 @@ from scipy.optimize import minimize as scipy_minimize
 from threadpoolctl import threadpool_limits
 
 import gyrelab
+from gyrelab.algorithms.operators.covariance import Gaussian
 from gyrelab.algorithms.portfolio.quadratic import Quadratic
+from gyrelab.algorithms.portfolio.surrogate import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDS = range(3)
@@ -51,6 +53,24 @@ def test_a_rugged_sum_of_parts_is_solved_axis_by_axis():
     assert worst(rastrigin, cube(10), 2000) < 1e-8
 
 
+def test_ripples_on_a_bowl_do_not_hold_a_short_search():
+    root = tilted(10, 0)
+
+    def rippled(x):
+        z = (x - 1.3) @ root
+        return np.sqrt(z @ z) * (1 + np.sin(20 * z) ** 2).mean()
+
+    assert np.median([result.fun for result in results(rippled, cube(10), 1000)]) < 0.05
+
+
+def test_the_surrogate_finds_the_least_point_of_a_quadratic():
+    rng, root = np.random.default_rng(0), tilted(4, 0.2)
+    gaussian, surrogate = Gaussian(np.ones(4), 0.5, np.diag([1, 1.2, 1, 1.1]), 40), Surrogate(4)
+    samples = gaussian.sample(rng)
+    surrogate.add(samples, np.square((samples - 1.3) @ root).sum(axis=1))
+    assert gaussian.sample(rng, surrogate.least(gaussian))[0] == pytest.approx([1.3] * 4)
+
+
 @pytest.mark.parametrize(
     ("fun", "goal"),
     [
@@ -59,7 +79,7 @@ def test_a_rugged_sum_of_parts_is_solved_axis_by_axis():
         (lambda x: float(f"{bowl(x) + (x[0] - x[1]) ** 2 + 1:.6g}") - 1, 2e-5),
         (lambda x: bowl(x) if (x > 1).all() else nan, 1e-8),
         (lambda x: bowl(x) if x.sum() > 5 else 1e10, 1e-8),
-        (lambda x: nan if hash(x.tobytes().hex().count("a")) % 5 == 0 else bowl(x), 1e-6),
+        (lambda x: nan if sum(x.tobytes()) % 5 == 0 else bowl(x), 1e-6),
     ],
     ids=["kinks", "steps", "printed", "mostly NaN", "a penalty", "scattered failures"],
 )
@@ -169,11 +189,7 @@ def test_a_nonlinear_equality():
         assert result.fun == pytest.approx(-np.sqrt(5 * (1 + 1e-4)), abs=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("number", "best"),  # Liang and others, 2006
-    [(5, 5126.4967140071), (7, 24.3062090681), (10, 7049.2480205286), (14, -47.7648884595)],
-)
-def test_problems_of_cec_2006(number, best):
+def cec_2006(number, budget, seeds=SEEDS):
     import pygmo
 
     problem = pygmo.problem(pygmo.cec2006(number))
@@ -182,8 +198,20 @@ def test_problems_of_cec_2006(number, best):
         value, equalities, limits = np.split(problem.fitness(x), [1, 1 + problem.get_nec()])
         return {"value": value[0], "equalities": equalities, "constraints": limits}
 
-    found = results(answer, np.transpose(problem.get_bounds()), 1500)
+    return results(answer, np.transpose(problem.get_bounds()), budget, seeds)
+
+
+@pytest.mark.parametrize(
+    ("number", "best"),  # Liang and others, 2006
+    [(5, 5126.4967140071), (7, 24.3062090681), (10, 7049.2480205286), (14, -47.7648884595)],
+)
+def test_problems_of_cec_2006(number, best):
+    found = cec_2006(number, 1500)
     assert np.median([result.fun for result in found]) == pytest.approx(best, 1e-6)
+
+
+def test_a_jump_in_the_value_does_not_keep_a_search_from_its_equalities():
+    assert all(result.feasible for result in cec_2006(17, 600, range(5)))
 
 
 @given(st.integers(0, 10**6), st.integers(1, 6), st.integers(0, 5))

@@ -64,8 +64,12 @@ class Gaussian:
         self._factor: Points = np.ones(self.n) if self.is_diagonal else np.eye(self.n)
         self._factorise()
 
-    def sample(self, rng: Generator) -> Points:
+    def sample(self, rng: Generator, injected: Vector | None = None) -> Points:
+        """`injected` takes the place of a draw, cut to a likely length (Hansen, 2011)."""
         self._z = z = rng.standard_normal((self.population, self.n))  # Eq. 38
+        if injected is not None:
+            longest = sqrt(self.n) + 2 * self.n / (self.n + 2)
+            z[0] = injected * longest / max(longest, float(np.linalg.norm(injected)))
         (np.multiply if self.is_diagonal else np.dot)(z, self._factor.T, out=self._y)  # Eq. 39
         x: Points = self.sigma * self._y
         x += self.mean  # Eq. 40
@@ -96,6 +100,11 @@ class Gaussian:
         self.c += weights.dot(steps * steps) if self.is_diagonal else (steps.T * weights).dot(steps)
         if self.generation % self._lag == 0:
             self._factorise()
+
+    def draws_of(self, samples: Points) -> Points:
+        y = (samples - self.mean) / self.sigma
+        draws: Points = y / self._factor if self.is_diagonal else y @ np.linalg.inv(self._factor).T
+        return draws
 
     def deviations(self) -> Vector:
         return self.sigma * np.sqrt(self.c if self.is_diagonal else self.c.diagonal())

@@ -15,6 +15,8 @@ from gyrelab.base.arrays import Points, Vector
 
 MOST_VARIABLES = 2_000  # its matrices are dense
 _MOST_FAILURES = 2  # steps without a gain, each followed by truer slopes or a fresh Hessian
+_LEAST_FOR_RIPPLES = 30  # evaluations a variable, with which a population does better on them
+_CRAWL = 0.1  # the share of a step
 _INSIDE = 1e-11  # how far within a limit it aims, since rounding must not put it outside
 
 
@@ -35,7 +37,11 @@ def descend(
     curvature: Vector | None = None,
     rival: float = inf,
 ) -> Stage[Landing]:
-    """Go down from a spot. It gives up once it can no longer hope to beat the score `rival`."""
+    """Go down from a spot. It gives up once it can no longer hope to beat the score `rival`.
+
+    `curvature` is that along the axes, on a large scale. Its sum bounds the curvature of a bowl in
+    any direction, so steps that meet more are on ripples, and the descent leaves those to others.
+    """
     is_known = isfinite(start.value) and not np.isnan(start.margins).any()
     if field.is_noisy or not is_known or not 0 < len(field.frame.reals) <= MOST_VARIABLES:
         return Landing(start, False)
@@ -58,6 +64,7 @@ class _Descent:
         self._learned: Points | None = None  # the Hessian before its first reset
         self._path = deque([start.point], maxlen=field.n)
         self._gains: list[float] = []
+        self._ripples = self._crawls = self._escapes = 0
 
     def landing(self, has_converged: bool) -> Landing:
         if len(self._gains) < 2 * self._field.n:
@@ -81,7 +88,7 @@ class _Descent:
         for _ in range(iterations):
             before, model = self._at, Quadratic(self._hessian, self._gradient)
             step = self._solve(model, before.margins) if model.is_sound else None
-            promised, length = inf, 0.0
+            promised, length, escapes = inf, 0.0, self._escapes
             if step is not None:
                 needed = step.multipliers * 1.2
                 self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
@@ -91,6 +98,12 @@ class _Descent:
                     return True
                 if promised > 0:
                     length = yield from self._advance(model, step)
+            if self._escapes > escapes:
+                if self._escapes > _MOST_FAILURES:
+                    return False
+                self._take((yield from slopes.measure(self._at, None)))
+                self._reset(None)
+                continue
             self._gains.append(gain := (self._merit(before) - self._merit(self._at)) * self._scale)
             self._path.append(self._at.point)
             if self._is_hopeless(rival):
@@ -108,7 +121,11 @@ class _Descent:
                 (yield from slopes.measure(self._at, self._hessian.diagonal() * self._scale))
             )
             if length and not is_stuck:
-                self._learn(self._at.point - before.point, self._lagrangian(step) - former, length)
+                moved, change = self._at.point - before.point, self._lagrangian(step) - former
+                self._learn(moved, change, length)
+                if curvature is not None and self._meets_ripples(moved, change, curvature):
+                    field.is_rugged = True
+                    return False
         return False
 
     def step_inside(self) -> Stage[None]:
@@ -121,6 +138,15 @@ class _Descent:
             if step is None:
                 return
             self._move((yield from visit(self._after(step))))
+
+    def _meets_ripples(self, moved: Vector, change: Vector, curvature: Vector) -> bool:
+        """Only the first steps count, since a descent ends at any kink that there is."""
+        field = self._field
+        if len(self._gains) > 3 or field.left < _LEAST_FOR_RIPPLES * field.n:
+            return False
+        met = np.linalg.norm(change) * self._scale / np.linalg.norm(moved)
+        self._ripples += bool(met > np.abs(curvature).sum() > 0)
+        return self._ripples == 2
 
     def _is_hopeless(self, rival: float) -> bool:
         if len(self._gains) < 3 or max(self._gains[-3:]) >= 1e-3 * (self._at.value - rival):
@@ -190,6 +216,14 @@ class _Descent:
         length, spot = yield from along(
             self._field, at, direction, slope, self._merit, longest, full
         )
+        is_crawling = length < _CRAWL and not self._is_nearly_feasible()
+        self._crawls = self._crawls + 1 if is_crawling else 0
+        if self._crawls >= 3 and full is not None and self._merit(full) < inf:
+            # Far outside the limits, a worse point is a fair price for leaving a ledge or a ditch.
+            self._move(full)
+            self._penalties[:], self._crawls = 0, 0
+            self._escapes += 1
+            return 1.0
         self._move(spot)
         return length
 

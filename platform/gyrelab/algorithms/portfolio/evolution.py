@@ -9,6 +9,7 @@ from gyrelab.algorithms.box import Box
 from gyrelab.algorithms.operators.covariance import Gaussian, Progress
 from gyrelab.algorithms.operators.fold import Fold
 from gyrelab.algorithms.portfolio.field import INFEASIBLE, Field, Stage
+from gyrelab.algorithms.portfolio.surrogate import Surrogate
 from gyrelab.algorithms.schedule import Schedule
 from gyrelab.base.arrays import Points, Vector
 
@@ -35,11 +36,16 @@ def adapt(
     fold = Fold(frame.lower, frame.upper)
     gaussian = Gaussian(fold.undo(mean), step, shape, field.in_batches(population))
     progress = Progress(gaussian)
+    # With evaluations to spare, haste only ends a run in the wrong valley.
+    model = None if gaussian.is_diagonal or field.is_long else Surrogate(field.n)
     widest = np.where(frame.is_open, 1e25, 1 / 3)
     while True:
         if len(frame.wholes):
             _keep_steps_alive(field, gaussian, fold)
-        found = yield frame.clip(fold(gaussian.sample(field.rng)))
+        samples = gaussian.sample(field.rng, model.least(gaussian) if model else None)
+        found = yield frame.clip(fold(samples.copy()))
+        if model:
+            model.add(samples, found.scores)
         gaussian.update(found.scores)
         progress.add(found.scores)
         if field.spent >= until:

@@ -16,6 +16,7 @@ from gyrelab.base.arrays import Points, Values, Vector
 
 T = TypeVar("T")
 _LEAST_ROUNDS = 50  # a search learns only between rounds, so a small budget fills fewer workers
+_SHORT, _LONG = 300, 3000  # budgets, in evaluations a variable
 MOST_COORDINATES = 2_000_000  # of a population, or of a batch of probes
 INFEASIBLE = 7.25e99  # the driver's replies for infeasible points lie above it
 
@@ -74,6 +75,7 @@ class Field:
             min(workers, max(1, first_budget // _LEAST_ROUNDS)) if first_budget else workers
         )
         self.is_noisy = briefing.noisy
+        self.is_rugged = False
         self.constraints = 0
         self.iteration_size = self.in_batches(default_population(frame.n))
         self.best = Spot(np.zeros(frame.n), inf, inf, np.empty(0))
@@ -94,6 +96,14 @@ class Field:
     @property
     def total(self) -> int:
         return self.spent + self.left
+
+    @property
+    def is_short(self) -> bool:
+        return self.total <= _SHORT * self.n
+
+    @property
+    def is_long(self) -> bool:
+        return self.total > _LONG * self.n
 
     def has_gained_on(self, score: float) -> bool:
         """Say whether the best point is better by more than a last few digits."""

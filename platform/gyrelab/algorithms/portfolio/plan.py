@@ -15,7 +15,6 @@ from gyrelab.algorithms.portfolio.searches import (
     Populations,
 )
 
-_SHORT, _LONG = 300, 3000  # budgets, in evaluations a variable
 # What each cheap kind of search may spend after a large population, as a share of that one's cost.
 # The kind that last found a better point may spend as much as it did.
 _SHARES = {"restarts": 0.05, "small populations": 0.1, "jumps": 0.05}
@@ -33,9 +32,8 @@ class Plan:
         field = self._field
         yield from self._try_short_cuts((yield from self._open()))
         while True:  # since a budget can be raised
-            end = field.total
-            if end > _LONG * self._n and self._spare > 0 and not field.is_noisy:
-                evaluations = min(self._spare, int(_DIFFERENTIAL_SHARE * end))
+            if field.is_long and self._spare > 0 and not field.is_noisy:
+                evaluations = min(self._spare, int(_DIFFERENTIAL_SHARE * field.total))
                 population = max(4, min(10 * self._n, MOST_COORDINATES // self._n))
                 yield from host(field, self._differential(population), evaluations)
             while self._spare > 0:
@@ -48,7 +46,8 @@ class Plan:
 
     @property
     def _for_refining(self) -> int:
-        return min(30 * self._n, self._field.total // 20)
+        field = self._field
+        return max(min(30 * self._n, field.total // 20), 10 * self._n * field.is_rugged)
 
     @property
     def _spare(self) -> int:
@@ -56,7 +55,7 @@ class Plan:
         field = self._field
         if field.is_noisy:
             return field.left
-        has_jumps = _SHORT < field.total / self._n <= _LONG
+        has_jumps = not (field.is_short or field.is_long)
         return field.left - self._for_refining - int(has_jumps * _JUMPS_SHARE * field.total)
 
     def _open(self) -> Stage[float]:
@@ -88,7 +87,7 @@ class Plan:
             yield from scan(field, field.total / 2 + 100 * n)
         if field.constraints or len(field.frame.wholes):
             yield from self._repeat(descents.from_anywhere, min(field.total / 2, 1000 * n))
-        elif field.total > _SHORT * n:
+        elif not field.is_short:
             yield from self._repeat(descents.from_anywhere, min(field.total / 20, 100 * n))
         least, *others = scores = sorted(descents.scores)
         if others and scores[len(scores) // 2] - least < 1e-4 * (height - least):

@@ -80,7 +80,7 @@ class Populations:
 
     def __init__(self, field: Field):
         self._field, self._base = field, default_population(field.n)
-        self._size = 4 * self._base
+        self._size = (10 if field.is_long else 4) * self._base
         self._mean: Vector | None = None
 
     def large(self, evaluations: int) -> Stage[None]:
