@@ -124,6 +124,8 @@ def rivals(options):
     if not options.folders:
         return
     trials = pd.concat(gyrelab.load(folder).trials for folder in options.folders)
+    if (trials["status"] != "ok").any():
+        raise SystemExit("some trials have failed, or are still due")
     trials["error"] = trials["error"].fillna(_INFEASIBLE).clip(1e-8, _INFEASIBLE)
     medians = np.log10(trials.groupby(["problem", "algorithm"])["error"].median().unstack())
     print_row(["Rival", *SUITES], heading=True)

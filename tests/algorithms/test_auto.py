@@ -189,6 +189,11 @@ def test_a_nonlinear_equality():
         assert result.fun == pytest.approx(-np.sqrt(5 * (1 + 1e-4)), abs=1e-7)
 
 
+def test_limits_whose_lines_contradict_each_other_far_from_the_optimum():
+    found = results(gyrelab.get_problem("spring"), None, 600)
+    assert np.median([result.fun for result in found]) == pytest.approx(0.01266523, 1e-5)
+
+
 def cec_2006(number, budget, seeds=SEEDS):
     import pygmo
 

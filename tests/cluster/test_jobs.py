@@ -202,7 +202,7 @@ def test_a_stopped_study_resumes_on_a_new_head_with_more_seeds(laptop, cluster, 
 
 def test_a_solve_with_a_simulator_gives_the_laptops_design(laptop, study, runs):
     shutil.copytree(TOP / "examples/heatsink", study.folder / "sink")
-    words = "solve", "sink/heatsink.yaml", "budget=24"
+    words = "solve", "sink/heatsink.yaml", "algorithms=[lshade]", "budget=24"
     run_id = run_id_in(laptop("submit", *words))
     assert laptop("report", run_id, "output=fetched").status == 0
     assert laptop(*words, "output=here", *OFFLINE).status == 0

@@ -16,6 +16,7 @@ from gyrelab.base.arrays import Points, Vector
 MOST_VARIABLES = 2_000  # its matrices are dense
 _MOST_FAILURES = 2  # steps without a gain, each followed by truer slopes or a fresh Hessian
 _LEAST_FOR_RIPPLES = 30  # evaluations a variable, with which a population does better on them
+_TRUSTED = 0.25  # of a variable's size
 _CRAWL = 0.1  # the share of a step
 _INSIDE = 1e-11  # how far within a limit it aims, since rounding must not put it outside
 
@@ -64,7 +65,7 @@ class _Descent:
         self._learned: Points | None = None  # the Hessian before its first reset
         self._path = deque([start.point], maxlen=field.n)
         self._gains: list[float] = []
-        self._ripples = self._crawls = self._escapes = 0
+        self._ripples = 0
 
     def landing(self, has_converged: bool) -> Landing:
         if len(self._gains) < 2 * self._field.n:
@@ -84,11 +85,11 @@ class _Descent:
         self._scale = float(np.abs(first[:, 0]).max()) or 1.0
         self._take(first)
         self._reset(curvature)
-        failures = 0
+        failures = crawls = escapes = 0
         for _ in range(iterations):
             before, model = self._at, Quadratic(self._hessian, self._gradient)
             step = self._solve(model, before.margins) if model.is_sound else None
-            promised, length, escapes = inf, 0.0, self._escapes
+            promised, length = inf, 0.0
             if step is not None:
                 needed = step.multipliers * 1.2
                 self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
@@ -98,11 +99,12 @@ class _Descent:
                     return True
                 if promised > 0:
                     length = yield from self._advance(model, step)
-            if self._escapes > escapes:
-                if self._escapes > _MOST_FAILURES:
+            crawls = crawls + 1 if len(before.margins) and 0 < length < _CRAWL else 0
+            if step is not None and crawls == 3:
+                crawls, escapes = 0, escapes + 1
+                if escapes > _MOST_FAILURES:
                     return False
-                self._take((yield from slopes.measure(self._at, None)))
-                self._reset(None)
+                yield from self._escape(step)
                 continue
             self._gains.append(gain := (self._merit(before) - self._merit(self._at)) * self._scale)
             self._path.append(self._at.point)
@@ -139,6 +141,15 @@ class _Descent:
                 return
             self._move((yield from visit(self._after(step))))
 
+    def _escape(self, step: Step) -> Stage[None]:
+        """Start afresh. Outside the limits, a worse point is a fair price for leaving a ledge."""
+        if not self._is_nearly_feasible():
+            beyond = yield from visit(self._after(step))
+            self._move(beyond if self._merit(beyond) < inf else self._at)
+        self._penalties[:] = 0
+        self._take((yield from self._slopes.measure(self._at, None)))
+        self._reset(None)
+
     def _meets_ripples(self, moved: Vector, change: Vector, curvature: Vector) -> bool:
         """Only the first steps count, since a descent ends at any kink that there is."""
         field = self._field
@@ -153,9 +164,10 @@ class _Descent:
             return False
         return self._is_nearly_feasible()
 
-    def _is_nearly_feasible(self) -> bool:
+    def _is_nearly_feasible(self, margins: Vector | None = None) -> bool:
+        margins = self._at.margins if margins is None else margins
         lengths = np.sqrt(np.vecdot(self._jacobian, self._jacobian))
-        return bool((self._at.margins >= -1e-3 * lengths).all())
+        return bool((margins >= -1e-3 * lengths).all())
 
     def _take(self, slopes: Points) -> None:
         self._gradient, self._jacobian = slopes[:, 0] / self._scale, slopes[:, 1:].T
@@ -175,7 +187,19 @@ class _Descent:
             room = inside * _INSIDE * np.sqrt(np.vecdot(self._jacobian, self._jacobian))
             margins = np.minimum(margins, 1e300) - room
         low, high = frame.lower[self._axes] - x, frame.upper[self._axes] - x
-        return model.solve(low, high, self._jacobian, margins)
+        step = model.solve(low, high, self._jacobian, margins)
+        if (
+            step is None
+            or not len(margins)
+            or self._is_nearly_feasible(margins + self._jacobian @ step.direction)
+        ):
+            return step
+        # No point of the box meets the linear limits. Their best compromise is a far corner, the
+        # same from every start, so go only as far as the lines can be trusted.
+        reach = _TRUSTED * self._slopes.sizes(self._at)
+        return model.solve(
+            np.maximum(low, -reach), np.minimum(high, reach), self._jacobian, margins
+        )
 
     def _merit(self, spot: Spot) -> float:
         merit = spot.value / self._scale
@@ -216,14 +240,6 @@ class _Descent:
         length, spot = yield from along(
             self._field, at, direction, slope, self._merit, longest, full
         )
-        is_crawling = length < _CRAWL and not self._is_nearly_feasible()
-        self._crawls = self._crawls + 1 if is_crawling else 0
-        if self._crawls >= 3 and full is not None and self._merit(full) < inf:
-            # Far outside the limits, a worse point is a fair price for leaving a ledge or a ditch.
-            self._move(full)
-            self._penalties[:], self._crawls = 0, 0
-            self._escapes += 1
-            return 1.0
         self._move(spot)
         return length
 
