@@ -10,4 +10,4 @@ problems:
       height: [10, 50]
       thickness: {low: 0.5, high: 3, log: true}
       material: {choices: [aluminium, copper, magnesium]}
-budget: 800
+budget: 600
