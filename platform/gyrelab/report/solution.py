@@ -134,6 +134,8 @@ def _axis_of(item: Variable) -> Axis:
     ticks = (
         [(float(n), str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
     )
+    if not (item.log or item.ends):  # a search roams over many decades there
+        return Axis("")
     return Axis("", "log" if item.log else "linear", include=item.ends, ticks=ticks)
 
 
