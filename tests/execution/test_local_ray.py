@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import gyrelab
+from gyrelab.execution import local_ray
 from support.cli import OFFLINE, call, finish, spawn, start
 from support.mlflow_store import client_in, runs_of
 from support.studies import journalled, stored_bits, wait_for
@@ -204,3 +205,23 @@ def test_lost_workers_are_bounded_and_a_program_can_start_ray_twice(tmp_path):
     assert "lost its worker on each of 2 attempts" in crashed["message"]
     assert Path(tmp_path, "attempts").read_text() == "xx"
     assert "time limit of 2 s" in stuck["message"]
+
+
+@pytest.mark.parametrize(
+    "words", [("run", "seeds=2"), ("solve", "executor.workers=2")], ids=lambda words: words[0]
+)
+def test_a_ray_that_does_not_start_is_tried_twice_and_then_done_without(words, folder, monkeypatch):
+    attempts = []
+
+    def fail(**_):
+        attempts.append(1)
+        raise TimeoutError("the node timed out during startup")
+
+    monkeypatch.setattr(local_ray, "quiet_init", fail)
+    problem = "problems=[{objective:'gate.py:cost',bounds:[[-1,1],[-1,1]]}]"
+    words = *words, "algorithms=[de]", problem, "budget=60", "tracking=none"
+    done = call(*words, "output=alone", cwd=folder)
+    assert (done.status, len(attempts)) == (0, 2), done.text
+    assert "timed out during startup. Going on without it" in " ".join(done.text.split())
+    assert call(*words, "executor=serial", "output=serial", cwd=folder).status == 0
+    assert stored_bits(folder / "alone") == stored_bits(folder / "serial")

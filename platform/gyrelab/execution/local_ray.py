@@ -37,6 +37,10 @@ _SETTINGS = {
 }
 
 
+class RayDidNotStart(GyrelabError):
+    pass
+
+
 @contextmanager
 def local_ray(cpus: int | None) -> Iterator[None]:
     """Start Ray, and end it and remove its files afterwards."""
@@ -80,9 +84,7 @@ def _start(cpus: int | None, folder: Path) -> None:
                     if any(str(folder) in word for word in process.cmdline()):
                         process.kill()
             if is_last:
-                raise GyrelabError(
-                    f"Ray did not start: {error}. executor=serial runs a study without it"
-                ) from error
+                raise RayDidNotStart(f"Ray did not start: {str(error).rstrip('. ')}") from error
 
 
 def private_environment(home: Path) -> Mapping[str, str]:

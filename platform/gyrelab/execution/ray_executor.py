@@ -2,23 +2,26 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from gyrelab.base.arrays import Points
 from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.redaction import storable
 from gyrelab.execution.cluster import has_room
-from gyrelab.execution.executor import Batches, Executor, Keeper, Trial
+from gyrelab.execution.executor import Batches, Executor, Keeper, SerialExecutor, Trial
+from gyrelab.execution.local_ray import RayDidNotStart
 from gyrelab.execution.mailbox import Mailbox
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.ray_points import RayWorkers
 from gyrelab.execution.worker import run_packed_trial
-from gyrelab.search.ledger import Evaluator
+from gyrelab.search.ledger import Evaluator, Groups
 from gyrelab.search.time_limit import GRACE_SECONDS
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.settings import ExecutorSettings
+from gyrelab.usercode.reads import unrecorded
 
 _TASKS_PER_SLOT = 8
 _FEWEST_IN_FLIGHT = 64
@@ -39,6 +42,7 @@ class RayExecutor(Executor):
         self._link = RayLink(settings, notify)
         self._mailbox: Mailbox | None = None
         self._explained = False
+        self._stand_in: SerialExecutor | None = None
 
     def run(
         self, trials: Iterable[Trial], time_limit: float | None = None, keeper: Keeper | None = None
@@ -46,7 +50,9 @@ class RayExecutor(Executor):
         if not (trials := list(trials)):
             return
         recipes = {trial.recipe for trial in trials}
-        self._link.open(recipes)
+        if stand_in := self._open(recipes):
+            yield from stand_in.run(trials, time_limit, keeper)
+            return
         mailbox = self._mailbox_for(keeper) if keeper and any(r.is_own for r in recipes) else None
         import ray
 
@@ -81,15 +87,35 @@ class RayExecutor(Executor):
             self._link.cancel(flying)
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
-        return RayWorkers(self._link, self._settings, recipe, seed)
+        workers = RayWorkers(self._link, self._settings, recipe, seed)
+        here = super().evaluator(recipe, seed)
+
+        def evaluate(numbers: Sequence[int], points: Points) -> Groups:
+            with unrecorded():  # what Ray reads is none of the data of a user's algorithm
+                if not self._open([recipe]):
+                    yield from workers(numbers, points)
+                    return
+            yield from here(numbers, points)
+
+        return evaluate
 
     def width(self, recipe: Recipe) -> int:
-        if not self._settings.workers:
-            self._link.open([recipe])
+        if not self._settings.workers and self._open([recipe]):
+            return 1
         return min(self._settings.workers or self._link.slots() or 1, MAX_WORKERS)
 
     def close(self) -> None:
         self._link.close()
+
+    def _open(self, recipes: Iterable[Recipe]) -> SerialExecutor | None:
+        """Give what stands in for Ray, if a private one does not start."""
+        if self._stand_in is None:
+            try:
+                self._link.open(recipes)
+            except RayDidNotStart as error:
+                self._notify(f"{error}. Going on without it, in this process alone.")
+                self._stand_in = SerialExecutor()
+        return self._stand_in
 
     def _mailbox_for(self, keeper: Keeper) -> Mailbox:
         if self._mailbox is None or self._mailbox.keeper is not keeper:

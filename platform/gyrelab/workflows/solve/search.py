@@ -24,7 +24,7 @@ from gyrelab.results.journal import described_cells, read_evaluations
 from gyrelab.results.solution import Standing
 from gyrelab.search.checkpoint import worth_replaying
 from gyrelab.search.ledger import Diverged, Evaluator, Groups, Ledger, NothingWorks, in_turn
-from gyrelab.search.solo import Station, follow_solo
+from gyrelab.search.solo import follow_solo
 from gyrelab.search.trial import TrialRecord, all_inputs, facts_of
 from gyrelab.study.counting import count_evaluations
 from gyrelab.usercode.reads import unrecorded
@@ -96,8 +96,8 @@ class Search:
             evaluator = session.executor.evaluator(recipe, self._seed)
 
         def watched(numbers: Sequence[int], points: Points) -> Groups:
-            # What Ray reads is none of the data of a user's algorithm.
-            apart = nullcontext() if isinstance(evaluator, Station) else unrecorded()
+            # What a built-in problem reads is none of the data of a user's algorithm.
+            apart = nullcontext() if recipe.is_own else unrecorded()
             with apart, closing(evaluator(numbers, points)) as groups:
                 for group in groups:
                     yield group  # the ledger stores it before it asks for more
