@@ -12,8 +12,10 @@ RUN apt-get update \
 COPY pyproject.toml constraints.txt README.md /source/
 COPY conf /source/conf
 COPY platform /source/platform
+# minionpy, which computes the CEC suites, has no wheel for Linux on ARM, as on Apple's laptops.
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir -c /source/constraints.txt "/source[bbob,cec]" psycopg2-binary
+RUN pip install --no-cache-dir -c /source/constraints.txt "/source[bbob]" psycopg2-binary \
+    "minionpy; platform_machine == 'x86_64'"
 COPY jobs/start-ray.sh /usr/local/bin/
 
 # KubeRay writes its own `ray start`. This file in the home folder keeps that head, too, from

@@ -4,12 +4,14 @@
 #   sbatch --nodes=4 jobs/slurm.sbatch run my-study.yaml
 #
 # gyrelab must be on the PATH of every node, and this folder on a shared file system. The output
-# folder stays there, so the same command goes on after a time limit or a requeue.
+# folder stays there, so the same command goes on after a time limit or a requeue. --exclusive
+# gives all of a node's CPUs, and only --mem=0 all of its memory.
 #
 #SBATCH --job-name=gyrelab
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --exclusive
+#SBATCH --mem=0
 #SBATCH --time=04:00:00
 #SBATCH --no-kill
 #SBATCH --signal=B:TERM@60

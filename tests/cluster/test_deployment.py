@@ -127,3 +127,16 @@ def test_the_slurm_script_runs_a_study_on_two_nodes(study):
     done = next(filter(None, (run_slurm_script(study, short_folder()) for _ in range(4))))
     assert done.status == 0, done.text
     assert bits(study.output) == study.undisturbed()
+
+
+def test_every_script_keeps_its_line_ends_in_a_windows_checkout():
+    def git(*words):
+        return subprocess.check_output(["git", *words], cwd=TOP, text=True).splitlines()
+
+    if not (TOP / ".git").exists():
+        pytest.skip("this copy has no history")
+    scripts = [
+        name for name in git("grep", "-lI", "^#!/") if (TOP / name).read_bytes()[:2] == b"#!"
+    ]
+    assert "jobs/start-ray.sh" in scripts
+    assert git("check-attr", "eol", *scripts) == [f"{name}: eol: lf" for name in scripts]
