@@ -31,3 +31,12 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+HELP = sorted(ROOT.glob("platform/gyrelab/cli/commands/*.py"))
+
+
+@pytest.mark.parametrize("page", PAGES + HELP, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_commands_quote_the_brackets_that_zsh_would_refuse(page):
+    for command in re.findall(r"gyrelab [a-z]+ (?:[^`\n#]|(?<=\\)\n)*", page.read_text("utf-8")):
+        assert "=[" not in re.sub(r"'[^']*'|\"[^\"]*\"", "", command), command

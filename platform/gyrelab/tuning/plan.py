@@ -115,7 +115,7 @@ def _only_algorithm(config: Config) -> AlgorithmEntry:
     if len(items) != 1:
         raise InputError(
             f"tune takes one algorithm at a time, and this study has {len(items) or 'none'}: "
-            "write, say, `gyrelab tune algorithms=[mvs] problems=[vortex7]`"
+            "write, say, `gyrelab tune 'algorithms=[mvs]' 'problems=[vortex7]'`"
         )
     entry = read_algorithm_entry(items[0], config.folders)
     for name, axis in entry.axes.items():

@@ -1,7 +1,7 @@
 """Find out whether an algorithm owes its results to optima at the centre of the box.
 
-  gyrelab audit algorithms=[hpso_ssm,pso]
-  gyrelab audit algorithms=[my_algorithm.py:MySearch] seeds=10
+  gyrelab audit 'algorithms=[hpso_ssm,pso]'
+  gyrelab audit 'algorithms=[my_algorithm.py:MySearch]' seeds=10
 
 It runs twelve scalable functions as published, shifted per coordinate, shifted along the diagonal
 and rotated: d = 30, 50,000 evaluations, 20 seeds and a shift of 0.1, unless overridden. It takes

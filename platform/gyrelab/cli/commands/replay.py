@@ -2,7 +2,7 @@
 
   gyrelab replay results/quickstart                         # a sample
   gyrelab replay MLFLOW_RUN_ID --all
-  gyrelab replay results/quickstart algorithm=pso problem=sphere seed=[0,1]
+  gyrelab replay results/quickstart algorithm=pso problem=sphere 'seed=[0,1]'
 
 Keys: algorithm, problem, dimension, seed, executor (local, cluster, serial), tracking.uri.
 This runs any objective or algorithm file that the study names: replay only studies that you trust.

@@ -2,7 +2,7 @@
 
   gyrelab reproduce hpso_ssm
   gyrelab reproduce clssa scale=quick
-  gyrelab reproduce mvs parts=[comparison] algorithms=[mvs50,vs] seeds=10
+  gyrelab reproduce mvs 'parts=[comparison]' 'algorithms=[mvs50,vs]' seeds=10
 
 The same comparison follows at equal evaluations, and with the optima moved. The full protocol is
 the default; --dry-run says how long it takes. These reduce it: scale=quick, parts, algorithms,

@@ -2,8 +2,8 @@
 
   gyrelab run experiment=quickstart
   gyrelab run my-study.yaml seeds=50        or seeds=auto, for as many as the ranking needs
-  gyrelab run algorithms=[pso,cmaes] problems=[classic23] dimensions=10 budget=20000 shift=0.2
-  gyrelab run -m algorithms=[mvs] problems=[vortex7] mvs.centers=2,5,10
+  gyrelab run 'algorithms=[pso,cmaes]' 'problems=[classic23]' dimensions=10 budget=20000 shift=0.2
+  gyrelab run -m 'algorithms=[mvs]' 'problems=[vortex7]' mvs.centers=2,5,10
 
 Keys: name, algorithms, problems, dimensions, seeds, budget, shift, shift_mode, rotate, time_limit,
 output, code_path, experiment, executor (local, cluster, serial), tracking (mlflow, per_trial,

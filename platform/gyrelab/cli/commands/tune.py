@@ -1,8 +1,8 @@
 """Tune one algorithm's parameters, and test the winner against the defaults on held-out trials.
 
-  gyrelab tune algorithms=[mvs] problems=[vortex7]
+  gyrelab tune 'algorithms=[mvs]' 'problems=[vortex7]'
   gyrelab tune experiment=tune/hpso_ssm
-  gyrelab tune algorithms=[pso] problems=[rastrigin,ackley] dimensions=10 \\
+  gyrelab tune 'algorithms=[pso]' 'problems=[rastrigin,ackley]' dimensions=10 \\
       tune.holdout.dimensions=100 'tune.space.inertia={low:0.3,high:0.9}'
 
 It takes the keys of `gyrelab run`, with seeds=8 and shift=0.2 as defaults, and these:
