@@ -1,4 +1,4 @@
-# `auto` beside five other defaults, on suites that had no part in its design.
+# `auto` beside five other defaults, on suites that it was not tuned on. See docs/auto.md.
 name: auto
 algorithms:
   - auto
