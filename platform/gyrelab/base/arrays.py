@@ -8,3 +8,5 @@ from numpy.typing import NDArray
 Points: TypeAlias = NDArray[np.float64]  # (n, d): a row a point
 Values: TypeAlias = NDArray[np.float64]  # (n,): one for each point
 Vector: TypeAlias = NDArray[np.float64]  # (d,): one point, or a number for each coordinate
+
+EPSILON = float(np.finfo(float).eps)

@@ -28,8 +28,11 @@ def fit_parameters(
     return {**given, "batch": given["batch"] or count_workers()}
 
 
-def describe_batch(batch: int) -> str:
-    return (
+def notices_of(given: Mapping[str, Any], fitted: Mapping[str, Any]) -> list[str]:
+    """Say so if the workers, and not the user, have changed the points."""
+    if given["batch"] or (batch := fitted["batch"]) == 1:
+        return []
+    return [
         f"auto chose its points for {batch} workers; its parameter batch={batch} gives the same "
         "points with any number."
-    )
+    ]

@@ -24,7 +24,7 @@ from gyrelab.problems.own.model import Model
 from gyrelab.problems.own.variables import read_variables
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.driver import quiet_arithmetic
-from gyrelab.search.fitting import describe_batch, fit_parameters
+from gyrelab.search.fitting import fit_parameters, notices_of
 from gyrelab.search.ledger import Evaluator, Ledger, in_turn
 from gyrelab.search.noise import UNCONFIRMED
 from gyrelab.search.pool import Pool
@@ -143,7 +143,7 @@ def minimize(
             maximize=maximize,
             **settings,
         )
-        search, notice = _fitted(search, workers, past)
+        search, notices = _fitted(search, workers, past)
         evaluate: Evaluate
         if isinstance(fun, Problem):
             evaluate = _with_limits(fun, limits, tolerance, batched)
@@ -169,7 +169,7 @@ def minimize(
         result = _run(search, evaluate, callback, noisy)
     if isinstance(evaluate, Ledger) and cache:
         result.update(nfev=result.nfev - evaluate.repeated, repeated_evaluations=evaluate.repeated)
-    result.message += notice
+    result.message = " ".join([result.message, *notices])
     if display:
         print(result.message)
     return result
@@ -177,15 +177,12 @@ def minimize(
 
 def _fitted(
     search: SingleSearch, workers: int, past: Resumption | None
-) -> tuple[SingleSearch, str]:
-    if type(given := search.algorithm) is not Auto:
-        return search, ""
-    formers = past.formers(given) if past else ()
-    budget = search.budget.evaluations
-    parameters = fit_parameters(parameters_of(given), budget, formers, lambda: workers)
-    batch = parameters["batch"]
-    notice = f" {describe_batch(batch)}" if given.batch is None and batch > 1 else ""
-    return replace(search, algorithm=Auto(**parameters)), notice
+) -> tuple[SingleSearch, list[str]]:
+    if type(search.algorithm) is not Auto:
+        return search, []
+    given, formers = parameters_of(search.algorithm), past.formers(search.algorithm) if past else ()
+    fitted = fit_parameters(given, search.budget.evaluations, formers, lambda: workers)
+    return replace(search, algorithm=Auto(**fitted)), notices_of(given, fitted)
 
 
 def _run(

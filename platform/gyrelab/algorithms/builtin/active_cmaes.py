@@ -4,19 +4,17 @@ from typing import ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.covariance import Gaussian, Progress, default_population
+from gyrelab.algorithms import Box, Schedule, Search
+from gyrelab.algorithms.operators.covariance import Gaussian, Progress
 from gyrelab.algorithms.operators.fold import Fold
+from gyrelab.algorithms.operators.ipop import Ipop, population_limit
 
-# On a plateau each run ends at once, and memory must not grow with the budget.
-_MAX_DOUBLINGS = 9
-_MAX_GROWN_COORDINATES = 2_000_000
 _WIDEST = 1 / 3  # of a deviation, as a share of the width
 _CHECK_EVERY = 10  # generations: the tests for an end cost as much as an update
 
 
 @dataclass(frozen=True)
-class ActiveCmaes(Algorithm):
+class ActiveCmaes(Ipop):
     """Active IPOP-CMA-ES in plain NumPy (Hansen, 2016; Auger and Hansen, 2005).
 
     It searches the free coordinates scaled to a cube, into which samples are folded. A run starts
@@ -27,23 +25,10 @@ class ActiveCmaes(Algorithm):
 
     revision: ClassVar[int] = 1
 
-    population: int | None = parameter(
-        None, "λ in the first run; null for 4 + 3·ln d", low=4, tune=(6, 200), log=True
-    )
-    step: float = parameter(
-        0.2, "σ0, as a share of the box's width", low=1e-12, high=1 / 3, tune=(0.02, 0.3), log=True
-    )
-    diagonal_above: int = parameter(
-        100, "the dimension above which only variances adapt, in linear time", low=0, high=5000
-    )
-
-    def largest_batch(self, dimension: int) -> int:
-        return self.population or default_population(dimension)
-
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         free = np.flatnonzero(box.width) if box.width.any() else np.arange(1)
         n, population = len(free), self.largest_batch(len(free))
-        largest = min(population << _MAX_DOUBLINGS, _MAX_GROWN_COORDINATES // box.dimension)
+        largest = population_limit(population, box.dimension)
         fold = Fold(np.full(n, -0.5), np.full(n, 0.5))
         shape = np.ones(n) if n > self.diagonal_above else np.eye(n)
         mean = rng.uniform(-0.4, 0.4, n)

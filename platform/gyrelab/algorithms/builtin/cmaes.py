@@ -1,23 +1,20 @@
 from dataclasses import dataclass
-from math import log
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms import Box, Schedule, Search
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.lazy_import import import_without
+from gyrelab.algorithms.operators.ipop import Ipop, population_limit
 from gyrelab.base.arrays import Points, Vector
 
-# On a plateau each run ends at once, and memory must not grow with the budget.
-_MAX_DOUBLINGS = 9
-_MAX_GROWN_COORDINATES = 2_000_000
 _MARGIN = 0.05  # how far to each side of a bound the fold is rounded, where the box is ±1
 
 
 @dataclass(frozen=True)
-class CovarianceMatrixAdaptation(Algorithm):
+class CovarianceMatrixAdaptation(Ipop):
     """IPOP-CMA-ES: CMA-ES whose population doubles at each restart (Auger and Hansen, 2005).
 
     The `cma` package does the adaptation, with its active update, on the free coordinates scaled
@@ -32,24 +29,11 @@ class CovarianceMatrixAdaptation(Algorithm):
     revision: ClassVar[int] = 1
     libraries: ClassVar[tuple[str, ...]] = ("cma",)
 
-    population: int | None = parameter(
-        None, "λ in the first run; null for 4 + 3·ln d", low=4, tune=(6, 200), log=True
-    )
-    step: float = parameter(
-        0.2, "σ0, as a share of the box's width", low=1e-12, high=1 / 3, tune=(0.02, 0.3), log=True
-    )
-    diagonal_above: int = parameter(
-        100, "the dimension above which only variances adapt, in linear time", low=0, high=5000
-    )
-
-    def largest_batch(self, dimension: int) -> int:
-        return self.population or 4 + int(3 * log(max(dimension, 2)))
-
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         free = np.flatnonzero(box.width)
         size = max(len(free), 2)  # the package does not support one dimension
         population = self.largest_batch(size)
-        largest = min(population << _MAX_DOUBLINGS, _MAX_GROWN_COORDINATES // box.dimension)
+        largest = population_limit(population, box.dimension)
         mean = rng.uniform(-0.8, 0.8, size)
         if box.start is not None:
             yield box.start[None].copy()  # on its own, or it would take the place of a sample

@@ -7,10 +7,9 @@ from statistics import median
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.base.arrays import EPSILON, Points, Values, Vector
 
 _WORST_CONDITION = 1e7  # of the factor, and so 1e14 of C
-_EPSILON = float(np.finfo(float).eps)
 
 
 def default_population(dimension: int) -> int:
@@ -102,8 +101,8 @@ class Gaussian:
             self._factorise()
 
     def draws_of(self, samples: Points) -> Points:
-        y = (samples - self.mean) / self.sigma
-        draws: Points = y / self._factor if self.is_diagonal else y @ np.linalg.inv(self._factor).T
+        """Undo `sample`, for a full C."""
+        draws: Points = (samples - self.mean) / self.sigma @ np.linalg.inv(self._factor).T
         return draws
 
     def deviations(self) -> Vector:
@@ -120,7 +119,7 @@ class Gaussian:
         own = self.sigma * (self._factor if self.is_diagonal else self._factor.diagonal())
         return bool(
             self.is_degenerate
-            or (deviations <= least_step + 10 * _EPSILON * np.abs(self.mean)).all()
+            or (deviations <= least_step + 10 * EPSILON * np.abs(self.mean)).all()
             or (deviations > _WORST_CONDITION * own).any()
             or not 1e-100 < self.sigma < 1e100
         )

@@ -8,9 +8,8 @@ import numpy as np
 
 from gyrelab.algorithms.operators.differential import Indices
 from gyrelab.algorithms.portfolio.field import MOST_COORDINATES, Field, Spot, Stage, visit
-from gyrelab.algorithms.portfolio.frame import EPSILON
 from gyrelab.algorithms.portfolio.line import along
-from gyrelab.base.arrays import Vector
+from gyrelab.base.arrays import EPSILON, Vector
 
 _REACH = 0.2  # of a survey, as a share of the region
 _TURNS = 4  # along an axis, of which one at least explores

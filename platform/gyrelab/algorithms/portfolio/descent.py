@@ -7,11 +7,10 @@ from math import inf, isfinite, sqrt
 import numpy as np
 
 from gyrelab.algorithms.portfolio.field import Field, Spot, Stage, visit
-from gyrelab.algorithms.portfolio.frame import EPSILON
 from gyrelab.algorithms.portfolio.line import along
 from gyrelab.algorithms.portfolio.quadratic import Quadratic, Step
 from gyrelab.algorithms.portfolio.slopes import Slopes
-from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.arrays import EPSILON, Points, Vector
 
 MOST_VARIABLES = 2_000  # its matrices are dense
 _MOST_FAILURES = 2  # steps without a gain, each followed by truer slopes or a fresh Hessian
@@ -166,8 +165,12 @@ class _Descent:
 
     def _is_nearly_feasible(self, margins: Vector | None = None) -> bool:
         margins = self._at.margins if margins is None else margins
-        lengths = np.sqrt(np.vecdot(self._jacobian, self._jacobian))
-        return bool((margins >= -1e-3 * lengths).all())
+        return bool((margins >= -1e-3 * self._steepness()).all())
+
+    def _steepness(self) -> Vector:
+        """Of each constraint: what turns a distance into a margin."""
+        lengths: Vector = np.sqrt(np.vecdot(self._jacobian, self._jacobian))
+        return lengths
 
     def _take(self, slopes: Points) -> None:
         self._gradient, self._jacobian = slopes[:, 0] / self._scale, slopes[:, 1:].T
@@ -184,7 +187,7 @@ class _Descent:
     def _solve(self, model: Quadratic, margins: Vector, inside: float = 1.0) -> Step | None:
         frame, x = self._field.frame, self._at.point[self._axes]
         if len(margins):
-            room = inside * _INSIDE * np.sqrt(np.vecdot(self._jacobian, self._jacobian))
+            room = inside * _INSIDE * self._steepness()
             margins = np.minimum(margins, 1e300) - room
         low, high = frame.lower[self._axes] - x, frame.upper[self._axes] - x
         step = model.solve(low, high, self._jacobian, margins)

@@ -18,7 +18,7 @@ T = TypeVar("T")
 _LEAST_ROUNDS = 50  # a search learns only between rounds, so a small budget fills fewer workers
 _SHORT, _LONG = 300, 3000  # budgets, in evaluations a variable
 MOST_COORDINATES = 2_000_000  # of a population, or of a batch of probes
-INFEASIBLE = 7.25e99  # the driver's replies for infeasible points lie above it
+INFEASIBLE = 7.25e99  # in the gap that search/feasibility.py leaves below infeasible replies
 
 
 @dataclass(frozen=True, slots=True)

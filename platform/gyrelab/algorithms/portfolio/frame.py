@@ -5,12 +5,11 @@ from numpy.random import Generator
 
 from gyrelab.algorithms.box import Box, clip
 from gyrelab.algorithms.briefing import Briefing
-from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.arrays import EPSILON, Points, Vector
+from gyrelab.base.limits import ENDLESS_RANGE
 
-EPSILON = float(np.finfo(float).eps)
 # A range says nothing of a variable's size if it is this many times what else is known of that.
 _LOOSE = 1e6
-_ENDLESS = 1e15  # or if it is this wide, and nothing else is known
 _FARTHEST = 1e30
 
 
@@ -39,7 +38,9 @@ class Frame:
         size[size > np.minimum(width, 1e300) / _LOOSE] = 0
         size = np.maximum(size, nearest if start is None else np.abs(start))
         size = np.where(size > 0, np.maximum(size, 5 * self.steps), 0)
-        self.is_open = np.where(size > 0, width > _LOOSE * np.maximum(size, 1), width >= _ENDLESS)
+        self.is_open = np.where(
+            size > 0, width > _LOOSE * np.maximum(size, 1), width >= ENDLESS_RANGE
+        )
         self._unit = np.where(self.is_open, 4 * np.where(size > 0, size, 1 + 4 * self.steps), width)
 
         # Slightly outside, so that a point on a bound is clipped to its very digits.

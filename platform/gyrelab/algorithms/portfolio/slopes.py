@@ -4,8 +4,7 @@ import numpy as np
 
 from gyrelab.algorithms.operators.differential import Indices
 from gyrelab.algorithms.portfolio.field import Field, Spot, Stage
-from gyrelab.algorithms.portfolio.frame import EPSILON
-from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.arrays import EPSILON, Points, Vector
 
 _FINE, _COARSEST = 1e-8, 0.01  # steps, as shares of a variable's size
 _GROWTH = 100

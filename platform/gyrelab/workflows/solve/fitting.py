@@ -5,7 +5,7 @@ from dataclasses import replace
 from gyrelab.algorithms.builtin.auto import Auto
 from gyrelab.execution.executor import Executor
 from gyrelab.results.journal import described_cells, read_evaluations
-from gyrelab.search.fitting import Former, describe_batch, fit_parameters
+from gyrelab.search.fitting import Former, fit_parameters, notices_of
 from gyrelab.study.grid import Cell, Study
 from gyrelab.workflows.solve.search import values_of
 
@@ -22,14 +22,11 @@ def fit_study(study: Study, executor: Executor) -> Study:
         lambda: executor.width(recipe) if recipe.is_own else 1,
     )
     fitted = replace(spec, parameters=parameters)
-    notices = study.notices
-    if spec.parameters["batch"] is None and parameters["batch"] > 1:
-        notices = (*notices, describe_batch(parameters["batch"]))
     return replace(
         study,
         cells=[replace(cell, recipe=replace(recipe, algorithm=fitted))],
         config=study.config | {"algorithms": [fitted.entry() | {"label": cell.algorithm}]},
-        notices=notices,
+        notices=(*study.notices, *notices_of(spec.parameters, parameters)),
     )
 
 
