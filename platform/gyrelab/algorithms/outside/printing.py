@@ -52,7 +52,8 @@ class _Sink:
 
     def write(self, text: str) -> int:
         if get_ident() != self._thread:
-            return int(self._stream.write(text))
+            self._stream.write(text)  # on a Ray worker, this returns None
+            return len(text)
         self._end.append(str(text)[-_KEPT_LETTERS:])
         return len(text)
 
