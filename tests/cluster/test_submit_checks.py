@@ -13,7 +13,7 @@ from gyrelab.base.errors import InputError
 from gyrelab.cli import job
 from gyrelab.cli.commands.submit import SUBMITTABLE, travelling
 from gyrelab.cli.parsing import parse_command
-from gyrelab.execution import shipment
+from gyrelab.execution import working_dir
 from gyrelab.execution.jobs import jobs_address
 from gyrelab.workflows.submit import ENTRYPOINT, describe_cells, prepare
 from support import user_files
@@ -53,7 +53,7 @@ def prepared(folder, *words, command="run", cluster_address="http://127.0.0.1:1"
 def unpacked(submission, folder):
     """Unpack a job as Ray does, and give its order."""
     folder.mkdir()
-    with zipfile.ZipFile(submission.shipment.pack(folder.parent)) as archive:
+    with zipfile.ZipFile(submission.working_dir.pack(folder.parent)) as archive:
         archive.extractall(folder)
     return json.loads((folder / ".gyrelab" / "order.json").read_text())
 
@@ -65,7 +65,7 @@ def write(folder, *names):
 
 
 def sent(submission):
-    return {name for name in submission.shipment.files if not name.startswith(".gyrelab/")}
+    return {name for name in submission.working_dir.files if not name.startswith(".gyrelab/")}
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_a_home_folder_is_never_sent_whole(study, monkeypatch):
 
 def test_too_much_data_is_refused_by_name(study):
     with (study.folder / "video.bin").open("wb") as file:
-        file.truncate(shipment.LARGEST_BYTES)
+        file.truncate(working_dir.LARGEST_BYTES)
     with pytest.raises(InputError, match=r"largest files: \S*video\.bin.*\.rayignore"):
         prepared(study.folder, "study.yaml")
 

@@ -8,7 +8,7 @@ from contextlib import chdir, closing
 import pytest
 
 import gyrelab
-from gyrelab.execution.shipment import gather
+from gyrelab.execution.working_dir import gather
 from gyrelab.usercode.code import stale
 from gyrelab.usercode.finding import locate
 from support import cli

@@ -14,7 +14,7 @@ from unittest.mock import patch
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.redaction import without_credentials
 from gyrelab.execution.local_ray import quiet_init
-from gyrelab.execution.shipment import gather
+from gyrelab.execution.working_dir import gather
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.code import Code
 
@@ -105,5 +105,5 @@ def _runtime_env(
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))
     if job.get("runtime_env", {}).get("working_dir"):  # the job has brought its files
         return None
-    shipment = gather(codes, notify)
-    return {"working_dir": str(shipment.pack(scratch))} if shipment.files else None
+    working_dir = gather(codes, notify)
+    return {"working_dir": str(working_dir.pack(scratch))} if working_dir.files else None

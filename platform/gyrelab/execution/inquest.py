@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import psutil
 
-from gyrelab.base.offspring import add_mark, end_offspring
+from gyrelab.base.process_tree import add_mark, kill_process_tree
 from gyrelab.execution.worker_log import last_words
 
 _KERNEL_COUNTS = Path("/proc/vmstat")
@@ -38,7 +38,7 @@ def hold_inquest(lost: Presence) -> Finding:
     with suppress(psutil.Error):
         if (process := psutil.Process(lost.process)).create_time() == lost.created:
             worker = process
-    end_offspring(lost.mark, worker)
+    kill_process_tree(lost.mark, worker)
     if worker:
         with suppress(psutil.Error):
             worker.kill()

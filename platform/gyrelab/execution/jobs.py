@@ -15,7 +15,7 @@ from urllib.parse import quote, urlsplit
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.redaction import note_secrets_of, without_credentials
 from gyrelab.execution.cluster import TOKEN_ADVICE
-from gyrelab.execution.shipment import Shipment
+from gyrelab.execution.working_dir import WorkingDir
 
 DEFAULT_ADDRESS = "http://127.0.0.1:8265"
 _ADDRESS_VARIABLES = ("RAY_API_SERVER_ADDRESS", "RAY_ADDRESS")
@@ -86,12 +86,12 @@ class Jobs:
         self,
         job_id: str,
         entrypoint: str,
-        shipment: Shipment,
+        working_dir: WorkingDir,
         variables: Mapping[str, str],
         metadata: Mapping[str, str],
     ) -> None:
         with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch, self._explained():
-            package = shipment.pack(Path(scratch))
+            package = working_dir.pack(Path(scratch))
             self._client.submit_job(
                 submission_id=job_id,
                 entrypoint=entrypoint,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule
 from gyrelab.algorithms.briefing import Briefed, Briefing
-from gyrelab.algorithms.outside.relay import SEED_LIMIT, Relay
+from gyrelab.algorithms.outside.adapter import SEED_LIMIT, AskTellAdapter
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
@@ -93,10 +93,10 @@ class Driver:
         self.schedule = Schedule(budget.evaluations, budget.iterations)
         more = (self.briefing,) if self.briefing else ()
         self._search = algorithm.search(self._box, self.schedule, rng, *more)
-        self._relay = self._search if isinstance(self._search, Relay) else None
-        if self._relay and seed is not None and seed < SEED_LIMIT:
-            self._relay.seed = seed
-        if not (self._relay or isgenerator(self._search)):
+        self._adapter = self._search if isinstance(self._search, AskTellAdapter) else None
+        if self._adapter and seed is not None and seed < SEED_LIMIT:
+            self._adapter.seed = seed
+        if not (self._adapter or isgenerator(self._search)):
             raise AlgorithmError(f"{self._name}.search must be a generator: values = yield points")
         self._trace = Trace(self._optimum)
         self._points: Points = np.empty((0, space.dimension))
@@ -119,19 +119,19 @@ class Driver:
             proposed = self._search.send(self._reply)
         except StopIteration:
             return self._end()
-        if proposed is self._points and self._relay:  # its one point, which it has checked
+        if proposed is self._points and self._adapter:  # its one point, which it has checked
             return proposed
         return self._admit(proposed)
 
     def close(self) -> None:
         """End an optimiser's own loop now. Compiled ones must end in the order of their calls."""
-        if self._relay:
-            self._relay.close()
+        if self._adapter:
+            self._adapter.close()
 
     def _end(self) -> Points | None:
         self._has_ended = True
-        if self._relay:
-            self._relay.finish(self._reply)
+        if self._adapter:
+            self._adapter.finish(self._reply)
         return None
 
     def _admit(self, points: Points) -> Points:
@@ -233,7 +233,7 @@ class Driver:
         This is what remains of `ask` and `tell` for such a search, which they would dominate.
         """
         schedule, send, contains = self.schedule, self._search.send, self._box.contains
-        is_checked = self._relay is not None
+        is_checked = self._adapter is not None
         while (spent := schedule.evaluations) != schedule.max_evaluations:
             try:
                 proposed = send(self._reply)
@@ -250,9 +250,9 @@ class Driver:
 
     def outcome(self) -> Outcome:
         if self._best_point is None:
-            what = "without NaN in it" if self._relay and self._relay.outside else ""
+            what = "without NaN in it" if self._adapter and self._adapter.outside else ""
             raise AlgorithmError(f"{self._name} proposed no point {what}".strip())
-        schedule, relay = self.schedule, self._relay
+        schedule, adapter = self.schedule, self._adapter
         feasible = self._best_violation == 0
         evaluations, values = self._trace.points()
         return Outcome(
@@ -266,8 +266,8 @@ class Driver:
             invalid_evaluations=self._invalid,
             trace_evaluations=evaluations,
             trace_values=self._sign * values,
-            outside_evaluations=relay.outside if relay else 0,
-            stopped_early=bool(relay)
+            outside_evaluations=adapter.outside if adapter else 0,
+            stopped_early=bool(adapter)
             and self._has_ended
             and schedule.evaluations != schedule.max_evaluations,
         )

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from gyrelab.base.offspring import end_offspring, marking
+from gyrelab.base.process_tree import kill_process_tree, marking
 from gyrelab.usercode.reads import unrecorded
 
 GRACE_SECONDS = 5.0
@@ -129,7 +129,7 @@ def _processes_of_block() -> Iterator[Callable[[], None]]:
 
     def end_all() -> None:
         with unrecorded():
-            end_offspring(mark, here, earlier)
+            kill_process_tree(mark, here, earlier)
 
     with marking() as mark:
         yield end_all

@@ -21,7 +21,7 @@ from gyrelab.base.values import normal_name
 from gyrelab.base.version import __version__
 from gyrelab.execution import jobs_start
 from gyrelab.execution.cluster import is_loopback
-from gyrelab.execution.shipment import Shipment, gather
+from gyrelab.execution.working_dir import WorkingDir, gather
 from gyrelab.study.compose import is_helper
 from gyrelab.study.grid import Study, folder_name, folders_in_use
 from gyrelab.study.interpolation import literal, mentioned
@@ -49,7 +49,7 @@ _STOP_SECONDS = 30  # for a stopped job to hand its last trials to MLflow
 class Submission:
     job_id: str
     study_id: str
-    shipment: Shipment
+    working_dir: WorkingDir
     variables: dict[str, str]
     metadata: dict[str, str]
 
@@ -75,7 +75,7 @@ def prepare(
     codes = list(dict.fromkeys(c for s in studies for cell in s.cells for c in cell.recipe.codes))
     searched = folders_in_use([cell for s in studies for cell in s.cells], first.folders)
     relocate = _relocation(codes, first.folders)
-    shipment = gather(codes, notify)
+    working_dir = gather(codes, notify)
 
     kept = [relocate(word) for word in words if not _is_place_key(re.split("[.=]", word)[0])]
     home = "."
@@ -87,7 +87,7 @@ def prepare(
         home = shipped_place(absolute(file).parent)
         text = dump_yaml(_with_texts(values, relocate)) or "{}\n"
         name = Path(home, file.name).as_posix()
-        shipment.files[name] = text.encode()
+        working_dir.files[name] = text.encode()
         kept.append(f"./{name}")
     if searched:
         places = (Path(os.path.relpath(shipped_place(f), home)).as_posix() for f in searched)
@@ -104,15 +104,15 @@ def prepare(
         "tracking_is_local": not cluster_tracking_uri and _is_local(tracking_address),
         "cluster_is_local": _is_local(cluster_address),
     }
-    shipment.files[f"{SHIPPED_FOLDER}/{jobs_start.ORDER_FILE}"] = json.dumps(order).encode()
-    shipment.files[f"{SHIPPED_FOLDER}/start.py"] = Path(jobs_start.__file__)
+    working_dir.files[f"{SHIPPED_FOLDER}/{jobs_start.ORDER_FILE}"] = json.dumps(order).encode()
+    working_dir.files[f"{SHIPPED_FOLDER}/start.py"] = Path(jobs_start.__file__)
     secrets = {name: os.environ[name] for name in _MLFLOW_VARIABLES if name in os.environ}
     secrets["MLFLOW_TRACKING_URI"] = tracking_address
     stem = re.sub(r"[^A-Za-z0-9]+", "-", first.name).strip("-")[:40] or command
     return Submission(
         job_id=f"{stem}-{os.urandom(4).hex()}",
         study_id=study_id,
-        shipment=shipment,
+        working_dir=working_dir,
         variables={
             # Encoded because Ray expands $NAME in a variable's value, and so in a password.
             SECRET_VARIABLE: b64encode(json.dumps(secrets).encode()).decode(),

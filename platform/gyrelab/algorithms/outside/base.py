@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule
-from gyrelab.algorithms.outside.relay import Relay, Task
+from gyrelab.algorithms.outside.adapter import AskTellAdapter, Task
 from gyrelab.algorithms.parameters import DeclaresOwn, declared_parameters
 from gyrelab.base.errors import InputError
 
@@ -47,10 +47,10 @@ class Outside(DeclaresOwn, Algorithm):
         sizes = map(self.parameters.get, ("population", "pop_size", "population_size"))
         return max([1, *(size for size in sizes if isinstance(size, int))])
 
-    def search(self, box: Box, schedule: Schedule, rng: Generator) -> Relay:
+    def search(self, box: Box, schedule: Schedule, rng: Generator) -> AskTellAdapter:
         if schedule.max_evaluations is None:
             raise needs_evaluations(type(self).__name__)
-        return Relay(self.run, type(self).__name__, box, schedule, rng)
+        return AskTellAdapter(self.run, type(self).__name__, box, schedule, rng)
 
     @abstractmethod
     def run(self, task: Task) -> None:

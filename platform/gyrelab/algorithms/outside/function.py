@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.outside.keywords import BY_NAME, is_reserved, keyword
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, unknown

@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gyrelab.algorithms.outside.adapter import SEED_LIMIT, Task
 from gyrelab.algorithms.outside.base import Outside, without
-from gyrelab.algorithms.outside.relay import SEED_LIMIT, Task
 from gyrelab.algorithms.parameters import Parameter
 from gyrelab.base.errors import InputError
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import mealpy
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off
 from gyrelab.algorithms.outside.pilot import generations_for
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _MOST_EPOCHS = 100_000  # that it accepts

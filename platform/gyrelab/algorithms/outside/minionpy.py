@@ -8,9 +8,9 @@ from typing import Any
 import minionpy
 from minionpy.algorithms import MinimizerBase
 
+from gyrelab.algorithms.outside.adapter import BudgetSpent, Task
 from gyrelab.algorithms.outside.keywords import keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.relay import BudgetSpent, Task
 from gyrelab.algorithms.parameters import Parameter
 
 _LOCAL = "NelderMead", "Dual_Annealing", "L_BFGS", "L_BFGS_B", "GradientDescent"

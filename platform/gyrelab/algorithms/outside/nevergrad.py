@@ -6,10 +6,10 @@ import nevergrad
 import numpy as np
 from nevergrad.optimization.base import ConfiguredOptimizer
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.outside.nevergrad_mends import threads_in_step
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _LARGEST = 1e20  # it cuts values off a little above this, where our infeasible ones lie

@@ -8,10 +8,10 @@ from niapy.algorithms import Algorithm, basic, modified, other
 from niapy.problems import Problem
 from niapy.task import Task as NiaTask
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.outside.pilot import generations_for
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _NOT_PARAMETERS = "seed", "callbacks", "initialization_function", "individual_type"

@@ -5,9 +5,9 @@ from typing import Any
 
 import nlopt
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _TOLERANCES = "ftol_rel", "ftol_abs", "xtol_rel", "xtol_abs"

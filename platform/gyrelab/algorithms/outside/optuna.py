@@ -4,9 +4,9 @@ from typing import Any
 
 import optuna
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off, require
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _NAMES = "CmaEs", "GP", "NSGAII", "NSGAIII", "QMC", "Random", "TPE"

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.algorithms.outside.relay import Task
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pygmo
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.base import without
 from gyrelab.algorithms.outside.keywords import keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _NAMES = (

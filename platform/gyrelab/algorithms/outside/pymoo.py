@@ -26,9 +26,9 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
+from gyrelab.algorithms.outside.adapter import SEED_LIMIT, Task
 from gyrelab.algorithms.outside.keywords import inherited_keywords
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.relay import SEED_LIMIT, Task
 from gyrelab.algorithms.parameters import Parameter
 
 _KINDS = (

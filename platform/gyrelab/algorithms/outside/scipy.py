@@ -4,9 +4,9 @@ from typing import Any
 
 from scipy import optimize
 
+from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.relay import Task
 from gyrelab.algorithms.parameters import Parameter
 
 _ENDLESS = 2**31 - 1

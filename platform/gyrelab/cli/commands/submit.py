@@ -119,7 +119,7 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
         cluster_tracking_uri=arguments.cluster_tracking_uri,
         notify=terminal.note,
     )
-    sizes = submission.shipment.sizes()
+    sizes = submission.working_dir.sizes()
     load = f"{counted(len(sizes), 'file')}, {sum(sizes.values()) / 1e3:,.0f} kB"
     if arguments.dry_run:
         terminal.say(f"{studies[0].name} is sound, and has the id {submission.study_id}.")
@@ -129,7 +129,9 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
         return 0
     check_tracking(studies, arguments.cluster_tracking_uri, terminal.note)
     jobs, job_id = Jobs(address), submission.job_id
-    jobs.submit(job_id, ENTRYPOINT, submission.shipment, submission.variables, submission.metadata)
+    jobs.submit(
+        job_id, ENTRYPOINT, submission.working_dir, submission.variables, submission.metadata
+    )
     terminal.note(f"Sent {studies[0].name} to {jobs.address} as the job {job_id} ({load}).")
     if not arguments.detach:
         return _follow(jobs, job_id, arguments, terminal)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gyrelab.base.errors import InputError
-from gyrelab.base.offspring import MARK_VARIABLE
+from gyrelab.base.process_tree import MARK_VARIABLE
 
 _idle: list["subprocess.Popen[str]"] = []
 

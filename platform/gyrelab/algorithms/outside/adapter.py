@@ -56,7 +56,7 @@ class Task:
         return self.rng.uniform(self.lower, self.upper) if self.start is None else self.start.copy()
 
 
-class Relay(Generator[Points, Values, None]):
+class AskTellAdapter(Generator[Points, Values, None]):
     """The driver's side is `send`, `finish` and `close`. The rest runs in the optimiser."""
 
     def __init__(

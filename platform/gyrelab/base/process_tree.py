@@ -34,7 +34,9 @@ def marking() -> Iterator[str]:
             os.environ[MARK_VARIABLE] = before
 
 
-def end_offspring(mark: str, parent: "Process | None", spared: Collection["Process"] = ()) -> None:
+def kill_process_tree(
+    mark: str, parent: "Process | None", spared: Collection["Process"] = ()
+) -> None:
     """Kill the marked processes, and the children of `parent` but `spared`, with all below them."""
     import psutil
 

@@ -39,7 +39,7 @@ _ADVICE = f"List what the study does not need in {IGNORE_FILE}, or move it to a 
 
 
 @dataclass
-class Shipment:
+class WorkingDir:
     files: dict[str, Path | bytes] = field(default_factory=dict)  # by their name on the cluster
 
     def sizes(self) -> dict[str, int]:
@@ -50,7 +50,7 @@ class Shipment:
 
     def pack(self, folder: Path) -> Path:
         """Write the zip file. Equal files give equal bytes, which Ray then uploads once."""
-        path = folder / "shipment.zip"
+        path = folder / "working_dir.zip"
         with zipfile.ZipFile(path, "w") as archive:
             for name, file in sorted(self.files.items()):
                 try:
@@ -66,11 +66,11 @@ class Shipment:
         return path
 
 
-def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> Shipment:
+def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> WorkingDir:
     """Collect the current folder and the codes' own, if any code is the user's."""
     own = [(code, code.root) for code in codes if code.root]
     if not own:
-        return Shipment()
+        return WorkingDir()
     found: dict[str, Path] = {}
     outside = sorted({root for _, root in own if not root.is_relative_to(Path.cwd())})
     inside = sorted({root for _, root in own} - {*outside, Path.cwd()})
@@ -84,8 +84,8 @@ def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> Shipment:
         for file in needed:
             if holder := next((f for f in (root, Path.cwd()) if file.is_relative_to(f)), None):
                 found[_name(file, holder)] = file
-    shipment = Shipment({**found, SHIPPED_MARK: b""})
-    sizes = shipment.sizes()
+    working_dir = WorkingDir({**found, SHIPPED_MARK: b""})
+    sizes = working_dir.sizes()
     if (total := sum(sizes.values())) > LARGEST_BYTES:
         largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
         raise InputError(
@@ -93,7 +93,7 @@ def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> Shipment:
             f"can be sent. The largest files: {', '.join(str(found[name]) for name in largest)}. "
             f"{_ADVICE}"
         )
-    return shipment
+    return working_dir
 
 
 def _name(file: Path, folder: Path) -> str:
