@@ -98,7 +98,7 @@ class CheckedTrials:
             return
         with closing(self._executor.run(checks, self._time_limit, self._checkpoints)) as batches:
             records = {record.cell: record for batch in batches for record in batch}
-        exposed = sum(not getattr(trial.recipe.problem, "furniture", None) for trial in checks)
+        exposed = sum(not getattr(trial.recipe.problem, "input_files", None) for trial in checks)
         for trial in checks:
             record = records[trial.recipe.key]
             if exposed > 1 and record.shared:

@@ -22,7 +22,7 @@ from gyrelab.problems.own.bounds import (
 )
 from gyrelab.problems.own.command import Command, CommandCall, read_command
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, read_arguments, read_constraints
-from gyrelab.problems.own.furniture import Furniture, read_furniture
+from gyrelab.problems.own.input_files import InputFiles, read_input_files
 from gyrelab.problems.own.keys import OBJECTIVE_KEYS
 from gyrelab.problems.own.objective import ObjectiveSpec
 from gyrelab.problems.own.variables import Variables, read_variables
@@ -75,7 +75,7 @@ def doubts_about(spec: ObjectiveSpec) -> Iterator[str]:
     """Say what is allowed, and yet seldom meant."""
     if doubt := doubt_about(None, spec.lower, spec.upper):
         yield f"{spec.name}: {doubt}"
-    templates = spec.furniture.read_templates(spec.named) if spec.furniture else {}
+    templates = spec.input_files.read_templates(spec.named) if spec.input_files else {}
     for name, template in templates.items():
         if strangers := dict.fromkeys(template.strangers):
             yield f"{spec.name}: {name} keeps {listed(strangers, 4)}, which no variable fills."
@@ -120,9 +120,9 @@ def _read_shared(
     variables = read_variables(given["variables"]) if "variables" in given else None
     if variables:
         variables.check_storable()
-    furniture = _read_furniture(given, objective, folders)
+    input_files = _read_input_files(given, objective, folders)
     batched = as_switch(given.get("batched", False), "batched")
-    if batched and furniture:
+    if batched and input_files:
         raise InputError("a scratch folder is for one point, so the objective cannot be batched")
 
     def located(target: object) -> Code:  # with other data, its module must run again
@@ -142,24 +142,24 @@ def _read_shared(
             replace(c, function=located(c.function), args=_kept(c.args, folders))
             for c in constraints
         ),
-        "furniture": furniture,
-        "may_fail": as_switch(given.get("may_fail", bool(furniture)), "may_fail"),
+        "input_files": input_files,
+        "may_fail": as_switch(given.get("may_fail", bool(input_files)), "may_fail"),
         "give_up_after": as_count(
             given.get("give_up_after", GIVE_UP_AFTER), "give_up_after", 1, MAX_BUDGET
         ),
     }
 
 
-def _read_furniture(
+def _read_input_files(
     given: dict[str, Any], objective: Code | Command, folders: Sequence[Path]
-) -> Furniture | None:
+) -> InputFiles | None:
     needing = [key for key in ("command", "files", "templates") if given.get(key)]
     if not as_switch(given.get("scratch", bool(needing)), "scratch"):
         if needing:
             raise InputError(f"{needing[0]} needs a scratch folder, so scratch cannot be false")
         return None
     scripts = [] if isinstance(objective, Code) else objective.codes
-    return read_furniture(given.get("files", []), given.get("templates", {}), folders, scripts)
+    return read_input_files(given.get("files", []), given.get("templates", {}), folders, scripts)
 
 
 def _read_name(name: object) -> str:

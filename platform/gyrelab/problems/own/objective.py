@@ -15,7 +15,7 @@ from gyrelab.problems.own.bounds import integer_steps, plain_bounds
 from gyrelab.problems.own.command import Command, CommandCall
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Constraint
 from gyrelab.problems.own.function import with_arguments
-from gyrelab.problems.own.furniture import Furniture
+from gyrelab.problems.own.input_files import InputFiles
 from gyrelab.problems.own.model import Model
 from gyrelab.problems.own.variables import Variables, numbered_variables
 from gyrelab.problems.problem import Problem
@@ -43,7 +43,7 @@ class ObjectiveSpec:
     integers: tuple[int, ...]
     data: dict[str, str]  # files that the user says it reads, and their digests
     data_folders: tuple[Path, ...]  # in which they were found
-    furniture: Furniture | None  # of the scratch folder, if it has one
+    input_files: InputFiles | None  # of the scratch folder, if it has one
     may_fail: bool
     give_up_after: int
 
@@ -56,7 +56,7 @@ class ObjectiveSpec:
         objective = self.objective
         parts: list[Any] = [objective] if isinstance(objective, Code) else [*objective.codes]
         parts += [self.args, *(part for c in self.constraints for part in (c.function, c.args))]
-        parts += self.furniture.codes if self.furniture else ()
+        parts += self.input_files.codes if self.input_files else ()
         return tuple(dict.fromkeys(part for part in parts if isinstance(part, Code)))
 
     @property
@@ -68,7 +68,7 @@ class ObjectiveSpec:
         entry = self._describe(lambda code: code.reference or placeholder(code.name))
         if isinstance(self.objective, Command):
             entry["command"] = list(self.objective.words)
-        entry |= self.furniture.entry() if self.furniture else {}
+        entry |= self.input_files.entry() if self.input_files else {}
         if self.give_up_after != GIVE_UP_AFTER:
             entry["give_up_after"] = self.give_up_after
         return {"name": self.name, **entry, **({"data": list(self.data)} if self.data else {})}
@@ -77,15 +77,15 @@ class ObjectiveSpec:
         identity = self._describe(lambda code: code.fingerprint)
         if self.variables:  # a digest sorts a mapping, and their order matters
             identity["variables"] = [list(item) for item in identity["variables"].items()]
-        identity |= self.furniture.identity() if self.furniture else {}
+        identity |= self.input_files.identity() if self.input_files else {}
         data = list(self.data.values())
         return {"name": self.name, **identity, "data": data, "revision": CALLING_REVISION}
 
     def build(self, seed: int) -> Problem:
-        furniture = self.furniture
+        input_files = self.input_files
         call: Callable[[Any], Any]
         if isinstance(self.objective, Command):
-            copied = [file.name for file in furniture.files] if furniture else []
+            copied = [file.name for file in input_files.files] if input_files else []
             call = CommandCall(self.objective, self.named, copied)
         else:
             function, args = self.objective.load(), _fresh(self.args)
@@ -100,7 +100,7 @@ class ObjectiveSpec:
             tolerance=self.tolerance,
             variables=self.variables,
             batched=self.batched,
-            scratch=furniture.scratch(self.named) if furniture else None,
+            scratch=input_files.scratch(self.named) if input_files else None,
             may_fail=self.may_fail,
             noise_seed=int(stream("noise", self.name, self.dimension, seed).integers(2**63)),
         )
@@ -140,7 +140,7 @@ class ObjectiveSpec:
             described["optimum"] = self.optimum
         if self.integers:
             described["integers"] = list(self.integers)
-        if self.may_fail != bool(self.furniture):
+        if self.may_fail != bool(self.input_files):
             described["may_fail"] = self.may_fail
         if self.constraints or self.tolerance != EQUALITY_TOLERANCE:
             described["tolerance"] = self.tolerance

@@ -42,7 +42,7 @@ class Scratch:
         folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
         try:
             with unrecorded():
-                self._furnish(folder, point)
+                self._write_inputs(folder, point)
             with chdir(folder):
                 yield
         except (Exception, SystemExit) as error:
@@ -53,7 +53,7 @@ class Scratch:
             with unrecorded():
                 _remove(folder)
 
-    def _furnish(self, folder: Path, point: Vector) -> None:
+    def _write_inputs(self, folder: Path, point: Vector) -> None:
         try:
             for name in self._folders:
                 (folder / name).mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ from gyrelab.usercode.reads import unrecorded
 
 
 @dataclass(frozen=True)
-class Furniture:
+class InputFiles:
     files: tuple[Attachment, ...]
     templates: tuple[Attachment, ...]
     folders: tuple[str, ...]  # empty ones
@@ -55,9 +55,9 @@ class Furniture:
         return Scratch(self.files, self.folders, filled)
 
 
-def read_furniture(
+def read_input_files(
     files: Any, templates: Any, folders: Sequence[Path], scripts: Sequence[Code]
-) -> Furniture:
+) -> InputFiles:
     if not isinstance(templates, Mapping):
         raise InputError(
             "templates must map each file to write to its template, as in "
@@ -75,6 +75,6 @@ def read_furniture(
         "files": [str(each) for each in as_list(files)],
         "templates": {str(name): str(source) for name, source in templates.items()},
     }
-    return Furniture(
+    return InputFiles(
         tuple(copied), tuple(filled), tuple(empty), {k: v for k, v in typed.items() if v}
     )
