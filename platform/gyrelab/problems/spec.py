@@ -1,6 +1,6 @@
 """The description of a built-in problem, from which any worker builds the same instance."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -34,7 +34,15 @@ class ProblemSpec:
 
     def identity(self) -> dict[str, Any]:
         definition = DEFINITIONS[self.name]
-        identity = asdict(self) | {"revision": definition.revision}
+        identity: dict[str, Any] = {
+            "name": self.name,
+            "dimension": self.dimension,
+            "shift": self.shift,
+            "shift_mode": self.shift_mode,
+            "rotate": self.rotate,
+            "instance": self.instance,
+            "revision": definition.revision,
+        }
         if self.shift or self.rotate:
             identity["moves"] = MOVES_REVISION
         if extra := definition.extra:

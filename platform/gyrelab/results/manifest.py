@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError
@@ -12,7 +12,7 @@ from gyrelab.base.files import write_atomically
 from gyrelab.base.version import __version__
 from gyrelab.problems.own.variables import Variables, read_variables
 
-T = TypeVar("T")
+T = TypeVar("T", "StoredCell", "Manifest")
 FORMAT_VERSION = 1
 MANIFEST_FILE = "study.json"
 
@@ -20,6 +20,11 @@ MANIFEST_FILE = "study.json"
 @dataclass(frozen=True, eq=False)
 class StoredCell:
     """A cell in plain values. Reading one imports and runs nothing."""
+
+    STORED_KEYS: ClassVar = (
+        *("key", "algorithm", "problem", "dimension", "seeds", "method", "parameters", "function"),
+        *("budget", "algorithm_entry", "problem_entry", "identity", "code_parts"),
+    )
 
     key: str  # the digest of its identity, in the form that this had at its first trial
     algorithm: str  # the label
@@ -36,7 +41,7 @@ class StoredCell:
     code_parts: dict[str, str] = field(default_factory=dict)  # digests of the user's files
 
     def fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.STORED_KEYS}
 
     @property
     def is_own(self) -> bool:
@@ -64,6 +69,11 @@ class StoredCell:
 
 @dataclass(frozen=True, eq=False)
 class Manifest:
+    STORED_KEYS: ClassVar = (
+        *("study_id", "name", "cells", "config", "environment", "notices", "kind", "details"),
+        "earlier_seeds",
+    )
+
     study_id: str
     name: str
     cells: list[StoredCell]
@@ -84,7 +94,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     document = {
         "format": FORMAT_VERSION,
         "written_by": __version__,
-        **vars(manifest),
+        **{name: getattr(manifest, name) for name in Manifest.STORED_KEYS},
         "seed_lists": list(seed_lists),
         "cells": cells,
     }
@@ -119,8 +129,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 def from_fields(kind: type[T], values: dict[str, Any]) -> T:
     """Pass over keys that we do not know: a later gyrelab may add some within a format."""
-    known = kind.__dataclass_fields__  # type: ignore[attr-defined]
-    return kind(**{name: value for name, value in values.items() if name in known})
+    return kind(**{name: values[name] for name in kind.STORED_KEYS if name in values})
 
 
 def check_format(version: object, path: Path) -> None:

@@ -20,6 +20,11 @@ from gyrelab.search.noise import UNCONFIRMED
 from gyrelab.search.trial import TrialRecord
 
 SOLUTION_FILES = ("solution.json", "evaluations.csv")
+# The keys of solution.json, in order. They are a stored format, so none may be renamed.
+_KEYS = (
+    *("design", "value", "feasible", "evaluations", "finished", "violation", "margins"),
+    *("on_bounds", "outputs", "failed_evaluations", "spread", "repeats", "maximize", "notices"),
+)
 _FAIR_TRIES = 10
 
 
@@ -50,7 +55,7 @@ class Solution:
         return answer_html([self.headline(), *self.cautions()], self.as_design().tables())
 
     def as_json(self) -> bytes:
-        facts = {name: item for name, item in vars(self).items() if name != "output"}
+        facts = {name: getattr(self, name) for name in _KEYS}
         document = _without_nan(facts | {"format": FORMAT_VERSION})
         return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
 

@@ -1,6 +1,5 @@
 """Trials as lines of the journal. They stay on disk, since a million would fill the memory."""
 
-import dataclasses
 import json
 from base64 import b64encode
 from binascii import a2b_base64
@@ -20,7 +19,14 @@ _ARRAYS = {
     "trace_evaluations": np.dtype("<i8"),
     "trace_values": np.dtype("<f8"),
 }
-_FIELDS = [field.name for field in dataclasses.fields(TrialRecord) if field.name != "cause"]
+# The keys of a trial's line, in order. They are a stored format, so none may be renamed.
+_KEYS = (
+    *("cell", "seed", "status", "best", "error", "x", "feasible", "violation", "evaluations"),
+    *("iterations", "invalid_evaluations", "outside_evaluations", "stopped_early", "seconds"),
+    *("trace_evaluations", "trace_values", "message", "traceback", "optimum", "maximize"),
+    *("constrained", "centred", "machine", "blas", "inputs", "constraints_revision"),
+    *("failed_evaluations", "margins", "outputs", "notices", "spread", "repeats", "shared"),
+)
 _SEQUENCES = ("inputs", "notices", "shared")
 _ROUTINE = {
     **dict.fromkeys(("message", "traceback"), ""),
@@ -29,12 +35,12 @@ _ROUTINE = {
     **dict.fromkeys(_SEQUENCES, ()),
     **{name: {} for name in ("margins", "outputs")},
 }
-_KNOWN = {"type", *_FIELDS}
+_KNOWN = {"type", *_KEYS}
 _FILE_BYTES = 2**48
 
 
 def trial_line(record: TrialRecord) -> dict[str, Any]:
-    line = {"type": "trial"} | {name: getattr(record, name) for name in _FIELDS}
+    line = {"type": "trial"} | {name: getattr(record, name) for name in _KEYS}
     for name, layout in _ARRAYS.items():
         line[name] = b64encode(getattr(record, name).astype(layout).tobytes()).decode()
     for name, routine in _ROUTINE.items():
