@@ -73,7 +73,7 @@ def test_a_job_gives_the_laptops_results_and_shows_no_secret(laptop, cluster, se
     texts = {"output": done.text.encode(), "runs": repr([run, *runs(name, "cell")]).encode()}
     for folder in (study.folder / "fetched", server.folder / "artifacts", cluster.folder):
         texts |= {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-    assert any(str(file).endswith("order.json") for file in texts)
+    assert any(str(file).endswith("job_spec.json") for file in texts)
     secrets = [secret.encode() for secret in (password[-8:], cluster.token, server.password)]
     secrets += [b64encode(password[start:].encode())[:16] for start in range(3)]
     assert not [place for place, text in texts.items() if any(s in text for s in secrets)]

@@ -51,11 +51,11 @@ def prepared(folder, *words, command="run", cluster_address="http://127.0.0.1:1"
 
 
 def unpacked(submission, folder):
-    """Unpack a job as Ray does, and give its order."""
+    """Unpack a job as Ray does, and give its spec."""
     folder.mkdir()
     with zipfile.ZipFile(submission.working_dir.pack(folder.parent)) as archive:
         archive.extractall(folder)
-    return json.loads((folder / ".gyrelab" / "order.json").read_text())
+    return json.loads((folder / ".gyrelab" / "job_spec.json").read_text())
 
 
 def write(folder, *names):
@@ -153,10 +153,10 @@ def test_too_much_data_is_refused_by_name(study):
 def test_code_from_outside_the_folder_is_found_in_the_job(study, tmp_path, words):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     submission = prepared(elsewhere, *(word.format(project=study.folder) for word in words))
-    order = unpacked(submission, tmp_path / "job")
+    spec = unpacked(submission, tmp_path / "job")
     study.folder.rename(tmp_path / "gone")
     with chdir(tmp_path / "job"):
-        assert describe_cells(checked(*order["words"])) == order["cells"]
+        assert describe_cells(checked(*spec["words"])) == spec["cells"]
 
 
 def test_the_job_keeps_the_users_settings_and_text_but_no_password(study, tmp_path):
@@ -169,9 +169,9 @@ def test_the_job_keeps_the_users_settings_and_text_but_no_password(study, tmp_pa
         "tracking.uri=http://a:typed-here@127.0.0.1:2",
     )
     submission = prepared(study.folder, "study.yaml", *words)
-    order = unpacked(submission, tmp_path / "job")
+    spec = unpacked(submission, tmp_path / "job")
     with chdir(tmp_path / "job"):
-        (there,) = checked(*order["words"])
+        (there,) = checked(*spec["words"])
     assert (there.name, there.tracking.experiment) == (text, text)
     assert (there.executor.kind, there.executor.cpus_per_trial) == ("cluster", 2)
     assert there.executor.memory_per_trial == 10**9
@@ -219,11 +219,11 @@ def test_all_that_a_study_is_composed_of_reaches_the_cluster(tmp_path):
     }
     user_files.write(tmp_path, files)
     words = "study.yaml", "--config-dir", "../far", "algorithms=two", "size=large", "root=z"
-    order = unpacked(prepared(tmp_path / "work", *words), tmp_path / "head")
+    spec = unpacked(prepared(tmp_path / "work", *words), tmp_path / "head")
     done = call("submit", "--dry-run", "run", *words, cwd=tmp_path / "work")
     assert "size/large.yaml" in done.out and "two.yaml" in done.out, done.text
     for folder in ("work", "lib", "far"):
         shutil.rmtree(tmp_path / folder)
     with chdir(tmp_path / "head"):
-        (study,) = checked(*order["words"])
-    assert describe_cells([study]) == order["cells"] and study.trial_count == 14
+        (study,) = checked(*spec["words"])
+    assert describe_cells([study]) == spec["cells"] and study.trial_count == 14

@@ -1,4 +1,4 @@
-"""A submitted job's life on the cluster's head. `workflows/submit.py` writes its order."""
+"""Run a submitted job on the cluster's head. `workflows/submit.py` writes its spec."""
 
 import json
 import os
@@ -24,30 +24,30 @@ from gyrelab.workflows.submit import SECRET_VARIABLE, describe_cells
 FOLDER_VARIABLE = "GYRELAB_JOBS_FOLDER"
 
 
-def main(order: Mapping[str, Any]) -> int:
+def main(spec: Mapping[str, Any]) -> int:
     terminal = Terminal()
     try:
         if home := os.environ.pop(REAL_HOME_VARIABLE, None):  # Ray may run with a private one
             os.environ["HOME"] = home
-        os.environ[ORIGIN_VARIABLE] = json.dumps(order["origin"])
-        _set_tracking(order, terminal)
-        _check_cells(order)
-        return _run(order, terminal)
+        os.environ[ORIGIN_VARIABLE] = json.dumps(spec["origin"])
+        _set_tracking(spec, terminal)
+        _check_cells(spec)
+        return _run(spec, terminal)
     except GyrelabError as error:
         terminal.note(f"gyrelab: {error}")
         return 2 if isinstance(error, InputError) else 1
 
 
-def _set_tracking(order: Mapping[str, Any], terminal: Terminal) -> None:
+def _set_tracking(spec: Mapping[str, Any], terminal: Terminal) -> None:
     """The submitter's 127.0.0.1 is not the head's, so then the head's own address comes first."""
     sent = json.loads(b64decode(os.environ[SECRET_VARIABLE]))
     theirs, ours = sent["MLFLOW_TRACKING_URI"], os.environ.get("MLFLOW_TRACKING_URI", "")
     note_secrets_of(theirs)
-    if order["tracking_is_local"] and ours.startswith(("http://", "https://")):
+    if spec["tracking_is_local"] and ours.startswith(("http://", "https://")):
         del sent["MLFLOW_TRACKING_URI"]
         if ours != theirs:
             terminal.note(f"Tracking goes to the cluster's MLflow, {without_credentials(ours)}.")
-    elif order["tracking_is_local"] and not order["cluster_is_local"]:
+    elif spec["tracking_is_local"] and not spec["cluster_is_local"]:
         raise InputError(
             f"the cluster cannot reach MLflow at {without_credentials(theirs)}, which is on the "
             "submitting machine alone. Give its address as the cluster sees it, with "
@@ -56,10 +56,10 @@ def _set_tracking(order: Mapping[str, Any], terminal: Terminal) -> None:
     os.environ.update(sent)
 
 
-def _check_cells(order: Mapping[str, Any]) -> None:
-    command = SUBMITTABLE[order["command"]]
-    arguments = parse_command(command, order["words"])
-    here, there = describe_cells(command.check(arguments)), order["cells"]
+def _check_cells(spec: Mapping[str, Any]) -> None:
+    command = SUBMITTABLE[spec["command"]]
+    arguments = parse_command(command, spec["words"])
+    here, there = describe_cells(command.check(arguments)), spec["cells"]
     if differing := [
         name for key, name in (there | here).items() if (key in here) != (key in there)
     ]:
@@ -70,10 +70,10 @@ def _check_cells(order: Mapping[str, Any]) -> None:
         )
 
 
-def _run(order: Mapping[str, Any], terminal: Terminal) -> int:
+def _run(spec: Mapping[str, Any], terminal: Terminal) -> int:
     """Run in a folder that outlives the job, for as long as MLflow may lack some of it."""
     jobs = Path(os.environ.get(FOLDER_VARIABLE) or Path.home() / ".cache" / "gyrelab" / "jobs")
-    folder = jobs / f"study-{order['study_id']}"
+    folder = jobs / f"study-{spec['study_id']}"
     lock = FileLock(f"{folder}.lock", timeout=0)
     try:
         jobs.mkdir(parents=True, exist_ok=True)
@@ -87,7 +87,7 @@ def _run(order: Mapping[str, Any], terminal: Terminal) -> int:
             f"cannot write in {jobs} on the head: {error.strerror}. Set {FOLDER_VARIABLE} there"
         ) from error
     try:
-        status = run_command([order["command"], *order["words"], f"output={folder}"])
+        status = run_command([spec["command"], *spec["words"], f"output={folder}"])
         if status == 0:  # with tracking.required, that means that MLflow has everything
             shutil.rmtree(folder, ignore_errors=True)
         elif folder.exists():

@@ -1,6 +1,6 @@
-"""Tell a host's fault from a trial's, and keep trials away from hosts that are at fault.
+"""Tell a host's fault from a trial's, and exclude hosts that are at fault.
 
-A failure is the host's once the same work has succeeded on another.
+A failure is blamed on a host once the same work has succeeded on another.
 """
 
 from collections import Counter, defaultdict
@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from gyrelab.base.wording import counted
 
-_STRIKES = 3
-_STRIKES_IF_PROVEN = 20  # an objective that fails by chance seldom does so that often in a row
+_FAULTS_TO_EXCLUDE = 3
+_FAULTS_TO_EXCLUDE_IF_PROVEN = (
+    20  # an objective that fails by chance seldom does so that often in a row
+)
 _SUSPICIOUS_FAILURES = 3
 
 
@@ -21,70 +23,74 @@ class Host(NamedTuple):
 
 
 class Hosts:
-    """Hosts are known by the ids of their Ray nodes, so one that joins again has a new chance."""
+    """Hosts are known by the ids of their Ray nodes, so one that rejoins starts afresh."""
 
     def __init__(self, notify: Callable[[str], None]):
         self._notify = notify
         self.alive: dict[str, Host] = {}  # those on which a trial fits
-        self.shunned: frozenset[str] = frozenset()
-        self._worked: dict[str, set[str]] = defaultdict(set)  # hosts, by cell
+        self.excluded: frozenset[str] = frozenset()
+        self._succeeded: dict[str, set[str]] = defaultdict(set)  # hosts, by cell
         self._failed: dict[tuple[str, Hashable], set[str]] = defaultdict(set)  # by cell and fault
-        self._strikes: Counter[str] = Counter()
+        self._faults: Counter[str] = Counter()
         self._failures_in_a_row: Counter[str] = Counter()
 
     @property
     def usable(self) -> set[str]:
-        return self.alive.keys() - self.shunned
+        return self.alive.keys() - self.excluded
 
-    def worked(self, host: str, cell: str, failures: Mapping[str, str]) -> None:
+    def record_success(self, host: str, cell: str, failures: Mapping[str, str]) -> None:
         """Note a success. `failures` has what went wrong with the same work, by host."""
-        self._worked[cell].add(host)
-        self._strikes[host] = self._failures_in_a_row[host] = 0
+        self._succeeded[cell].add(host)
+        self._faults[host] = self._failures_in_a_row[host] = 0
         for other, cause in failures.items():
             if other != host and other in self.alive:
-                self._strikes[other] += 1
-                is_proven = other in self._worked[cell]
-                if self._strikes[other] >= (_STRIKES_IF_PROVEN if is_proven else _STRIKES):
-                    count = counted(self._strikes[other], "task")
-                    self.shun(
+                self._faults[other] += 1
+                is_proven = other in self._succeeded[cell]
+                if self._faults[other] >= (
+                    _FAULTS_TO_EXCLUDE_IF_PROVEN if is_proven else _FAULTS_TO_EXCLUDE
+                ):
+                    count = counted(self._faults[other], "task")
+                    self.exclude(
                         other, f"{count} in a row failed there and not elsewhere, with {cause}"
                     )
 
-    def failed(self, host: str, cell: str, fault: Hashable) -> None:
+    def record_failure(self, host: str, cell: str, fault: Hashable) -> None:
         self._failed[cell, fault].add(host)
         self._failures_in_a_row[host] += 1
 
     def is_trusted(self, host: str, cell: str) -> bool:
-        return host in self._worked[cell] and self._failures_in_a_row[host] < _SUSPICIOUS_FAILURES
+        return (
+            host in self._succeeded[cell] and self._failures_in_a_row[host] < _SUSPICIOUS_FAILURES
+        )
 
-    def second_opinions(self, cell: str, fault: Hashable, tried: list[str]) -> set[str]:
-        """Give the hosts on which a failure is worth another attempt. With none, it is final."""
-        proven = self._worked[cell] - self.shunned
+    def retry_hosts(self, cell: str, fault: Hashable, tried: list[str]) -> set[str]:
+        """Give the hosts on which to retry a failure. With none, it is final."""
+        proven = self._succeeded[cell] - self.excluded
         if proven.intersection(tried[1:]):
             return set()
         others = self.alive.keys() - set(tried)
-        unheard = others - self._failed[cell, fault]
+        untested = others - self._failed[cell, fault]
         # A host that lacks one problem's module may be the only one to have another's.
-        last_resort = set() if proven else unheard | (others & self._worked[cell])
+        last_resort = set() if proven else untested | (others & self._succeeded[cell])
         # Any host is worth one attempt: it may have failed alike on other work alone.
-        any_other = others - self.shunned if len(tried) == 1 else set()
-        return others & proven or unheard - self.shunned or last_resort or any_other
+        any_other = others - self.excluded if len(tried) == 1 else set()
+        return others & proven or untested - self.excluded or last_resort or any_other
 
-    def most_credible(self, cell: str, hosts: list[str]) -> str:
-        """Say whose account of a failure to keep."""
+    def most_reliable(self, cell: str, hosts: list[str]) -> str:
+        """Choose the host whose error to report."""
 
-        def credit(host: str) -> tuple[bool, bool, int]:
-            is_proven = host in self._worked[cell]
-            return is_proven, host not in self.shunned, -self._failures_in_a_row[host]
+        def reliability(host: str) -> tuple[bool, bool, int]:
+            is_proven = host in self._succeeded[cell]
+            return is_proven, host not in self.excluded, -self._failures_in_a_row[host]
 
-        return max(hosts, key=credit)
+        return max(hosts, key=reliability)
 
-    def refuges(self, cell: str, tried: list[str]) -> set[str]:
-        """Give the hosts that are best for a trial whose worker was lost, if any are."""
+    def retry_hosts_after_crash(self, cell: str, tried: list[str]) -> set[str]:
+        """Give the hosts to prefer for a trial whose worker was lost, if any."""
         others = self.usable - set(tried)
-        return others & self._worked[cell] or others
+        return others & self._succeeded[cell] or others
 
-    def shun(self, host: str, reason: str) -> None:
+    def exclude(self, host: str, reason: str) -> None:
         if host in self.usable and len(self.usable) > 1:
-            self.shunned |= {host}
+            self.excluded |= {host}
             self._notify(f"Host {self.alive[host].name} gets no more trials: {reason}")

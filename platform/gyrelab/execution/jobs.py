@@ -1,4 +1,4 @@
-"""Ray's Jobs API, with time limits and with errors that say what to do."""
+"""Ray's Jobs API, with timeouts and with errors that say what to do."""
 
 import logging
 import os
@@ -27,7 +27,7 @@ _STOPPED_STATUS = 130
 
 
 class UnreachableError(GyrelabError):
-    """Nothing answers now, which may pass."""
+    """A transient failure to reach the cluster."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Jobs:
         self.address = without_credentials(address)
         # Ray lets these variables override an address that is given to it.
         environment = {k: v for k, v in os.environ.items() if k not in _ADDRESS_VARIABLES}
-        with self._explained(), patch.dict(os.environ, environment, clear=True):
+        with self._translated_errors(), patch.dict(os.environ, environment, clear=True):
             self._client = _open_client(address)
 
     def submit(
@@ -90,7 +90,7 @@ class Jobs:
         variables: Mapping[str, str],
         metadata: Mapping[str, str],
     ) -> None:
-        with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch, self._explained():
+        with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch, self._translated_errors():
             package = working_dir.pack(Path(scratch))
             self._client.submit_job(
                 submission_id=job_id,
@@ -100,34 +100,34 @@ class Jobs:
             )
 
     def all(self) -> list[Job]:
-        with self._explained():
+        with self._translated_errors():
             found = [_job(info) for info in self._client.list_jobs() if info.submission_id]
         return sorted(found, key=lambda job: job.started)
 
     def get(self, job_id: str) -> Job:
-        with self._explained(job_id):
+        with self._translated_errors(job_id):
             return _job(self._client.get_job_info(quote(job_id, safe="")))
 
     def log(self, job_id: str) -> str:
-        with self._explained(job_id):
+        with self._translated_errors(job_id):
             return str(self._client.get_job_logs(quote(job_id, safe="")))
 
     def stop(self, job_id: str) -> None:
-        with self._explained(job_id):
+        with self._translated_errors(job_id):
             self._client.stop_job(quote(job_id, safe=""))
 
     def follow(
         self, job_id: str, on_line: Callable[[str], None], notify: Callable[[str], None]
     ) -> Job:
-        """Pass on the log's lines until the job is over. A short loss of contact is borne."""
-        shown, told, job = 0, False, None
-        started = heard = time.monotonic()
+        """Pass on the log's lines until the job is over. Reconnect after a short outage."""
+        shown, warned, job = 0, False, None
+        started = last_reply = time.monotonic()
         while True:
             try:
                 job = self.get(job_id)  # first, so that the log of a job that is over is whole
                 log = self.log(job_id) if job.state != "pending" else ""
             except UnreachableError as error:
-                if time.monotonic() - heard > _RECONNECT_SECONDS:
+                if time.monotonic() - last_reply > _RECONNECT_SECONDS:
                     raise GyrelabError(f"{error} The job {job_id} may still run.") from error
             except InputError:
                 if job is None:
@@ -137,20 +137,24 @@ class Jobs:
                     "Submit it again to go on from the trials that are stored."
                 ) from None
             else:
-                heard = time.monotonic()
+                last_reply = time.monotonic()
                 end = len(log) if job.is_over else log.rfind("\n") + 1
                 for line in log[shown:end].splitlines():
                     on_line(line)
                 shown = max(shown, end)
                 if job.is_over:
                     return job
-                if job.state == "pending" and not told and heard - started > _LONG_PENDING_SECONDS:
+                if (
+                    job.state == "pending"
+                    and not warned
+                    and last_reply - started > _LONG_PENDING_SECONDS
+                ):
                     notify(f"The job has not started yet. Ray says: {job.message}")
-                    told = True
+                    warned = True
             time.sleep(_POLL_SECONDS)
 
     @contextmanager
-    def _explained(self, job_id: str | None = None) -> Iterator[None]:
+    def _translated_errors(self, job_id: str | None = None) -> Iterator[None]:
         from ray.exceptions import AuthenticationError
 
         try:
@@ -170,9 +174,9 @@ class Jobs:
                 ) from None
             if isinstance(error, RuntimeError) and "status code" in text:
                 reason = text.strip(". \n").splitlines()[-1][:300]
-                passing = "status code 5" in text
+                is_transient = "status code 5" in text
                 message = f"the Ray cluster at {self.address} answers with an error: {reason}."
-                raise (UnreachableError if passing else GyrelabError)(message) from None
+                raise (UnreachableError if is_transient else GyrelabError)(message) from None
             raise UnreachableError(
                 f"cannot reach a Ray cluster at {self.address} ({type(error).__name__}). "
                 "--address takes the URL of its dashboard, often on port 8265. "

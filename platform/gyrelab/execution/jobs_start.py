@@ -1,4 +1,4 @@
-"""The first thing that a submitted job runs. It travels with the job, as a script.
+"""The entry point of a submitted job. It is uploaded with the job, as a script.
 
 It must work under any Python 3, with any version of gyrelab or none, so as to say what is wrong.
 """
@@ -10,27 +10,27 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-ORDER_FILE = "order.json"
+SPEC_FILE = "job_spec.json"
 _WORKER_COMMAND = "--python_worker_command="
 
 
 def main() -> int:
     if len(sys.argv) == 1 and (python := _python_of_ray()):
         os.execv(python, [python, sys.argv[0], "again"])
-    order = json.loads(Path(__file__).with_name(ORDER_FILE).read_bytes())
+    spec = json.loads(Path(__file__).with_name(SPEC_FILE).read_bytes())
     try:
         version = import_module("gyrelab").__version__
     except (ImportError, AttributeError):
         version = None
-    if version != order["version"]:
+    if version != spec["version"]:
         theirs = f"gyrelab {version}" if version else "no gyrelab"
         print(
             f"gyrelab: the cluster has {theirs} (in {sys.executable}), and the job comes from "
-            f"gyrelab {order['version']}. Install the same version on both. Nothing was run.",
+            f"gyrelab {spec['version']}. Install the same version on both. Nothing was run.",
             file=sys.stderr,
         )
         return 2
-    status: int = import_module("gyrelab.cli.job").main(order)
+    status: int = import_module("gyrelab.cli.job").main(spec)
     return status
 
 

@@ -1,4 +1,4 @@
-"""A private Ray on this machine, which listens and speaks on loopback alone."""
+"""A private Ray on this machine, which listens and connects on loopback only."""
 
 import logging
 import os
@@ -104,7 +104,7 @@ def private_environment(home: Path) -> Mapping[str, str]:
 
 
 def quiet_init(**options: Any) -> None:
-    """Call `ray.init` without its chatter, and keep the caller's handler of SIGTERM."""
+    """Call `ray.init` without its log messages, and keep the caller's handler of SIGTERM."""
     import ray
 
     handler = signal.getsignal(signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""One Ray task a trial, with a bounded number in flight."""
+"""One Ray task a trial, with a bounded number pending."""
 
 import time
 from collections.abc import Callable, Container, Iterable, Sequence
@@ -9,13 +9,13 @@ from typing import Any
 from gyrelab.base.arrays import Points
 from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.redaction import storable
+from gyrelab.execution.capacity import has_capacity
 from gyrelab.execution.executor import Batches, Executor, Keeper, SerialExecutor, Trial
-from gyrelab.execution.flights import NO_ROOM, Failure, Flight, Flights, Loss
 from gyrelab.execution.local_ray import RayDidNotStart
 from gyrelab.execution.mailbox import Mailbox
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.ray_points import RayWorkers
-from gyrelab.execution.room import has_room
+from gyrelab.execution.retries import NO_CAPACITY, Failure, Loss, PendingTask, RayScheduler
 from gyrelab.search.ledger import Evaluator, Groups
 from gyrelab.search.time_limit import TimeLimitReached, overrun
 from gyrelab.search.trial import CHECKED, Recipe, TrialRecord
@@ -23,9 +23,9 @@ from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.reads import unrecorded
 
 _TASKS_PER_SLOT = 8
-_FEWEST_IN_FLIGHT = 64
+_MIN_PENDING = 64
 _POLL_SECONDS = 0.2
-_LONG_SILENCE_SECONDS = 120.0
+_STALL_SECONDS = 120.0
 
 
 class RayExecutor(Executor):
@@ -33,8 +33,8 @@ class RayExecutor(Executor):
         self._settings, self._notify = settings, notify
         self._link = RayLink(settings, notify)
         self._mailbox: Mailbox | None = None
-        self._explained = False
-        self._stand_in: SerialExecutor | None = None
+        self._warned = False
+        self._fallback: SerialExecutor | None = None
 
     def run(
         self,
@@ -46,34 +46,34 @@ class RayExecutor(Executor):
         if not (trials := list(trials)):
             return
         recipes = {trial.recipe for trial in trials}
-        if stand_in := self._open(recipes):
-            yield from stand_in.run(trials, time_limit, keeper, dropped)
+        if fallback := self._open(recipes):
+            yield from fallback.run(trials, time_limit, keeper, dropped)
             return
         mailbox = self._mailbox_for(keeper) if keeper and any(r.is_own for r in recipes) else None
-        flights = _TrialFlights(self._link, self._settings, self._notify, time_limit, mailbox)
+        scheduler = _TrialScheduler(self._link, self._settings, self._notify, time_limit, mailbox)
         fresh = (trial for trial in trials if trial.recipe.key not in dropped)
-        quiet_since = time.monotonic()
+        last_result = time.monotonic()
         try:
             while True:
                 if dropped:
-                    flights.drop_waiting(lambda flight: flight.recipe.key in dropped)
+                    scheduler.drop_waiting(lambda task: task.recipe.key in dropped)
                 window = self._window()
-                for trial in islice(fresh, max(0, window - len(flights))):
-                    flights.launch(Flight(trial.recipe, trial))
-                if not flights:
+                for trial in islice(fresh, max(0, window - len(scheduler))):
+                    scheduler.launch(PendingTask(trial.recipe, trial))
+                if not scheduler:
                     return
                 # Waking for a quarter of the window at a time keeps the driver's share small.
-                landed = flights.landed(max(1, window // 4), _POLL_SECONDS)
+                completed = scheduler.completed(max(1, window // 4), _POLL_SECONDS)
                 if mailbox:
                     mailbox.check()
-                if landed:
-                    quiet_since = time.monotonic()
-                elif time.monotonic() - quiet_since > _LONG_SILENCE_SECONDS:
-                    self._explain_silence()
-                    quiet_since = inf
-                yield [flights.record_of(flight.work, outcome) for flight, outcome in landed]
+                if completed:
+                    last_result = time.monotonic()
+                elif time.monotonic() - last_result > _STALL_SECONDS:
+                    self._warn_of_stall()
+                    last_result = inf
+                yield [scheduler.record_of(task.work, outcome) for task, outcome in completed]
         finally:
-            flights.cancel()
+            scheduler.cancel()
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
         workers = RayWorkers(self._link, self._settings, self._notify, recipe, seed)
@@ -97,14 +97,14 @@ class RayExecutor(Executor):
         self._link.close()
 
     def _open(self, recipes: Iterable[Recipe]) -> SerialExecutor | None:
-        """Give what stands in for Ray, if a private one does not start."""
-        if self._stand_in is None:
+        """Give the serial fallback, if a private Ray does not start."""
+        if self._fallback is None:
             try:
                 self._link.open(recipes)
             except RayDidNotStart as error:
                 self._notify(f"{error}. Going on without it, in this process alone.")
-                self._stand_in = SerialExecutor()
-        return self._stand_in
+                self._fallback = SerialExecutor()
+        return self._fallback
 
     def _mailbox_for(self, keeper: Keeper) -> Mailbox:
         if self._mailbox is None or self._mailbox.keeper is not keeper:
@@ -119,27 +119,27 @@ class RayExecutor(Executor):
             self._mailbox = None
 
     def _window(self) -> int:
-        """Say how many tasks may be in flight."""
+        """Say how many tasks may be pending."""
         slots = self._link.slots()
         if self._settings.kind == "cluster" and self._settings.workers:
             return self._settings.workers
-        return max(_FEWEST_IN_FLIGHT, _TASKS_PER_SLOT * slots)
+        return max(_MIN_PENDING, _TASKS_PER_SLOT * slots)
 
-    def _explain_silence(self) -> None:
-        """Ray does not tell a driver whether its tasks run or queue, so this only says, once."""
+    def _warn_of_stall(self) -> None:
+        """Warn once. Ray does not tell a driver whether its tasks are running or queued."""
         if (
             self._settings.kind == "cluster"
-            and not self._explained
-            and not has_room(self._settings)
+            and not self._warned
+            and not has_capacity(self._settings)
         ):
-            self._explained = True
+            self._warned = True
             self._notify(
-                f"No trial has finished for {_LONG_SILENCE_SECONDS:g} s and the cluster is full: "
+                f"No trial has finished for {_STALL_SECONDS:g} s and the cluster is full: "
                 "either the trials are long, or other jobs have taken the CPUs."
             )
 
 
-class _TrialFlights(Flights[Trial]):
+class _TrialScheduler(RayScheduler[Trial]):
     def __init__(
         self,
         link: RayLink,
@@ -151,13 +151,13 @@ class _TrialFlights(Flights[Trial]):
         super().__init__(link, settings, notify)
         self._time_limit, self._mailbox = time_limit, mailbox
 
-    def submit(self, flight: Flight[Trial], **options: Any) -> Any:
-        recipe, seed, check = flight.work
+    def submit(self, task: PendingTask[Trial], **options: Any) -> Any:
+        recipe, seed, check = task.work
         mailbox = self._mailbox if recipe.is_own else None
         stored = mailbox.keeper.stored(recipe, seed) if mailbox else ()
-        flight.replayed = len(stored)
+        task.replayed = len(stored)
         if self._time_limit is not None:
-            flight.allowed = max(0, self._time_limit - sum(each.seconds for each in stored))
+            task.allowed = max(0, self._time_limit - sum(each.seconds for each in stored))
         rest = recipe.key, seed, self._link.threads, self._time_limit, stored, check
         more = [mailbox.handle] if mailbox else []
         return self._link.submit("run_packed_trial", recipe, rest, *more, **options)
@@ -169,13 +169,13 @@ class _TrialFlights(Flights[Trial]):
         kind = None if error == TimeLimitReached.__name__ else value.fault
         return Failure(kind, value.cause or value.message, error.endswith("MemoryError"))
 
-    def proves_host(self, flight: Flight[Trial], value: TrialRecord) -> bool:
-        """A trial that was all replayed has never called its objective."""
-        return not flight.replayed or value.evaluations > flight.replayed
+    def proves_host(self, task: PendingTask[Trial], value: TrialRecord) -> bool:
+        """A trial that was all replayed never called its objective, so it proves no host."""
+        return not task.replayed or value.evaluations > task.replayed
 
-    def is_watched(self, flight: Flight[Trial]) -> bool:
-        is_ours = not flight.recipe.codes and self._time_limit is None
-        return not is_ours or super().is_watched(flight)
+    def should_announce(self, task: PendingTask[Trial]) -> bool:
+        is_ours = not task.recipe.codes and self._time_limit is None
+        return not is_ours or super().should_announce(task)
 
     def record_of(self, trial: Trial, outcome: TrialRecord | Loss) -> TrialRecord:
         if isinstance(outcome, TrialRecord):
@@ -184,7 +184,9 @@ class _TrialFlights(Flights[Trial]):
             overran = overrun(self._time_limit or 0)
             message = f"{TimeLimitReached.__name__}: {overran}, in code that cannot be interrupted"
         elif outcome.reason == "memory":
-            again = outcome.details if outcome.error == NO_ROOM else "again with a host to itself"
+            again = (
+                outcome.details if outcome.error == NO_CAPACITY else "again with a host to itself"
+            )
             message = f"MemoryError: the trial was killed for lack of memory, and {again}"
         else:
             attempts = f"each of {outcome.attempts} attempts"

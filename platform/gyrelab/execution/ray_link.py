@@ -7,11 +7,17 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from gyrelab.base.errors import GyrelabError
+from gyrelab.execution.capacity import (
+    away_from,
+    fitting_hosts,
+    on_host,
+    trial_needs,
+    wait_for_capacity,
+)
 from gyrelab.execution.cluster import attached_ray
 from gyrelab.execution.hosts import Hosts
-from gyrelab.execution.inquest import Presence
 from gyrelab.execution.local_ray import local_ray
-from gyrelab.execution.room import away_from, fitting_hosts, on_host, trial_needs, wait_for_room
+from gyrelab.execution.postmortem import WorkerInfo
 from gyrelab.execution.tasks import task_function
 from gyrelab.search.trial import Recipe
 from gyrelab.study.settings import ExecutorSettings
@@ -55,7 +61,7 @@ class RayLink:
         else:
             self.while_open.enter_context(attached_ray(settings, self._shipped, self._notify))
         if settings.kind == "cluster":
-            wait_for_room(settings, self.hosts, self._notify)
+            wait_for_capacity(settings, self.hosts, self._notify)
         self._is_open = True
 
     def close(self) -> None:
@@ -86,7 +92,7 @@ class RayLink:
         task = task.options(**options) if options else task
         return task.remote(self._packed[1], pickle.dumps(rest), *more)
 
-    def examine(self, host: str, lost: Presence) -> Any:
+    def examine(self, host: str, lost: WorkerInfo) -> Any:
         """Start an inquest on a worker's host. It waits for no CPU."""
         task = self._task("examine", False).options(num_cpus=0, memory=None, **on_host(host))
         return task.remote(pickle.dumps(lost))

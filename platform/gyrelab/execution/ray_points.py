@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gyrelab.base.wording import counted
-from gyrelab.execution.flights import Failure, Flight, Flights, Loss
 from gyrelab.execution.ray_link import RayLink
+from gyrelab.execution.retries import Failure, Loss, PendingTask, RayScheduler
 from gyrelab.problems.evaluation import Evaluation, Stopped
 from gyrelab.search.spreading import Job, Workers
 from gyrelab.search.trial import Recipe
@@ -27,7 +27,7 @@ class RayWorkers(Workers):
         seed: int,
     ):
         self._link, self._settings, self._recipe, self._seed = link, settings, recipe, seed
-        self._flights = _PointFlights(link, settings, notify)
+        self._scheduler = _PointScheduler(link, settings, notify)
         self._error: Exception | None = None
 
     def room(self) -> int:
@@ -39,35 +39,35 @@ class RayWorkers(Workers):
 
     def start(self, job: Job) -> Any:
         self._link.open([self._recipe])
-        self._flights.launch(flight := Flight(self._recipe, (self._seed, job)))
-        return flight
+        self._scheduler.launch(task := PendingTask(self._recipe, (self._seed, job)))
+        return task
 
     def finished(self, tasks: list[Any]) -> list[tuple[Any, Evaluation | Stopped | None]]:
         if self._error:  # it has waited for its turn, so that the values beside it were stored
             raise self._error
         sound = []
-        for flight, outcome in self._flights.landed(1, _POLL_SECONDS):
+        for task, outcome in self._scheduler.completed(1, _POLL_SECONDS):
             if isinstance(outcome, Exception):
                 self._error = self._error or outcome
             else:
-                _, (number, _) = flight.work
+                _, (number, _) = task.work
                 sound.append(
-                    (flight, _lost(number, outcome) if isinstance(outcome, Loss) else outcome)
+                    (task, _lost(number, outcome) if isinstance(outcome, Loss) else outcome)
                 )
         return sound
 
     def cancel(self, tasks: list[Any]) -> None:
-        self._flights.cancel()
+        self._scheduler.cancel()
         self._error = None
 
 
-class _PointFlights(Flights[tuple[int, Job]]):
-    doubts_every_failure = False  # a simulator fails for many designs, and each may be costly
+class _PointScheduler(RayScheduler[tuple[int, Job]]):
+    retries_every_failure = False  # a simulator fails for many designs, and each may be costly
 
-    def submit(self, flight: Flight[tuple[int, Job]], **options: Any) -> Any:
-        seed, job = flight.work
-        rest = flight.recipe.key, seed, self._link.threads, job
-        return self._link.submit("evaluate_packed_point", flight.recipe, rest, **options)
+    def submit(self, task: PendingTask[tuple[int, Job]], **options: Any) -> Any:
+        seed, job = task.work
+        rest = task.recipe.key, seed, self._link.threads, job
+        return self._link.submit("evaluate_packed_point", task.recipe, rest, **options)
 
     def failure_in(self, value: Evaluation | Stopped | Exception) -> Failure | None:
         if isinstance(value, Stopped):

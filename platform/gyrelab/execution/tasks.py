@@ -1,4 +1,4 @@
-"""The functions that Ray runs. They travel whole, so that a host with no gyrelab can say so."""
+"""The functions that Ray runs. Pickled by value, so a host without gyrelab can report it."""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from gyrelab.base.version import __version__
 class Reply(NamedTuple):
     host: str | None
     value: Any = None
-    trouble: str = ""  # why the host cannot run gyrelab's tasks
+    host_error: str = ""  # why the host cannot run gyrelab's tasks
     loss: Exception | None = None  # with which the worker was lost
 
 
@@ -23,8 +23,8 @@ def task_function(name: str, *, announced: bool) -> Callable[..., Any]:
         host = import_module("ray").get_runtime_context().get_node_id()
         try:
             if (theirs := import_module("gyrelab").__version__) != version:
-                trouble = f"it has gyrelab {theirs}, and this is gyrelab {version}"
-                return pickle.dumps((host, None, trouble))
+                host_error = f"it has gyrelab {theirs}, and this is gyrelab {version}"
+                return pickle.dumps((host, None, host_error))
             worker = import_module("gyrelab.execution.worker")
             return pickle.dumps((host, getattr(worker, function)(*arguments), ""))
         except Exception as error:  # the user's own errors come back as values
@@ -48,5 +48,5 @@ def next_reply(task: Any) -> Reply:
         packed = ray.get(task if isinstance(task, ray.ObjectRef) else next(task))
     except ray.exceptions.RayError as error:
         return Reply(None, loss=error)
-    host, value, trouble = pickle.loads(packed)
-    return Reply(host, value and pickle.loads(value), trouble)
+    host, value, host_error = pickle.loads(packed)
+    return Reply(host, value and pickle.loads(value), host_error)

@@ -20,7 +20,7 @@ from gyrelab.search.solo import Station
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 
 REAL_HOME_VARIABLE = "GYRELAB_REAL_HOME"
-_WORTH_WAITING_SECONDS = 0.04  # a receipt takes a few milliseconds
+_WORTH_WAITING_SECONDS = 0.04  # an acknowledgement takes a few milliseconds
 _log = cache(WorkerLog)
 
 
@@ -52,41 +52,41 @@ def evaluate_packed_point(packed_recipe: bytes, packed_rest: bytes) -> bytes:
 
 
 def announce(packed_recipe: bytes, packed_rest: bytes, *_: Any) -> bytes:
-    """Do what comes before a task's own time, and say who is about to run it."""
-    from gyrelab.execution.inquest import presence
+    """Do the set-up that the time limit does not count, and identify this worker."""
+    from gyrelab.execution.postmortem import worker_info
 
     key, _seed, threads = pickle.loads(packed_rest)[:3]
     _prepare_process(threads)
-    here = presence(_log().begin())
-    with suppress(Exception):  # the task itself reports that
+    info = worker_info(_log().begin())
+    with suppress(Exception):  # the task itself reports the error
         _unpack(key, packed_recipe)
-    return pickle.dumps(here)
+    return pickle.dumps(info)
 
 
-def examine(packed_presence: bytes) -> bytes:
-    from gyrelab.execution.inquest import hold_inquest
+def examine(packed_worker_info: bytes) -> bytes:
+    from gyrelab.execution.postmortem import examine_worker
 
-    return pickle.dumps(hold_inquest(pickle.loads(packed_presence)))
+    return pickle.dumps(examine_worker(pickle.loads(packed_worker_info)))
 
 
 class _Sender:
-    """Waits for the driver's receipt, so that a trial does not run on once nobody stores it."""
+    """Waits for the driver's acknowledgement, so that a trial stops if the driver is gone."""
 
     def __init__(self, mailbox: Any, key: str, seed: int):
         self._mailbox, self._trial = mailbox, (key, seed)
-        self._receipt: Any = None
+        self._ack: Any = None
 
     def send(self, evaluations: list[Evaluation]) -> None:
         if self._mailbox is not None:
             self.wait()
-            self._receipt = self._mailbox.post.remote(pickle.dumps((*self._trial, evaluations)))
+            self._ack = self._mailbox.post.remote(pickle.dumps((*self._trial, evaluations)))
             if evaluations[-1].seconds >= _WORTH_WAITING_SECONDS:
                 self.wait()
 
     def wait(self) -> None:
-        if self._receipt is not None:
-            receipt, self._receipt = self._receipt, None
-            receipt.future().result()
+        if self._ack is not None:
+            ack, self._ack = self._ack, None
+            ack.future().result()
 
 
 @lru_cache(maxsize=2)

@@ -1,4 +1,4 @@
-"""Bound the files in which Ray keeps what a worker prints, which would fill the disk."""
+"""Cap the size of a worker's log files, which Ray would let fill the disk."""
 
 import os
 import re
@@ -18,7 +18,7 @@ _POLL_SECONDS = 0.05
 
 
 class WorkerLog:
-    """The files are cut, and not replaced by pipes: compiled code and programs write there too."""
+    """Truncates the files. A pipe would not do: compiled code and programs write there too."""
 
     def __init__(self) -> None:
         import psutil
@@ -40,7 +40,7 @@ class WorkerLog:
 
     def end(self) -> str:
         with self._lock:
-            return last_words(self._starts)
+            return log_tail(self._starts)
 
     def _watch(self) -> None:
         with unrecorded():
@@ -49,9 +49,9 @@ class WorkerLog:
                 with self._lock:
                     for path in self._starts:
                         if _size(path) > LARGEST_BYTES:
-                            self._cut(path)
+                            self._truncate(path)
 
-    def _cut(self, path: Path) -> None:
+    def _truncate(self, path: Path) -> None:
         with suppress(OSError), path.open("a+b", buffering=0) as file:
             file.seek(-_KEPT_BYTES, os.SEEK_END)
             end = file.read(_KEPT_BYTES)
@@ -60,8 +60,8 @@ class WorkerLog:
             self._starts[path] = 0
 
 
-def last_words(starts: dict[Path, int]) -> str:
-    """Give the end of what was written to these files from these places on."""
+def log_tail(starts: dict[Path, int]) -> str:
+    """Give the tail of what was written to these files after these offsets."""
     ends = []
     for path, start in starts.items():
         with suppress(OSError), path.open("rb") as file:

@@ -17,7 +17,7 @@ from gyrelab.usercode.files import OUTPUT_MARKS, SHIPPED_MARK, shipped_place, wi
 IGNORE_FILE = ".rayignore"
 LARGEST_BYTES = 95 * 2**20  # Ray's job server takes requests of up to 100 MiB
 _MOST_FILES = 20_000
-_LEFT_OUT = (
+_IGNORED = (
     *(".*", "__pycache__/", "*.pyc", "*.egg-info/", "node_modules/"),
     *(
         "/results/",
@@ -31,7 +31,7 @@ _LEFT_OUT = (
     ),
     *("*.env", "*.pem", "*.key", "id_rsa*", "id_ecdsa*", "id_ed25519*", "credentials*", "secrets*"),
 )
-_MARKS_OF_FOLDERS_LEFT_OUT = (
+_IGNORED_FOLDER_MARKERS = (
     *(("pyvenv.cfg",), ("conda-meta",)),  # Python environments
     *OUTPUT_MARKS,
 )
@@ -59,9 +59,9 @@ class WorkingDir:
                     raise InputError(
                         f"cannot send {file!s}: {error.strerror}. {_ADVICE}"
                     ) from error
-                runs = isinstance(file, Path) and file.stat().st_mode & stat.S_IXUSR
+                is_executable = isinstance(file, Path) and file.stat().st_mode & stat.S_IXUSR
                 entry = zipfile.ZipInfo(name)
-                entry.external_attr = (stat.S_IFREG | (0o755 if runs else 0o644)) << 16
+                entry.external_attr = (stat.S_IFREG | (0o755 if is_executable else 0o644)) << 16
                 archive.writestr(entry, data, zipfile.ZIP_DEFLATED, compresslevel=1)
         return path
 
@@ -110,19 +110,19 @@ def _walk(top: Path) -> Iterator[Path]:
     ignore_file = top / IGNORE_FILE
     own_rules = ignore_file.read_text("utf-8-sig", "replace") if ignore_file.is_file() else ""
     try:
-        ignored = GitIgnoreSpec.from_lines([*_LEFT_OUT, *own_rules.splitlines()]).match_file
+        ignored = GitIgnoreSpec.from_lines([*_IGNORED, *own_rules.splitlines()]).match_file
     except ValueError as error:
         raise InputError(f"cannot read {ignore_file}: {error}") from error
 
     def is_wanted(folder: Path) -> bool:
-        leads_back = folder.is_symlink() and any(
+        is_cycle = folder.is_symlink() and any(
             parent.resolve().is_relative_to(folder.resolve()) for parent in folder.parents
         )
         marked = any(
             all(os.path.exists(folder / mark) for mark in marks)  # noqa: PTH110 (never raises)
-            for marks in _MARKS_OF_FOLDERS_LEFT_OUT
+            for marks in _IGNORED_FOLDER_MARKERS
         )
-        return not (leads_back or marked or ignored(f"{folder.relative_to(top).as_posix()}/"))
+        return not (is_cycle or marked or ignored(f"{folder.relative_to(top).as_posix()}/"))
 
     count = 0
     for place, folders, names in os.walk(top, followlinks=True):

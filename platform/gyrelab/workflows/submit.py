@@ -94,7 +94,7 @@ def prepare(
         kept.append(f"code_path=[{','.join(map(_quoted, places))}]")
 
     origin = describe_origin(Path.cwd())
-    order = {
+    spec = {
         "version": __version__,
         "command": command,
         "words": [*kept, *_settings(first, words, study_id)],
@@ -104,7 +104,7 @@ def prepare(
         "tracking_is_local": not cluster_tracking_uri and _is_local(tracking_address),
         "cluster_is_local": _is_local(cluster_address),
     }
-    working_dir.files[f"{SHIPPED_FOLDER}/{jobs_start.ORDER_FILE}"] = json.dumps(order).encode()
+    working_dir.files[f"{SHIPPED_FOLDER}/{jobs_start.SPEC_FILE}"] = json.dumps(spec).encode()
     working_dir.files[f"{SHIPPED_FOLDER}/start.py"] = Path(jobs_start.__file__)
     secrets = {name: os.environ[name] for name in _MLFLOW_VARIABLES if name in os.environ}
     secrets["MLFLOW_TRACKING_URI"] = tracking_address

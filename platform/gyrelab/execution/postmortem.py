@@ -1,4 +1,4 @@
-"""What a worker says as it starts a trial, and what its node can tell once it is lost."""
+"""What a worker reports as it starts a trial, and what its node can tell once it is lost."""
 
 import os
 from contextlib import suppress
@@ -9,31 +9,31 @@ from typing import NamedTuple
 import psutil
 
 from gyrelab.base.process_tree import add_mark, kill_process_tree
-from gyrelab.execution.worker_log import last_words
+from gyrelab.execution.worker_log import log_tail
 
 _KERNEL_COUNTS = Path("/proc/vmstat")
 
 
-class Presence(NamedTuple):
+class WorkerInfo(NamedTuple):
     process: int
     created: float
     mark: str
-    memory_kills: int
+    oom_kills: int
     log_starts: dict[Path, int]
 
 
-class Finding(NamedTuple):
-    is_made: bool = False
-    lacked_memory: bool = False
-    printed: str = ""
+class Postmortem(NamedTuple):
+    examined: bool = False
+    out_of_memory: bool = False
+    output: str = ""
 
 
-def presence(log_starts: dict[Path, int]) -> Presence:
-    return Presence(*_this_process(), _memory_kills(), log_starts)
+def worker_info(log_starts: dict[Path, int]) -> WorkerInfo:
+    return WorkerInfo(*_this_process(), _oom_kills(), log_starts)
 
 
-def hold_inquest(lost: Presence) -> Finding:
-    """On the lost worker's node: end it, if it is only stopped, and all that it started."""
+def examine_worker(lost: WorkerInfo) -> Postmortem:
+    """On the lost worker's node: kill the worker, if it is only suspended, and its descendants."""
     worker = None
     with suppress(psutil.Error):
         if (process := psutil.Process(lost.process)).create_time() == lost.created:
@@ -42,7 +42,7 @@ def hold_inquest(lost: Presence) -> Finding:
     if worker:
         with suppress(psutil.Error):
             worker.kill()
-    return Finding(True, _memory_kills() > lost.memory_kills, last_words(lost.log_starts))
+    return Postmortem(True, _oom_kills() > lost.oom_kills, log_tail(lost.log_starts))
 
 
 @cache
@@ -50,7 +50,7 @@ def _this_process() -> tuple[int, float, str]:
     return os.getpid(), psutil.Process().create_time(), add_mark()
 
 
-def _memory_kills() -> int:
+def _oom_kills() -> int:
     """Count the processes that Linux has killed for memory. To Ray, they have only crashed."""
     with suppress(OSError, ValueError, IndexError):
         return int(_KERNEL_COUNTS.read_bytes().partition(b"\noom_kill ")[2].split(None, 1)[0])

@@ -1,4 +1,4 @@
-"""Where on a Ray cluster there is room for a trial."""
+"""Which hosts of a Ray cluster have the capacity for a trial."""
 
 import time
 from collections.abc import Callable, Collection
@@ -12,7 +12,7 @@ from gyrelab.execution.hosts import Host, Hosts
 from gyrelab.study.settings import ExecutorSettings
 
 _NODE_LABEL = "ray.io/node-id"
-_WORKER_START_SECONDS = 120.0  # allowed on top of executor.wait, when there is room for a worker
+_WORKER_START_SECONDS = 120.0  # allowed on top of executor.wait, if the cluster has capacity
 _SLOW_START_SECONDS = 30.0
 
 
@@ -40,14 +40,16 @@ def away_from(hosts: Collection[str]) -> dict[str, Any]:
     return {"label_selector": {_NODE_LABEL: f"!in({','.join(sorted(hosts))})"}} if hosts else {}
 
 
-def wait_for_room(settings: ExecutorSettings, hosts: Hosts, notify: Callable[[str], None]) -> None:
-    """See one task of a trial's size run, with our gyrelab. Ray would queue it for ever, silently.
+def wait_for_capacity(
+    settings: ExecutorSettings, hosts: Hosts, notify: Callable[[str], None]
+) -> None:
+    """Run a probe task of a trial's size, with a timeout: Ray would queue it for ever, silently.
 
     A task, unlike a look at the free CPUs, takes its turn in the queue and wakes an autoscaler.
     """
     import ray
 
-    def installed_version() -> tuple[str, str | None]:  # nested, so that it travels whole
+    def installed_version() -> tuple[str, str | None]:  # nested, to be pickled by value
         host = import_module("ray").get_runtime_context().get_node_id()
         try:
             return host, str(import_module("gyrelab").__version__)
@@ -56,7 +58,7 @@ def wait_for_room(settings: ExecutorSettings, hosts: Hosts, notify: Callable[[st
 
     task = ray.remote(num_cpus=settings.cpus_per_trial, memory=settings.memory_per_trial)
     while True:
-        probe = task(installed_version).options(**away_from(hosts.shunned)).remote()
+        probe = task(installed_version).options(**away_from(hosts.excluded)).remote()
         _await(probe, settings, notify)
         try:
             host, version = ray.get(probe)
@@ -67,14 +69,14 @@ def wait_for_room(settings: ExecutorSettings, hosts: Hosts, notify: Callable[[st
         theirs = f"gyrelab {version}" if version else "no gyrelab"
         mismatch = f"has {theirs}, and this is gyrelab {__version__}"
         hosts.alive = fitting_hosts(settings)
-        hosts.shun(host, f"it {mismatch}")
-        if host not in hosts.shunned:
+        hosts.exclude(host, f"it {mismatch}")
+        if host not in hosts.excluded:
             raise GyrelabError(
                 f"a worker of the cluster {mismatch}: install the same version on every node"
             )
 
 
-def has_room(settings: ExecutorSettings) -> bool:
+def has_capacity(settings: ExecutorSettings) -> bool:
     from ray._private.state import available_resources_per_node
 
     return any(_fits(settings, free) for free in available_resources_per_node().values())
@@ -88,22 +90,22 @@ def trial_needs(settings: ExecutorSettings) -> str:
 def _await(probe: Any, settings: ExecutorSettings, notify: Callable[[str], None]) -> None:
     import ray
 
-    need, had_room = trial_needs(settings), has_room(settings)
-    started, told = time.monotonic(), False
+    need, had_capacity = trial_needs(settings), has_capacity(settings)
+    started, warned = time.monotonic(), False
     while not ray.wait([probe], timeout=0.5)[0]:
         waited = time.monotonic() - started
-        if waited > settings.wait + (_WORKER_START_SECONDS if had_room else 0):
+        if waited > settings.wait + (_WORKER_START_SECONDS if had_capacity else 0):
             ray.cancel(probe, force=True)
             raise GyrelabError(
                 f"the cluster had no free CPU for {waited:.0f} s: a trial needs {need}, and "
-                f"{_why_no_room(settings)}. Add workers, or raise executor.wait"
+                f"{_why_no_capacity(settings)}. Add workers, or raise executor.wait"
             )
-        if not told and (not had_room or waited > _SLOW_START_SECONDS):
+        if not warned and (not had_capacity or waited > _SLOW_START_SECONDS):
             notify(
                 f"The cluster has no free CPU: a trial needs {need}, and "
-                f"{_why_no_room(settings)}. Waiting up to {settings.wait:g} s (executor.wait)."
+                f"{_why_no_capacity(settings)}. Waiting up to {settings.wait:g} s (executor.wait)."
             )
-            told = True
+            warned = True
 
 
 def _fits(settings: ExecutorSettings, resources: dict[str, float]) -> bool:
@@ -111,5 +113,5 @@ def _fits(settings: ExecutorSettings, resources: dict[str, float]) -> bool:
     return enough_memory and resources.get("CPU", 0) >= settings.cpus_per_trial
 
 
-def _why_no_room(settings: ExecutorSettings) -> str:
+def _why_no_capacity(settings: ExecutorSettings) -> str:
     return "the nodes are busy" if fitting_hosts(settings) else "no node has that much"
