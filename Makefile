@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run ui test faults quick hosts hosts-quick kernels revisions lint bench constraints
+.PHONY: run ui test slow faults quick hosts hosts-quick kernels revisions lint bench constraints
 
 run: $(VENV)/.product
 	$(BIN)/gyrelab run experiment=quickstart
@@ -12,12 +12,24 @@ run: $(VENV)/.product
 ui: $(VENV)/.product
 	$(BIN)/gyrelab ui
 
-# Nearly each of these starts Ray or MLflow anew, to break it.
-FAULTS := tests/execution tests/cluster
+# A process a core, with one BLAS thread each. A file's tests stay together, to share its fixtures.
+# WORKERS=0 runs all in one process, as a debugger needs.
+WORKERS ?= auto
+PARALLEL = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadfile
+
+# `test`, `slow`, `faults` and `hosts` divide all tests between them.
+RETRIES := $(wildcard tests/execution/test_retries.py)
+FAULTS := $(filter-out $(RETRIES),$(wildcard tests/execution/test_*.py)) tests/cluster
+IGNORED := $(addprefix --ignore=,$(FAULTS) tests/hosts)
 
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest $(addprefix --ignore=,$(FAULTS) tests/hosts)
+	$(PARALLEL) -m "not slow" $(IGNORED)
 
+slow: $(VENV)/.tools
+	$(PARALLEL) -m slow $(IGNORED)
+
+# Nearly each of these starts Ray or MLflow anew, to break it. They run one at a time, since some
+# measure the machine's free memory, and with all BLAS threads, which the product must limit itself.
 faults: $(VENV)/.tools
 	$(BIN)/python -m pytest $(FAULTS)
 
@@ -30,9 +42,9 @@ hosts-quick: $(VENV)/.tools
 
 # The inner loop: no Ray, MLflow or browser, and fewer examples of each property.
 TESTS ?= $(addprefix tests/,algorithms analysis base formats problems search usercode \
-	results/test_formats.py test_docs.py test_layout.py)
+	results/test_formats.py test_docs.py test_layout.py) $(wildcard tests/evaluation) $(RETRIES)
 quick: $(VENV)/.tools
-	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile=quick $(TESTS)
+	$(PARALLEL) -q -m "not slow" --hypothesis-profile=quick $(TESTS)
 
 # The algorithms' tests as x86 laptops round. Another processor has only its own arithmetic.
 KERNELS := $(if $(filter x86_64,$(shell uname -m)),Haswell Sandybridge)
@@ -40,7 +52,7 @@ AS_LAPTOP = OPENBLAS_CORETYPE=$$kernel NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_I
 
 kernels: $(VENV)/.tools
 	for kernel in $(KERNELS); do \
-		$(AS_LAPTOP) $(BIN)/python -m pytest -q tests/algorithms || exit 1; done
+		$(AS_LAPTOP) $(PARALLEL) -q tests/algorithms || exit 1; done
 
 # Stores the same-seed results of what is new, or has a higher revision.
 revisions: $(VENV)/.tools
@@ -63,8 +75,12 @@ constraints:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --no-emit-package gyrelab --quiet --output-file constraints.txt
 
+# The same range as requires-python in pyproject.toml.
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gyrelab needs Python 3.11 or later: name one, as in PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; (3, 11) <= v < (3, 15) or sys.exit( \
+		"gyrelab needs Python 3.11 to 3.14, and this one is %d.%d" % v \
+		+ ", for which Ray has no build" * (v >= (3, 15)) \
+		+ ". Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.14")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/pip
