@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gyrelab.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+    from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule, Search, parameter
     from gyrelab.algorithms.registry import list_algorithms
     from gyrelab.base.errors import GyrelabError, InputError
     from gyrelab.problems.catalog import get_problem
@@ -21,6 +21,7 @@ __all__ = [
     "GyrelabError",
     "InputError",
     "Optimizer",
+    "ProblemInfo",
     "Schedule",
     "Search",
     "audit",
@@ -35,7 +36,9 @@ __all__ = [
     "tune",
 ]
 _HOMES = {
-    **dict.fromkeys(("Algorithm", "Box", "Schedule", "Search", "parameter"), "algorithms"),
+    **dict.fromkeys(
+        ("Algorithm", "Box", "ProblemInfo", "Schedule", "Search", "parameter"), "algorithms"
+    ),
     **dict.fromkeys(("GyrelabError", "InputError"), "base.errors"),
     **dict.fromkeys(("audit", "compare", "load", "run", "solve", "tune"), "workflows.api"),
     "Optimizer": "search.ask_tell",

@@ -1,9 +1,10 @@
 """What every optimiser is: a frozen dataclass of parameters with one generator method."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections import abc
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.random import Generator
 
@@ -15,9 +16,20 @@ from gyrelab.base.arrays import Points, Values
 Search: TypeAlias = abc.Generator[Points, Values, None]
 
 
+class EarlierSearch(NamedTuple):
+    """A stored search by the same algorithm on the same problem, which a new one may resume."""
+
+    parameters: abc.Mapping[str, Any]
+    max_evaluations: int | None
+
+
 @dataclass(frozen=True)
 class Algorithm(ABC):
     """Base class of optimisers. The dataclass fields of a subclass are its parameters."""
+
+    # If True, named variables are not scaled to a unit cube, and the box may be infinite.
+    # It has no annotation, which would give it a place among the fields of every subclass.
+    searches_original_units = False
 
     def __post_init__(self) -> None:
         for name, declared in declared_parameters(type(self)).items():
@@ -32,6 +44,21 @@ class Algorithm(ABC):
         population = getattr(self, "population", None)
         return population if isinstance(population, int) else 1
 
+    @classmethod
+    def parameters_for_run(
+        cls,
+        given: abc.Mapping[str, Any],
+        max_evaluations: int | None,
+        earlier: abc.Callable[[], abc.Iterable[EarlierSearch]],
+        workers: abc.Callable[[], int],
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Adapt the parameters to the workers and to resumed searches; give them with notices.
+
+        The result is stored, so the search can be repeated with any number of workers. `earlier()`
+        gives the longest search first. It and `workers()` may be slow, so call them only at need.
+        """
+        return dict(given), []
+
     @abstractmethod
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         """Yield arrays of points inside `box`, a row a point, and receive their values.
@@ -39,4 +66,37 @@ class Algorithm(ABC):
         Lower values are better. They may be +inf, but never NaN or -inf. Loop over `schedule`,
         once an iteration, and draw from `rng` alone. Both arrays are yours to change afterwards.
         When the user gives a starting point, the driver writes it into row 0 of the first batch.
+        Add a parameter named `problem` to get a `ProblemInfo`.
         """
+
+
+def takes_problem_info(algorithm: Algorithm) -> bool:
+    """A `problem` with a default is the algorithm's own affair, unless its annotation says so."""
+    found = inspect.signature(algorithm.search).parameters
+    declared = found.get("problem")
+    if declared is None or declared.kind in (declared.VAR_POSITIONAL, declared.VAR_KEYWORD):
+        return False
+    is_required = declared.default is declared.empty and "problem" not in list(found)[:3]
+    return is_required or "ProblemInfo" in str(declared.annotation)
+
+
+# A subclass may use the name of a later addition to `Algorithm` for a parameter or a method of its
+# own. These two read the additions, and take such a use for the default.
+
+
+def uses_original_units(algorithm: Algorithm) -> bool:
+    kind = type(algorithm)
+    is_parameter = "searches_original_units" in declared_parameters(kind)
+    return kind.searches_original_units is True and not is_parameter
+
+
+def adapt_parameters(
+    kind: type[Algorithm],
+    given: abc.Mapping[str, Any],
+    max_evaluations: int | None,
+    earlier: abc.Callable[[], abc.Iterable[EarlierSearch]],
+    workers: abc.Callable[[], int],
+) -> tuple[dict[str, Any], list[str]]:
+    is_hook = isinstance(inspect.getattr_static(kind, "parameters_for_run"), classmethod)
+    owner = kind if is_hook else Algorithm
+    return owner.parameters_for_run(given, max_evaluations, earlier, workers)

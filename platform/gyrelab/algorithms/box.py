@@ -25,7 +25,7 @@ class Box:
         self.lower = _frozen(lower)
         self.upper = _frozen(upper)
         self.width = _frozen(self.upper - self.lower)
-        with np.errstate(invalid="ignore"):  # a `Briefed` algorithm's bounds may be infinite
+        with np.errstate(invalid="ignore"):  # bounds in original units may be infinite
             self.middle = _frozen(self.lower + self.width / 2)
             self.is_cube = bool(np.ptp(self.lower) == 0 and np.ptp(self.upper) == 0)
         self.start = None if start is None else _frozen(start)

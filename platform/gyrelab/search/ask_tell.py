@@ -98,7 +98,7 @@ class Optimizer:
         violation = margins = None
         if constraints is not None:
             table = _read_rows(constraints, "constraints", count)
-            margins = -table if self._driver.briefing else None
+            margins = -table if self._driver.problem_info else None
             with quiet_arithmetic():
                 violation = np.maximum(table, 0).sum(axis=1)
             if not self._told and any(switches_in(constraints)):

@@ -1,12 +1,12 @@
-"""Tell a `Briefed` algorithm the kinds of the variables, and each constraint's value."""
+"""Fill in an algorithm's `ProblemInfo`, and give it the space that it searches."""
 
 from collections.abc import Sequence
 from math import nan
 
 import numpy as np
 
-from gyrelab.algorithms import Algorithm
-from gyrelab.algorithms.briefing import Briefed, Briefing
+from gyrelab.algorithms import Algorithm, ProblemInfo
+from gyrelab.algorithms.base import uses_original_units
 from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError
 from gyrelab.problems.evaluation import Evaluation
@@ -14,21 +14,27 @@ from gyrelab.problems.own.variables import Variables
 from gyrelab.problems.problem import Space
 
 
-def brief_on(space: Space, noisy: bool) -> tuple[Space, Briefing]:
-    """Named variables lose their unit cube, in which huge bounds would leave few digits."""
-    briefing = Briefing.of_reals(space.dimension)
-    briefing.noisy = noisy
+def describe_problem(space: Space, original_units: bool, noisy: bool, workers: int) -> ProblemInfo:
+    problem = ProblemInfo.continuous(space.dimension)
+    problem.noisy, problem.workers = noisy, workers
     if isinstance(named := space.coding, Variables):
-        briefing.steps = named.is_whole.astype(float)
-        briefing.is_log[:] = [item.log for item in named.items]
-        briefing.is_choice[:] = [bool(item.choices) for item in named.items]
+        problem.steps = named.is_whole / (1.0 if original_units else named.high - named.low + 1)
+        problem.is_log[:] = [item.log for item in named.items]
+        problem.is_choice[:] = [bool(item.choices) for item in named.items]
     elif space.steps is not None:
-        briefing.steps = space.steps
-    return Space(lower=space.lower, upper=space.upper, steps=briefing.steps), briefing
+        problem.steps = space.steps.astype(float)
+    return problem
+
+
+def in_original_units(space: Space) -> Space:
+    """Named variables lose their unit cube, in which huge bounds would leave few digits."""
+    named = space.coding
+    steps = named.is_whole.astype(float) if isinstance(named, Variables) else space.steps
+    return Space(lower=space.lower, upper=space.upper, steps=steps)
 
 
 def check_bounded(algorithm: Algorithm, space: Space, label: str = "") -> None:
-    if isinstance(algorithm, Briefed):
+    if uses_original_units(algorithm):
         return
     for index in np.flatnonzero(np.isinf(space.lower) | np.isinf(space.upper)):
         name = f"'{space.coding.names[index]}'" if isinstance(space.coding, Variables) else index

@@ -40,6 +40,7 @@ class Course:
         noisy: bool = False,
         notify: Callable[[str], None] = lambda _: None,
         seed: int | None = None,
+        workers: int = 1,
     ):
         self._sign, self._notify = -1.0 if space.maximize else 1.0, notify
         self.is_noisy, self._shortlist = noisy, None
@@ -49,7 +50,9 @@ class Course:
             budget = replace(
                 budget, evaluations=budget.evaluations and budget.evaluations - reserve
             )
-        self.driver = Driver(algorithm, space, budget, rng, start, seed=seed, noisy=noisy)
+        self.driver = Driver(
+            algorithm, space, budget, rng, start, seed=seed, noisy=noisy, workers=workers
+        )
         self._margins = MarginTable()
         self.notices: list[str] = []
         self._best: Evaluation | None = None
@@ -103,7 +106,7 @@ class Course:
         if self._shortlist is not None:
             self._shortlist.add(points, values, violation)
         margins = None
-        if violation is not None and self.driver.briefing:
+        if violation is not None and self.driver.problem_info:
             margins = self._margins.of([batch.at(row) for row in range(len(values))])
         self.driver.tell(values.copy(), violation, margins)
         if (row := self.driver.best_row) is not None:

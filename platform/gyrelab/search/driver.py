@@ -13,14 +13,14 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gyrelab.algorithms import Algorithm, Box, Schedule
-from gyrelab.algorithms.briefing import Briefed, Briefing
+from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule
+from gyrelab.algorithms.base import takes_problem_info, uses_original_units
 from gyrelab.algorithms.outside.adapter import SEED_LIMIT, AskTellAdapter
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
 from gyrelab.problems.problem import Problem, Space
-from gyrelab.search.briefing import brief_on
+from gyrelab.search.briefing import describe_problem, in_original_units
 from gyrelab.search.budget import Budget
 from gyrelab.search.feasibility import CONSTRAINTS_REVISION, Feasibility
 from gyrelab.search.steps import StepGrid
@@ -75,14 +75,18 @@ class Driver:
         constraints_revision: int = CONSTRAINTS_REVISION,
         seed: int | None = None,
         noisy: bool = False,
+        workers: int = 1,
     ):
         keep_freed_memory()
         self._name = type(algorithm).__name__
         self._sign = -1.0 if space.maximize else 1.0
         self._optimum = None if space.optimum is None else self._sign * space.optimum
-        self.briefing: Briefing | None = None
-        if isinstance(algorithm, Briefed):
-            space, self.briefing = brief_on(space, noisy)
+        original_units = uses_original_units(algorithm)
+        self.problem_info: ProblemInfo | None = None
+        if takes_problem_info(algorithm):
+            self.problem_info = describe_problem(space, original_units, noisy, workers)
+        if original_units:
+            space = in_original_units(space)
         self._coding, self._exact_start = space.coding, None
         if space.coding is not None and start is not None:
             self._exact_start, start = start, space.coding.encode(start[None])[0]
@@ -91,8 +95,8 @@ class Driver:
         bounds = self._coding or space
         self._box = Box(bounds.lower, bounds.upper, start)
         self.schedule = Schedule(budget.evaluations, budget.iterations)
-        more = (self.briefing,) if self.briefing else ()
-        self._search = algorithm.search(self._box, self.schedule, rng, *more)
+        more = {"problem": self.problem_info} if self.problem_info else {}
+        self._search = algorithm.search(self._box, self.schedule, rng, **more)
         self._adapter = self._search if isinstance(self._search, AskTellAdapter) else None
         if self._adapter and seed is not None and seed < SEED_LIMIT:
             self._adapter.seed = seed
@@ -188,7 +192,7 @@ class Driver:
     ) -> None:
         """Take the values of the points last asked for. The array becomes the algorithm's.
 
-        `margins` are for the `briefing`, if there is one.
+        `margins` are for the `problem_info`, if there is one.
         """
         if self._sign < 0:
             values = -values
@@ -199,10 +203,13 @@ class Driver:
             values = np.where(valid, values, inf)
             index = values.argmin()
         self._reply, self.best_row = values, None
+        if info := self.problem_info:
+            info.objective_values = values[:, None].copy()
+            if violation is None:
+                info.constraint_values = np.empty((len(values), 0))
+            else:
+                info.constraint_values = violation[:, None].copy() if margins is None else -margins
         if violation is not None:
-            if self.briefing:
-                self.briefing.values = values
-                self.briefing.margins = -violation[:, None] if margins is None else margins
             values = self._apply_constraints(values, violation)
             index = values.argmin()
         least = values.item(index)
@@ -216,7 +223,7 @@ class Driver:
 
     def run(self, function: Callable[[Points], Values]) -> None:
         """Ask and tell to the end, on a problem without constraints."""
-        plain = self._coding is None and self._sign > 0
+        plain = self._coding is None and self._sign > 0 and self.problem_info is None
         points = self.ask()
         while points is not None:
             self.tell(function(points))
@@ -341,7 +348,7 @@ def drive(
             broadcast_by_rows(problem.dimension)
             driver.run(partial(as_before, function))
         else:
-            margins = problem.margins if driver.briefing else None
+            margins = problem.margins if driver.problem_info else None
             while (points := driver.ask()) is not None:
                 driver.tell(function(points), violation(points), margins and margins(points))
         return driver.outcome()

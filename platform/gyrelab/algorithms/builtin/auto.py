@@ -1,12 +1,12 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.algorithms import Box, Schedule, Search, parameter
-from gyrelab.algorithms.briefing import Briefed, Briefing
+from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule, Search, parameter
+from gyrelab.algorithms.base import EarlierSearch
 from gyrelab.algorithms.builtin.lsrtde import LSrtde
 from gyrelab.algorithms.portfolio.field import Field, stand_still
 from gyrelab.algorithms.portfolio.frame import Frame
@@ -17,7 +17,7 @@ from gyrelab.base.values import as_count, as_list
 
 
 @dataclass(frozen=True)
-class Auto(Briefed):
+class Auto(Algorithm):
     """A portfolio that spends the budget according to the problem.
 
     It goes down by BFGS, or with constraints by SQP, and searches along the axes where the
@@ -27,6 +27,7 @@ class Auto(Briefed):
 
     revision: ClassVar[int] = 1
     libraries: ClassVar[tuple[str, ...]] = ("scipy",)
+    searches_original_units = True
 
     batch: int | None = parameter(
         None, "points that can be evaluated at once; null for the workers", low=1, high=MAX_WORKERS
@@ -40,13 +41,40 @@ class Auto(Briefed):
         budgets = tuple(as_count(each, "each of earlier_budgets", 1) for each in given)
         object.__setattr__(self, "earlier_budgets", budgets or None)
 
+    @classmethod
+    def parameters_for_run(
+        cls,
+        given: Mapping[str, Any],
+        max_evaluations: int | None,
+        earlier: Callable[[], Iterable[EarlierSearch]],
+        workers: Callable[[], int],
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Follow the first earlier search that agrees with what is given, or else the workers."""
+        if cls is not Auto:  # a subclass's stored searches have their parameters as given
+            return dict(given), []
+        own = list(given["earlier_budgets"] or ())
+        for parameters, budget in earlier():
+            batch, budgets = parameters["batch"] or 1, list(parameters["earlier_budgets"] or ())
+            budgets += [budget] if budget not in (None, max_evaluations) else []
+            if given["batch"] in (None, batch) and budgets[: len(own)] == own:
+                adapted = {**given, "batch": batch, "earlier_budgets": budgets or None}
+                break
+        else:
+            batch = given["batch"] or workers()
+            adapted = {**given, "batch": batch}
+        notice = (
+            f"auto chose its points for {batch} workers; its parameter batch={batch} gives the "
+            "same points with any number."
+        )
+        return adapted, [] if given["batch"] or batch == 1 else [notice]
+
     def search(
-        self, box: Box, schedule: Schedule, rng: Generator, briefing: Briefing | None = None
+        self, box: Box, schedule: Schedule, rng: Generator, problem: ProblemInfo | None = None
     ) -> Search:
-        briefing = briefing or Briefing.of_reals(box.dimension)
+        problem = problem or ProblemInfo.continuous(box.dimension)
         with np.errstate(all="ignore"):  # infinite bounds and values are ordinary here
-            frame = Frame(box, briefing)
-        field = Field(frame, schedule, briefing, rng, self.batch or 1, self.earlier_budgets or ())
+            frame = Frame(box, problem)
+        field = Field(frame, schedule, problem, rng, self.batch or 1, self.earlier_budgets or ())
         stages = Plan(field, LSrtde).run() if frame.n else stand_still(field)
         stages = filled(field, stages) if frame.n and field.batch > 1 else stages
         found = None

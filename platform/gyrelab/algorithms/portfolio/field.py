@@ -8,9 +8,9 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from gyrelab.algorithms.briefing import Briefing
 from gyrelab.algorithms.operators.covariance import default_population
 from gyrelab.algorithms.portfolio.frame import Frame
+from gyrelab.algorithms.problem_info import ProblemInfo
 from gyrelab.algorithms.schedule import Schedule
 from gyrelab.base.arrays import Points, Values, Vector
 
@@ -63,18 +63,18 @@ class Field:
         self,
         frame: Frame,
         schedule: Schedule,
-        briefing: Briefing,
+        problem: ProblemInfo,
         rng: Generator,
         workers: int,
         earlier_budgets: abc.Sequence[int],
     ):
         self.frame, self.rng, self.n = frame, rng, frame.n
-        self._schedule, self._briefing, self._earlier = schedule, briefing, earlier_budgets
+        self._schedule, self._problem, self._earlier = schedule, problem, earlier_budgets
         first_budget = next(iter(earlier_budgets), schedule.max_evaluations)
         self.batch = (
             min(workers, max(1, first_budget // _LEAST_ROUNDS)) if first_budget else workers
         )
-        self.is_noisy = briefing.noisy
+        self.is_noisy = problem.noisy
         self.is_rugged = False
         self.constraints = 0
         self.iteration_size = self.in_batches(default_population(frame.n))
@@ -114,9 +114,11 @@ class Field:
         return count + -count % self.batch
 
     def take(self, points: Points, scores: Values) -> Found:
-        values, margins = self._briefing.values, self._briefing.margins
-        if values is None or margins is None:
+        objectives, constraints = self._problem.objective_values, self._problem.constraint_values
+        if objectives is None or constraints is None:  # the caller gave no `ProblemInfo`
             values, margins = scores, np.empty((len(scores), 0))
+        else:
+            values, margins = objectives[:, 0], -constraints
         found = Found(points, scores, values, margins)
         if margins.shape[1] != self.constraints:  # earlier points were judged by fewer
             self.constraints, self.best = margins.shape[1], found.best()

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms.box import Box, clip
-from gyrelab.algorithms.briefing import Briefing
+from gyrelab.algorithms.problem_info import ProblemInfo
 from gyrelab.base.arrays import EPSILON, Points, Vector
 from gyrelab.base.limits import ENDLESS_RANGE
 
@@ -20,12 +20,12 @@ class Frame:
     its range says nothing of its size. Its unit then comes from the start, or its nearer bound.
     """
 
-    def __init__(self, box: Box, briefing: Briefing):
+    def __init__(self, box: Box, problem: ProblemInfo):
         self._box = box
-        self._free = free = np.flatnonzero(box.width > 1.5 * briefing.steps)
+        self._free = free = np.flatnonzero(box.width > 1.5 * problem.steps)
         self.n = len(free)
-        self.steps, self.is_choice = briefing.steps[free], briefing.is_choice[free]
-        self._logs = np.flatnonzero(briefing.is_log[free])
+        self.steps, self.is_choice = problem.steps[free], problem.is_choice[free]
+        self._logs = np.flatnonzero(problem.is_log[free])
         self.reals, self.wholes = np.flatnonzero(self.steps == 0), np.flatnonzero(self.steps)
         self._fixed = np.where(box.width > 0, box.middle, box.lower)
         self._first = box.lower[free] + self.steps / 2

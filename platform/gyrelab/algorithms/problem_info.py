@@ -1,0 +1,32 @@
+"""What an algorithm may ask about its problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gyrelab.base.arrays import Points, Vector
+
+
+@dataclass(eq=False)
+class ProblemInfo:
+    """The kind of problem, and the last batch's results, for a `search` that takes `problem`."""
+
+    # The width that one value of a discrete variable has in the box; 0 for a continuous one.
+    steps: Vector
+    is_log: NDArray[np.bool_]
+    is_choice: NDArray[np.bool_]  # categorical: its values have no order
+    noisy: bool = False
+    objectives: int = 1
+    workers: int = 1  # how many points can be evaluated at once
+
+    # The driver replaces these two after each batch. They have a row a point.
+    # A column an objective, with no penalty. Lower is better, and a failed point has +inf.
+    objective_values: Points | None = None
+    # A column an inequality, g(x) <= 0 where it is met, and NaN where unknown. An equality or a
+    # range has two. There are no columns on an unconstrained problem.
+    constraint_values: Points | None = None
+
+    @classmethod
+    def continuous(cls, dimension: int) -> "ProblemInfo":
+        return cls(np.zeros(dimension), np.zeros(dimension, bool), np.zeros(dimension, bool))
