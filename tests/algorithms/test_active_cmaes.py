@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import gyrelab
 from gyrelab.algorithms.builtin.active_cmaes import ActiveCmaes
-from gyrelab.algorithms.operators.covariance import Gaussian
-from gyrelab.algorithms.operators.fold import Fold
+from gyrelab.algorithms.operators.bound_transform import BoundTransform
+from gyrelab.algorithms.operators.cma_es import CmaState
 from support.batches import proposed_batches, rugged
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("n", "population"), [(3, 7), (10, 10), (6, 40)])
 def test_a_generation_gives_the_mean_and_covariance_of_the_cmaes_package(n, population):
     """That package has the tutorial's rates. We differ in those of σ and of the rank-μ update."""
-    ours = Gaussian(np.ones(n), 0.3, np.eye(n), population)
+    ours = CmaState(np.ones(n), 0.3, np.eye(n), population)
     theirs = CMA(np.ones(n), 0.3, population_size=population)
     rates = ours.rates
     assert (rates.mu_eff, rates.c_c, rates.c_1, rates.chi) == pytest.approx(
@@ -40,19 +40,19 @@ def test_a_generation_gives_the_mean_and_covariance_of_the_cmaes_package(n, popu
 def test_the_covariance_becomes_the_inverse_of_the_hessian():
     rng = np.random.default_rng(0)
     root = np.linalg.qr(rng.standard_normal((6, 6)))[0] * np.logspace(0, 3, 6)
-    gaussian = Gaussian(np.ones(6), 1.0, np.eye(6), 12)
+    state = CmaState(np.ones(6), 1.0, np.eye(6), 12)
     for _ in range(250):
-        gaussian.update(np.square(gaussian.sample(rng) @ root).sum(axis=1))
-    assert np.linalg.cond(root.T @ gaussian.c @ root) < 20  # from a million
-    assert np.abs(gaussian.mean).max() < 1e-8
+        state.update(np.square(state.sample(rng) @ root).sum(axis=1))
+    assert np.linalg.cond(root.T @ state.c @ root) < 20  # from a million
+    assert np.abs(state.mean).max() < 1e-8
 
 
 @given(st.lists(st.floats(-50, 50), min_size=2, max_size=2))
-def test_a_fold_ends_in_the_box_and_can_be_undone(sample):
-    fold = Fold(lower := np.array([-0.5, 2.0]), upper := np.array([0.5, np.inf]))
-    (point,) = fold(np.array([sample]))
+def test_the_bound_transform_ends_in_the_box_and_has_an_inverse(sample):
+    transform = BoundTransform(lower := np.array([-0.5, 2.0]), upper := np.array([0.5, np.inf]))
+    (point,) = transform(np.array([sample]))
     assert (lower <= point).all() and (point <= upper).all()
-    np.testing.assert_allclose(fold(fold.undo(point)[None])[0], point, atol=1e-12)
+    np.testing.assert_allclose(transform(transform.inverse(point)[None])[0], point, atol=1e-12)
 
 
 def test_restarts_double_the_population_nine_times():

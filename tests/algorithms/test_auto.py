@@ -12,8 +12,8 @@ from scipy.optimize import minimize as scipy_minimize
 from threadpoolctl import threadpool_limits
 
 import gyrelab
-from gyrelab.algorithms.operators.covariance import Gaussian
-from gyrelab.algorithms.portfolio.quadratic import Quadratic
+from gyrelab.algorithms.operators.cma_es import CmaState
+from gyrelab.algorithms.portfolio.quadratic_program import QuadraticProgram
 from gyrelab.algorithms.portfolio.surrogate import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -46,14 +46,14 @@ def test_a_smooth_valley_takes_a_hundred_evaluations_a_variable():
     assert worst(lambda x: np.square((x - 1.3) @ root).sum(), cube(10), 1000) < 1e-8
 
 
-def test_a_rugged_sum_of_parts_is_solved_axis_by_axis():
+def test_a_rugged_separable_function_is_solved_axis_by_axis():
     def rastrigin(x):
         return bowl(x) + 10 * (1 - np.cos(2 * np.pi * (x - 1.3))).sum()
 
     assert worst(rastrigin, cube(10), 2000) < 1e-8
 
 
-def test_ripples_on_a_bowl_do_not_hold_a_short_search():
+def test_local_minima_on_a_bowl_do_not_trap_a_short_search():
     root = tilted(10, 0)
 
     def rippled(x):
@@ -63,12 +63,12 @@ def test_ripples_on_a_bowl_do_not_hold_a_short_search():
     assert np.median([result.fun for result in results(rippled, cube(10), 1000)]) < 0.05
 
 
-def test_the_surrogate_finds_the_least_point_of_a_quadratic():
+def test_the_surrogate_finds_the_minimiser_of_a_quadratic():
     rng, root = np.random.default_rng(0), tilted(4, 0.2)
-    gaussian, surrogate = Gaussian(np.ones(4), 0.5, np.diag([1, 1.2, 1, 1.1]), 40), Surrogate(4)
-    samples = gaussian.sample(rng)
+    state, surrogate = CmaState(np.ones(4), 0.5, np.diag([1, 1.2, 1, 1.1]), 40), Surrogate(4)
+    samples = state.sample(rng)
     surrogate.add(samples, np.square((samples - 1.3) @ root).sum(axis=1))
-    assert gaussian.sample(rng, surrogate.least(gaussian))[0] == pytest.approx([1.3] * 4)
+    assert state.sample(rng, surrogate.minimiser(state))[0] == pytest.approx([1.3] * 4)
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,7 @@ def test_a_nonlinear_equality():
         assert result.fun == pytest.approx(-np.sqrt(5 * (1 + 1e-4)), abs=1e-7)
 
 
-def test_limits_whose_lines_contradict_each_other_far_from_the_optimum():
+def test_constraints_whose_linearisations_are_inconsistent_far_from_the_optimum():
     found = results(gyrelab.get_problem("spring"), None, 600)
     assert np.median([result.fun for result in found]) == pytest.approx(0.01266523, 1e-5)
 
@@ -200,8 +200,8 @@ def cec_2006(number, budget, seeds=SEEDS):
     problem = pygmo.problem(pygmo.cec2006(number))
 
     def answer(x):
-        value, equalities, limits = np.split(problem.fitness(x), [1, 1 + problem.get_nec()])
-        return {"value": value[0], "equalities": equalities, "constraints": limits}
+        value, equalities, inequalities = np.split(problem.fitness(x), [1, 1 + problem.get_nec()])
+        return {"value": value[0], "equalities": equalities, "constraints": inequalities}
 
     return results(answer, np.transpose(problem.get_bounds()), budget, seeds)
 
@@ -220,17 +220,21 @@ def test_a_jump_in_the_value_does_not_keep_a_search_from_its_equalities():
 
 
 @given(st.integers(0, 10**6), st.integers(1, 6), st.integers(0, 5))
-def test_a_step_solves_the_quadratic_programme_as_scipy_does(seed, n, limits):
+def test_a_step_solves_the_quadratic_programme_as_scipy_does(seed, n, inequalities):
     rng = np.random.default_rng(seed)
     root, gradient = rng.standard_normal((2 * n + 2, n)), 5 * rng.standard_normal(n)
-    hessian, jacobian = root.T @ root, rng.standard_normal((limits, n))
-    margins = rng.random(limits) - jacobian @ rng.uniform(-0.5, 0.5, n)
+    hessian, jacobian = root.T @ root, rng.standard_normal((inequalities, n))
+    margins = rng.random(inequalities) - jacobian @ rng.uniform(-0.5, 0.5, n)
 
     def model(p):
         return gradient @ p + p @ hessian @ p / 2
 
-    step = Quadratic(hessian, gradient).solve(-np.ones(n), np.ones(n), jacobian, margins).direction
-    constraints = LinearConstraint(jacobian, -margins) if limits else ()
+    step = (
+        QuadraticProgram(hessian, gradient)
+        .solve(-np.ones(n), np.ones(n), jacobian, margins)
+        .direction
+    )
+    constraints = LinearConstraint(jacobian, -margins) if inequalities else ()
     theirs = scipy_minimize(
         model, np.zeros(n), method="SLSQP", bounds=[(-1, 1)] * n, constraints=constraints, tol=1e-10
     )
@@ -276,17 +280,19 @@ VALUES = [
     lambda x: 0.0,
     lambda x: nan,
 ]
-LIMITS = [(), lambda x: x[0] - 0.5, lambda x: [1.0, nan if x[-1] < 1 else 0]]
+CONSTRAINTS = [(), lambda x: x[0] - 0.5, lambda x: [1.0, nan if x[-1] < 1 else 0]]
 
 
 @given(
     st.lists(st.tuples(st.sampled_from(RANGES), st.booleans()), min_size=1, max_size=4),
     st.sampled_from(VALUES),
-    st.sampled_from(LIMITS),
+    st.sampled_from(CONSTRAINTS),
     st.integers(1, 400),
     st.sampled_from([1, 3]),
 )
-def test_any_mixture_spends_its_budget_on_valid_points(variables, value, limits, budget, batch):
+def test_any_mixture_spends_its_budget_on_valid_points(
+    variables, value, inequalities, budget, batch
+):
     bounds, whole = map(np.array, zip(*variables, strict=True))
     seen = []
 
@@ -296,7 +302,7 @@ def test_any_mixture_spends_its_budget_on_valid_points(variables, value, limits,
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "every variable is fixed")
-        results(cost, bounds, budget, [0], integrality=whole, constraints=limits, batch=batch)
+        results(cost, bounds, budget, [0], integrality=whole, constraints=inequalities, batch=batch)
     points = np.array(seen)
     assert len(points) == budget and np.isfinite(points).all()
     assert ((bounds[:, 0] <= points) & (points <= bounds[:, 1])).all()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gyrelab.algorithms.builtin.cmaes import CovarianceMatrixAdaptation as Cmaes
-from gyrelab.algorithms.builtin.cmaes import _fold, _unfold
+from gyrelab.algorithms.builtin.cmaes import _bound_transform, _inverse_bound_transform
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import drive
@@ -39,13 +39,15 @@ def test_follows_the_package_with_its_own_bounds(diagonal):
     assert_same_batches(proposed_batches(Cmaes(diagonal_above=4 - diagonal), 30), expected)
 
 
-def test_folds_as_the_package_does():
+def test_transforms_into_the_bounds_as_the_package_does():
     samples, transform = np.linspace(-9, 9, 721), cma.BoundTransform([-1, 1])
     np.testing.assert_allclose(
-        _fold(samples[None].copy())[0], transform.repair(samples), atol=1e-12
+        _bound_transform(samples[None].copy())[0], transform.repair(samples), atol=1e-12
     )
     inside = np.linspace(-1, 1, 101)
-    np.testing.assert_allclose(_fold(_unfold(inside)[None])[0], inside, atol=1e-12)
+    np.testing.assert_allclose(
+        _bound_transform(_inverse_bound_transform(inside)[None])[0], inside, atol=1e-12
+    )
 
 
 def test_restarts_double_the_population_nine_times():

@@ -95,11 +95,11 @@ def algorithm_cases():
             yield Case(" ".join(words), revision, where, partial(search, name, box, settings))
     for name in "steps", "constrained", "invalid":
         revision = find_algorithm("auto").revision
-        yield Case(f"auto {name}", revision, "algorithms/builtin/auto.py", partial(adapt, name))
+        yield Case(f"auto {name}", revision, "algorithms/builtin/auto.py", partial(auto_runs, name))
     yield Case("a plain function", Outside.revision, "algorithms/outside/base.py", plain_function)
 
 
-def adapt(name):
+def auto_runs(name):
     """What `auto` does depends on the kind of problem, the budget and the workers."""
     facts = {"function": lambda x: bowl(x) + np.sin(5 * x * x[:, ::-1]).sum(1)} | DRIVEN[name]
     runs = [
@@ -110,12 +110,12 @@ def adapt(name):
 
 
 def plain_function():
-    def strays(fun, bounds, x0, seed, rng, budget):
+    def leaves_the_box(fun, bounds, x0, seed, rng, budget):
         while True:
             x = x0 + np.random.randn(4) * random.random() + seed % budget / budget  # noqa: NPY002
             x0 = x if fun(x) < fun([x0, rng.uniform(*bounds.T), x * np.nan]).min() else x0
 
-    outcome, points = watch(read_method(strays, {}), on_box("unequal"), SHORT)
+    outcome, points = watch(read_method(leaves_the_box, {}), on_box("unequal"), SHORT)
     return [outcome.iterations, outcome.outside_evaluations, *points.mean(0)], [points]
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search
-from gyrelab.algorithms.operators.covariance import Gaussian, Progress
-from gyrelab.algorithms.operators.fold import Fold
+from gyrelab.algorithms.operators.bound_transform import BoundTransform
+from gyrelab.algorithms.operators.cma_es import CmaState, ValueHistory
 from gyrelab.algorithms.operators.ipop import Ipop, population_limit
 
 _WIDEST = 1 / 3  # of a deviation, as a share of the width
@@ -29,32 +29,32 @@ class ActiveCmaes(Ipop):
         free = np.flatnonzero(box.width) if box.width.any() else np.arange(1)
         n, population = len(free), self.largest_batch(len(free))
         largest = population_limit(population, box.dimension)
-        fold = Fold(np.full(n, -0.5), np.full(n, 0.5))
-        shape = np.ones(n) if n > self.diagonal_above else np.eye(n)
+        transform = BoundTransform(np.full(n, -0.5), np.full(n, 0.5))
+        covariance = np.ones(n) if n > self.diagonal_above else np.eye(n)
         mean = rng.uniform(-0.4, 0.4, n)
         if box.start is not None:
             yield box.start[None].copy()  # on its own, or it would take the place of a sample
             width = box.width[free]
-            mean = fold.undo((box.start - box.middle)[free] / np.where(width > 0, width, 1))
-        gaussian = Gaussian(mean, self.step, shape, population)
-        progress = Progress(gaussian)
+            mean = transform.inverse((box.start - box.middle)[free] / np.where(width > 0, width, 1))
+        cma = CmaState(mean, self.step, covariance, population)
+        history = ValueHistory(cma)
 
         for _ in schedule:
-            points = samples = fold(gaussian.sample(rng))
+            points = samples = transform(cma.sample(rng))
             if n < box.dimension:
                 points = np.zeros((population, box.dimension))
                 points[:, free] = samples
             points *= box.span
             points += box.middle
             values = yield box.clip(points)
-            gaussian.update(values)
-            progress.add(values)
-            if gaussian.generation % _CHECK_EVERY:
+            cma.update(values)
+            history.add(values)
+            if cma.generation % _CHECK_EVERY:
                 continue
-            if (deviations := gaussian.deviations()).max() > _WIDEST:
-                gaussian.rescale(_WIDEST / np.maximum(deviations, _WIDEST))
-            is_flat = progress.is_flat(1e-13 * min(abs(progress.best), 1e300))
-            if is_flat or gaussian.is_exhausted(1e-14) or progress.is_stagnant():
+            if (deviations := cma.deviations()).max() > _WIDEST:
+                cma.rescale(_WIDEST / np.maximum(deviations, _WIDEST))
+            is_flat = history.is_flat(1e-13 * min(abs(history.best), 1e300))
+            if is_flat or cma.is_at_precision_limit(1e-14) or history.is_stagnant():
                 population *= 2 if 2 * population <= largest else 1
-                gaussian = Gaussian(rng.uniform(-0.4, 0.4, n), self.step, shape, population)
-                progress = Progress(gaussian)
+                cma = CmaState(rng.uniform(-0.4, 0.4, n), self.step, covariance, population)
+                history = ValueHistory(cma)

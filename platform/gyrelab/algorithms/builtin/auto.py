@@ -8,10 +8,10 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule, Search, parameter
 from gyrelab.algorithms.base import EarlierSearch
 from gyrelab.algorithms.builtin.lsrtde import LSrtde
-from gyrelab.algorithms.portfolio.field import Field, stand_still
-from gyrelab.algorithms.portfolio.frame import Frame
+from gyrelab.algorithms.portfolio.padding import pad_batch
 from gyrelab.algorithms.portfolio.plan import Plan
-from gyrelab.algorithms.portfolio.seats import filled
+from gyrelab.algorithms.portfolio.scaling import Scaling
+from gyrelab.algorithms.portfolio.state import SearchState, repeat_fixed_point
 from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.values import as_count, as_list
 
@@ -73,17 +73,19 @@ class Auto(Algorithm):
     ) -> Search:
         problem = problem or ProblemInfo.continuous(box.dimension)
         with np.errstate(all="ignore"):  # infinite bounds and values are ordinary here
-            frame = Frame(box, problem)
-        field = Field(frame, schedule, problem, rng, self.batch or 1, self.earlier_budgets or ())
-        stages = Plan(field, LSrtde).run() if frame.n else stand_still(field)
-        stages = filled(field, stages) if frame.n and field.batch > 1 else stages
-        found = None
+            scaling = Scaling(box, problem)
+        state = SearchState(
+            scaling, schedule, problem, rng, self.batch or 1, self.earlier_budgets or ()
+        )
+        stages = Plan(state, LSrtde).run() if scaling.n else repeat_fixed_point(state)
+        stages = pad_batch(state, stages) if scaling.n and state.batch_size > 1 else stages
+        evaluated = None
         for _ in schedule:
-            until = schedule.evaluations + field.iteration_size
+            until = schedule.evaluations + state.iteration_size
             while schedule.evaluations < until:
                 with np.errstate(all="ignore"):
-                    points = next(stages) if found is None else stages.send(found)
+                    points = next(stages) if evaluated is None else stages.send(evaluated)
                     # Values near 1e308 can overflow a stage's model.
-                    np.copyto(points, field.best.point, where=np.isnan(points))
-                    in_box = frame.to_box(points)
-                found = field.take(points, (yield in_box))
+                    np.copyto(points, state.best.point, where=np.isnan(points))
+                    in_box = scaling.to_box(points)
+                evaluated = state.record(points, (yield in_box))

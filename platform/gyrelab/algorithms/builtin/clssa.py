@@ -9,7 +9,7 @@ from numpy.random import Generator
 from gyrelab.algorithms import Box, Schedule, Search, parameter
 from gyrelab.algorithms.builtin.sparrow import SparrowSearch
 from gyrelab.algorithms.operators.chaos import MapName, chaotic_sequence, check_start
-from gyrelab.algorithms.operators.flock import Flock, share_of
+from gyrelab.algorithms.operators.sparrows import SparrowPopulation, share_of
 from gyrelab.base.arrays import Points
 
 
@@ -50,43 +50,43 @@ class ChaoticSparrowSearch(SparrowSearch):
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         points = box.sample(self.population, rng)
-        flock = Flock(points, (yield points), *self._roles())
+        sparrows = SparrowPopulation(points, (yield points), *self._roles())
         iterations = self._iterations(schedule)
         chaotic = chaotic_sequence(self.chaotic_map, self.chaos_start)
         elite, elite_mean = max(1, share_of(self.population, self.elite_share)), inf
         cauchy = partial(_standard_cauchy, rng)
 
         for progress in schedule:
-            flock.rank()
+            sparrows.rank()
             if (next(chaotic) if self.chaos else rng.random()) < self.safety_threshold:  # Eq. 6
-                flock.forage(iterations, rng)
+                sparrows.forage(iterations, rng)
                 if self.spiral:
-                    self._spiral(flock, progress, rng)
+                    self._spiral(sparrows, progress, rng)
             else:
-                flock.flee(rng)
-            producer_values = yield box.clip(flock.producers)
-            flock.follow(producer_values, rng)
+                sparrows.flee(rng)
+            producer_values = yield box.clip(sparrows.producers)
+            sparrows.follow(producer_values, rng)
             if self.adaptive_step:
                 # Dividing before the sum keeps the mean of huge values finite.
-                previous, elite_mean = elite_mean, (np.sort(flock.values)[:elite] / elite).sum()
+                previous, elite_mean = elite_mean, (np.sort(sparrows.values)[:elite] / elite).sum()
                 steps = cauchy if elite_mean <= previous else rng.standard_normal  # Eq. 7
-                flock.guard(steps, sqrt(1 - progress), rng)  # Eq. 8 and 9
+                sparrows.guard(steps, sqrt(1 - progress), rng)  # Eq. 8 and 9
             else:
-                flock.guard(rng.standard_normal, 1.0, rng)
-            flock.remember(producer_values, (yield box.clip(flock.rest)))
+                sparrows.guard(rng.standard_normal, 1.0, rng)
+            sparrows.remember(producer_values, (yield box.clip(sparrows.rest)))
 
-    def _spiral(self, flock: Flock, progress: float, rng: Generator) -> None:
+    def _spiral(self, sparrows: SparrowPopulation, progress: float, rng: Generator) -> None:
         """Send some producers to b + |P − b|·e^(a·l)·cos(2πθ) instead, as l falls from 1 to −1."""
-        choices, turns = rng.random((2, len(flock.producers)))
+        choices, turns = rng.random((2, len(sparrows.producers)))
         rows = (choices < self.spiral_probability).nonzero()[0]
         factors = np.cos(turns.take(rows) * (4 * pi))  # 2πθ = 4πU − 2π
         factors *= exp(self.spiral_shape * (1 - 2 * progress))
-        moves, best = flock.bests.take(rows, 0), flock.bests[0]
+        moves, best = sparrows.bests.take(rows, 0), sparrows.bests[0]
         moves -= best
         np.abs(moves, moves)
         moves *= factors[:, None]
         moves += best
-        flock.producers[rows] = moves
+        sparrows.producers[rows] = moves
 
 
 def _standard_cauchy(rng: Generator, shape: tuple[int, ...]) -> Points:

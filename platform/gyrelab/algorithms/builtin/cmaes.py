@@ -37,7 +37,9 @@ class CovarianceMatrixAdaptation(Ipop):
         mean = rng.uniform(-0.8, 0.8, size)
         if box.start is not None:
             yield box.start[None].copy()  # on its own, or it would take the place of a sample
-            mean[: len(free)] = _unfold(2 * (box.start - box.middle)[free] / box.width[free])
+            mean[: len(free)] = _inverse_bound_transform(
+                2 * (box.start - box.middle)[free] / box.width[free]
+            )
         strategy = self._strategy(mean, population, rng)
 
         for _ in schedule:
@@ -73,24 +75,26 @@ class CovarianceMatrixAdaptation(Ipop):
 
 def _into_box(samples: Points, free: Any, box: Box) -> Points:
     points = np.zeros((len(samples), box.dimension))
-    points[:, slice(None) if len(free) == box.dimension else free] = _fold(samples[:, : len(free)])
+    points[:, slice(None) if len(free) == box.dimension else free] = _bound_transform(
+        samples[:, : len(free)]
+    )
     points *= box.span / 2
     points += box.middle
     return box.clip(points)
 
 
-def _fold(samples: Points) -> Points:
+def _bound_transform(samples: Points) -> Points:
     """Map onto ±1, in place: unchanged well inside, a parabola near a bound, mirrored beyond."""
     rows, columns = (np.abs(samples) > 1 - _MARGIN).nonzero()
     if len(rows):
         edge = 1 + _MARGIN
         mirrored = np.abs((samples[rows, columns] - edge) % (4 * edge) - 2 * edge) - edge
-        bend = np.maximum(np.abs(mirrored) - (1 - _MARGIN), 0)
-        samples[rows, columns] = mirrored - np.sign(mirrored) * bend**2 / (4 * _MARGIN)
+        overshoot = np.maximum(np.abs(mirrored) - (1 - _MARGIN), 0)
+        samples[rows, columns] = mirrored - np.sign(mirrored) * overshoot**2 / (4 * _MARGIN)
     return samples
 
 
-def _unfold(point: Vector) -> Vector:
+def _inverse_bound_transform(point: Vector) -> Vector:
     gap = np.maximum(1 - np.abs(point), 0)
     return np.where(
         gap < _MARGIN, np.sign(point) * (1 + _MARGIN - np.sqrt(4 * _MARGIN * gap)), point

@@ -27,7 +27,7 @@ class GreyWolf(Algorithm):
     demote_leaders: bool = parameter(True, "a displaced leader takes the next rank", tune=True)
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        ranking = Elite if self.demote_leaders else _Usurpers
+        ranking = Elite if self.demote_leaders else _EliteWithoutDemotion
         wolves = box.sample(self.population, rng)
         leaders, shape = ranking(wolves, 3), (3, *wolves.shape)
 
@@ -46,7 +46,7 @@ def _sum(terms: Points) -> Points:
     return terms[0] + terms[1] + terms[2]
 
 
-class _Usurpers(Elite):
+class _EliteWithoutDemotion(Elite):
     """Each wolf in turn replaces the highest leader that it beats, unless it ties with one."""
 
     def update(self, points: Points, values: Values) -> None:

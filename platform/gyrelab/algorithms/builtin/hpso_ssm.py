@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.cosine import cos_2pi
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.turns import cos_turns
 from gyrelab.algorithms.operators.velocity import attraction
 from gyrelab.base.arrays import Points, Vector
 
@@ -65,7 +65,7 @@ class SpiralParticleSwarm(Algorithm):
 
     def _spiral(self, x: Points, g: Vector, rng: Generator) -> Points:
         turns = 2 * rng.random(x.shape) - 1  # l
-        return np.abs(g - x) * np.exp(self.spiral_shape * turns) * cos_turns(turns) + g
+        return np.abs(g - x) * np.exp(self.spiral_shape * turns) * cos_2pi(turns) + g
 
 
 def _scale(box: Box) -> Vector | None:

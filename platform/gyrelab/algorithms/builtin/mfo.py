@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.cosine import cos_2pi
 from gyrelab.algorithms.operators.elite import Elite
-from gyrelab.algorithms.operators.turns import cos_turns
 
 
 @dataclass(frozen=True)
@@ -36,4 +36,4 @@ class MothFlame(Algorithm):
             F[burning:] = F[burning - 1]
             D = np.abs(flames.points - moths)  # Eq. 3.13
             t = 1 - (2 + progress) * rng.random(moths.shape)  # its least value falls from −1 to −2
-            moths = box.clip(D * np.exp(b * t) * cos_turns(t) + F)  # Eq. 3.12
+            moths = box.clip(D * np.exp(b * t) * cos_2pi(t) + F)  # Eq. 3.12

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.cosine import cos_2pi
 from gyrelab.algorithms.operators.memory import Best
-from gyrelab.algorithms.operators.turns import cos_turns
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,6 @@ class SineCosine(Algorithm):
             values = yield agents
             best.update(agents, values)
             r1 = self.reach * (1 - progress)  # Eq. 3.4
-            cos_r2 = cos_turns(rng.random(agents.shape))
+            cos_r2 = cos_2pi(rng.random(agents.shape))
             r3 = 2 * rng.random(agents.shape)
             agents = box.clip(agents + r1 * (cos_r2 * np.abs(r3 * best.point - agents)))  # Eq. 3.3

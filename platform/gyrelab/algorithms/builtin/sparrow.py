@@ -4,7 +4,7 @@ from typing import ClassVar
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.flock import Flock, share_of
+from gyrelab.algorithms.operators.sparrows import SparrowPopulation, share_of
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,19 @@ class SparrowSearch(Algorithm):
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         points = box.sample(self.population, rng)
-        flock = Flock(points, (yield points), *self._roles())
+        sparrows = SparrowPopulation(points, (yield points), *self._roles())
         iterations = self._iterations(schedule)
 
         for _ in schedule:
-            flock.rank()
+            sparrows.rank()
             if rng.random() < self.safety_threshold:  # R2 < ST
-                flock.forage(iterations, rng)
+                sparrows.forage(iterations, rng)
             else:
-                flock.flee(rng)
-            producer_values = yield box.clip(flock.producers)
-            flock.follow(producer_values, rng)
-            flock.guard(rng.standard_normal, 1.0, rng)
-            flock.remember(producer_values, (yield box.clip(flock.rest)))
+                sparrows.flee(rng)
+            producer_values = yield box.clip(sparrows.producers)
+            sparrows.follow(producer_values, rng)
+            sparrows.guard(rng.standard_normal, 1.0, rng)
+            sparrows.remember(producer_values, (yield box.clip(sparrows.rest)))
 
     def _roles(self) -> tuple[int, int]:
         """Count the producers and the guards. At least one sparrow is left to follow."""

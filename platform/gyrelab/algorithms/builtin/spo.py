@@ -62,18 +62,18 @@ class SpiralOptimization(Algorithm):
         best = Best(points, (yield points))
         positions, offsets = aligned(points), workspace(*points.shape)
         centers = aligned(np.tile(best.point, (self.population, 1)))  # faster than a broadcast row
-        turn = self._turn(offsets, positions)
+        rotate = self._rotation_step(offsets, positions)
         rate, pause = self._step_rate(box.dimension, schedule)
         collapsed = self.restart_spread * box.width.max()
         since_move = 0  # k − k*
 
         for _ in schedule:
             np.subtract(positions, centers, offsets)
-            if self.restart and _reach(offsets) <= collapsed:
+            if self.restart and _radius(offsets) <= collapsed:
                 positions[:] = box.sample(self.population, rng)
                 since_move = 0
             else:
-                turn(rate if since_move >= pause else 1.0)  # Steps 2 and 3
+                rotate(rate if since_move >= pause else 1.0)  # Steps 2 and 3
                 positions += centers
                 since_move += 1
             clip(positions, box.low, box.high, points)
@@ -90,19 +90,19 @@ class SpiralOptimization(Algorithm):
             return (self.delta or 0.5) ** (1 / (2 * dimension)), 2 * dimension
         return self.rate, 0
 
-    def _turn(self, offsets: Points, turned: Points) -> Callable[[float], None]:
-        """Make the function of r that writes r·R·y into `turned`, for each row y of `offsets`."""
+    def _rotation_step(self, offsets: Points, rotated: Points) -> Callable[[float], None]:
+        """Make the function of r that writes r·R·y into `rotated`, for each row y of `offsets`."""
         if self.setting == "classic":
             transposed = composite_rotation(offsets.shape[1], self.angle).T
 
             def rotate(rate: float) -> None:
-                np.multiply(offsets @ transposed, rate, turned)
+                np.multiply(offsets @ transposed, rate, rotated)
 
             return rotate
 
         # R·y = (−y_d, y_1, …, y_{d−1}): shift the whole array by one, then mend the first column.
-        source, target = offsets.reshape(-1)[:-1], turned.reshape(-1)[1:]
-        last, first = offsets[:, -1], turned[:, 0]
+        source, target = offsets.reshape(-1)[:-1], rotated.reshape(-1)[1:]
+        last, first = offsets[:, -1], rotated[:, 0]
 
         def shift(rate: float) -> None:
             np.multiply(source, rate, target)
@@ -111,5 +111,5 @@ class SpiralOptimization(Algorithm):
         return shift
 
 
-def _reach(offsets: Points) -> float:
+def _radius(offsets: Points) -> float:
     return max(offsets.item(offsets.argmax()), -offsets.item(offsets.argmin()))

@@ -63,7 +63,7 @@ MAPS: dict[MapName, ChaoticMap] = {
 def orbit(name: MapName, start: float) -> Iterator[float]:
     """Give the values after `start`, scaled to [0, 1], until they repeat or leave the range."""
     step, low, _ = MAPS[name]
-    x, landmark = start, start
+    x, tortoise = start, start
     for k in count(1):
         previous = x
         try:
@@ -71,10 +71,10 @@ def orbit(name: MapName, start: float) -> Iterator[float]:
         except (ZeroDivisionError, ValueError):  # the iterative map at or next to 0
             return
         # Chebyshev's first step is the identity, so a repeat counts from the second.
-        if not low <= x <= 1 or (k > 1 and x in (previous, landmark)):
+        if not low <= x <= 1 or (k > 1 and x in (previous, tortoise)):
             return
         if k & (k - 1) == 0:  # Brent's search for a cycle: a new landmark at each power of two
-            landmark = x
+            tortoise = x
         yield (x - low) / (1 - low)
 
 

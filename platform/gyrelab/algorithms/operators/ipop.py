@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gyrelab.algorithms.base import Algorithm
-from gyrelab.algorithms.operators.covariance import default_population
+from gyrelab.algorithms.operators.cma_es import default_population
 from gyrelab.algorithms.parameters import parameter
 
 # On a plateau each run ends at once, and memory must not grow with the budget.

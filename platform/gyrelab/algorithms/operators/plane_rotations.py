@@ -23,26 +23,26 @@ def composite_rotation(dimension: int, angle: float) -> Points:
 
     @cache
     def within(size: int) -> Points:
-        return _in_turn(size, combinations(range(size), 2), angle)
+        return _compose(size, combinations(range(size), 2), angle)
 
     @cache
     def between(size: int) -> Points:
         axes = range(_BLOCK + size)
-        return _in_turn(len(axes), product(axes[:_BLOCK], axes[_BLOCK:]), angle)
+        return _compose(len(axes), product(axes[:_BLOCK], axes[_BLOCK:]), angle)
 
     matrix = np.eye(dimension)
     blocks = [matrix[first : first + _BLOCK] for first in range(0, dimension, _BLOCK)]
     for number, block in enumerate(blocks, 1):
         block[:] = within(len(block)) @ block
         for later in blocks[number:]:
-            turned = between(len(later)) @ np.concatenate((block, later))
-            turned[np.abs(turned) < 1e-100] = 0  # subnormal entries would slow every product
-            block[:], later[:] = turned[:_BLOCK], turned[_BLOCK:]
+            rotated = between(len(later)) @ np.concatenate((block, later))
+            rotated[np.abs(rotated) < 1e-100] = 0  # subnormal entries would slow every product
+            block[:], later[:] = rotated[:_BLOCK], rotated[_BLOCK:]
     matrix.flags.writeable = False
     return matrix
 
 
-def _in_turn(size: int, planes: Iterable[tuple[int, int]], angle: float) -> Points:
+def _compose(size: int, planes: Iterable[tuple[int, int]], angle: float) -> Points:
     matrix, c, s = np.eye(size), cos(angle), sin(angle)
     for a, b in planes:
         matrix[a], matrix[b] = c * matrix[a] - s * matrix[b], s * matrix[a] + c * matrix[b]

@@ -17,14 +17,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from gyrelab.algorithms import Box, Schedule
-from gyrelab.algorithms.outside.printing import Printed
+from gyrelab.algorithms.outside.printing import CapturedOutput
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError, brief
 from gyrelab.usercode.randomness import BorrowedGlobals
 
 SEED_LIMIT = 2**31  # what every library takes
-_CALLS_BEFORE_FORCE, _CALLS_BEFORE_LEAVING = 1, 50
-_left_behind: list[Any] = []  # to free one of these would run it again
+_CALLS_BEFORE_FORCE, _CALLS_BEFORE_ABANDONING = 1, 50
+_abandoned: list[Any] = []  # to free one of these would run it again
 
 
 class BudgetSpent(BaseException):
@@ -74,12 +74,12 @@ class AskTellAdapter(Generator[Points, Values, None]):
         self._run, self._name, self._box, self._schedule, self._rng = run, name, box, schedule, rng
         self._budget = schedule.max_evaluations or 0
         self._optimiser: Any = greenlet(self._main)
-        self._home = os.getpid(), get_ident()
+        self._owner = os.getpid(), get_ident()
         self._globals: BorrowedGlobals | None = None
-        self._printed = Printed.if_hushed()
+        self._output = CapturedOutput.if_capturing()
         self._one, self._shape = np.empty((1, box.dimension)), (box.dimension,)
-        self._has_begun = self._has_ended = self._was_cut = False
-        self._owed = self._late_calls = 0
+        self._has_begun = self._has_ended = self._was_truncated = False
+        self._uncounted = self._late_calls = 0
         self._fault: AlgorithmError | None = None
 
     def send(self, values: Values) -> Points:
@@ -96,7 +96,7 @@ class AskTellAdapter(Generator[Points, Values, None]):
 
     def finish(self, values: Values) -> None:
         """Give it the last values of the budget, so that one which counts them ends as it would."""
-        self._end(None if self._was_cut else values)
+        self._end(None if self._was_truncated else values)
 
     def close(self) -> None:
         self._end(None)
@@ -108,7 +108,7 @@ class AskTellAdapter(Generator[Points, Values, None]):
                 with suppress(Exception, SystemExit):  # the search is complete without it
                     self._resume(values)
                 if self._optimiser:
-                    _left_behind.append(self._optimiser)
+                    _abandoned.append(self._optimiser)
         finally:
             if self._globals:
                 self._globals.hand_back()
@@ -118,8 +118,8 @@ class AskTellAdapter(Generator[Points, Values, None]):
             self._globals = BorrowedGlobals(self.seed)
         self._globals.enter()
         try:
-            if self._printed:
-                return self._printed.during(self._optimiser.switch, values)
+            if self._output:
+                return self._output.during(self._optimiser.switch, values)
             return self._optimiser.switch(values)
         finally:
             self._globals.leave()
@@ -136,10 +136,10 @@ class AskTellAdapter(Generator[Points, Values, None]):
                 sys.settrace(tracer)
 
     def _evaluate(self, x: Any) -> Any:
-        if self._home != (os.getpid(), get_ident()):
+        if self._owner != (os.getpid(), get_ident()):
             self._refuse("from another thread or process, so its calls have no fixed order")
         schedule = self._schedule
-        if self._has_ended or schedule.evaluations + self._owed >= self._budget:
+        if self._has_ended or schedule.evaluations + self._uncounted >= self._budget:
             self._stop()
         schedule.iterations += 1
         if self._has_begun and type(x) is np.ndarray and x.shape == self._shape:
@@ -171,15 +171,15 @@ class AskTellAdapter(Generator[Points, Values, None]):
         box, schedule = self._box, self._schedule
         if not self._has_begun and box.start is not None and (points[0] != box.start).any():
             self._exchange(box.start[None].copy())  # on its own, or a value would be another's
-        room = self._budget - schedule.evaluations - self._owed
-        self._was_cut, points = len(points) > room, points[:room]
+        remaining = self._budget - schedule.evaluations - self._uncounted
+        self._was_truncated, points = len(points) > remaining, points[:remaining]
         if len(points) and box.contains(points):
             values = self._exchange(points)
         else:
-            values = self._evaluate_strays(points)
-        return self._stop() if self._was_cut and not self._has_ended else values
+            values = self._evaluate_out_of_bounds(points)
+        return self._stop() if self._was_truncated and not self._has_ended else values
 
-    def _evaluate_strays(self, points: Points) -> Values:
+    def _evaluate_out_of_bounds(self, points: Points) -> Values:
         """A point outside is evaluated at the nearest one inside. NaN has no nearest point."""
         box = self._box
         self.outside += int((~((points >= box.lower) & (points <= box.upper)).all(axis=1)).sum())
@@ -199,22 +199,22 @@ class AskTellAdapter(Generator[Points, Values, None]):
 
     def _charge(self, count: int) -> None:
         """Spend budget on points that have no value, though not before one that has."""
-        self._owed += count
-        if self._has_begun and self._owed:
-            self._schedule.evaluations += self._owed
-            self._owed = 0
+        self._uncounted += count
+        if self._has_begun and self._uncounted:
+            self._schedule.evaluations += self._uncounted
+            self._uncounted = 0
             self._one = self._one.copy()  # the driver counts by itself while it sees one array
 
     def _refuse(self, how: str) -> NoReturn:
         self._fault = self._fault or AlgorithmError(f"{self._name} called the objective {how}")
-        if self._home == (os.getpid(), get_ident()):
+        if self._owner == (os.getpid(), get_ident()):
             self._budget = 0
         raise self._fault
 
     def _stop(self) -> NoReturn:
         """End the optimiser, even if it has a bare `except:` in an endless loop."""
         self._late_calls += 1
-        if self._late_calls > _CALLS_BEFORE_LEAVING:
+        if self._late_calls > _CALLS_BEFORE_ABANDONING:
             sys.settrace(None)
             self._optimiser.parent.switch(None)
         if self._late_calls > _CALLS_BEFORE_FORCE:

@@ -16,7 +16,7 @@ from gyrelab.algorithms.parameters import Parameter
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, unknown
 
-OFFERS: dict[str, Callable[[Task], Any]] = {
+_SUPPLIED: dict[str, Callable[[Task], Any]] = {
     "bounds": lambda task: np.column_stack([task.lower, task.upper]),
     **dict.fromkeys(("lower", "lb"), lambda task: task.lower.copy()),
     **dict.fromkeys(("upper", "ub"), lambda task: task.upper.copy()),
@@ -26,8 +26,8 @@ OFFERS: dict[str, Callable[[Task], Any]] = {
     "rng": lambda task: task.rng,
     "x0": Task.x0,
 }
-_SIDES = "lower", "lb", "upper", "ub"
-_IF_IT_NAMES_NONE = "bounds", "max_evaluations", "seed"
+_BOUND_NAMES = "lower", "lb", "upper", "ub"
+_SUPPLIED_TO_KWARGS = "bounds", "max_evaluations", "seed"
 _Signature = inspect.Parameter
 
 
@@ -44,12 +44,12 @@ class PlainFunction(Outside):
             each.name: keyword(each.name, _default(each), each.annotation)
             for each in cls._arguments
             if each.kind in (*BY_NAME, each.POSITIONAL_ONLY)
-            and each.name.lower() not in OFFERS
+            and each.name.lower() not in _SUPPLIED
             and not is_reserved(each.name)
         }
         known = {name.lower() for name in own}
         for name in (name for name in map(str, given) if name.lower() not in known):
-            if name.lower() in OFFERS:
+            if name.lower() in _SUPPLIED:
                 raise InputError(f"'{name}' is no parameter: gyrelab gives it to {cls.__name__}")
             if not cls._takes_any() or get_close_matches(name.lower(), known, cutoff=0.8):
                 raise unknown("parameter", name, own, f"in {cls.__name__}")
@@ -58,19 +58,19 @@ class PlainFunction(Outside):
 
     @classmethod
     def advice_on_missing(cls) -> str:
-        return f". gyrelab itself gives only {', '.join(OFFERS)}"
+        return f". gyrelab itself gives only {', '.join(_SUPPLIED)}"
 
     def run(self, task: Task) -> None:
-        offered = [each for each in self._arguments if each.name.lower() in OFFERS]
-        values = self.changes() | {each.name: _offer(each, task) for each in offered}
-        if self._takes_any() and not offered:
-            values |= {name: OFFERS[name](task) for name in _IF_IT_NAMES_NONE}
-        by_place = [
+        supplied = [each for each in self._arguments if each.name.lower() in _SUPPLIED]
+        values = self.changes() | {each.name: _supply(each, task) for each in supplied}
+        if self._takes_any() and not supplied:
+            values |= {name: _SUPPLIED[name](task) for name in _SUPPLIED_TO_KWARGS}
+        positional = [
             values.pop(each.name, each.default)
             for each in self._arguments
             if each.kind is each.POSITIONAL_ONLY
         ]
-        self.function(task.fun, *by_place, **values)
+        self.function(task.fun, *positional, **values)
 
     @classmethod
     def _takes_any(cls) -> bool:
@@ -89,7 +89,7 @@ def function_class(function: Callable[..., Any], name: str) -> type[PlainFunctio
     except (TypeError, ValueError):
         first, arguments = None, []
     is_by_name_only = first and first.kind in (first.KEYWORD_ONLY, first.VAR_KEYWORD)
-    if first is None or is_by_name_only or first.name.lower() in OFFERS:
+    if first is None or is_by_name_only or first.name.lower() in _SUPPLIED:
         raise InputError(
             f"{name} must take the objective first, as in "
             "def my_search(fun, bounds, max_evaluations, seed)"
@@ -111,21 +111,23 @@ def configured_function(function: Callable[..., Any], parameters: dict[str, Any]
     return function_class(function, _name_of(function))(**parameters)
 
 
-def _offer(argument: _Signature, task: Task) -> Any:
-    value = OFFERS[argument.name.lower()](task)
+def _supply(argument: _Signature, task: Task) -> Any:
+    value = _SUPPLIED[argument.name.lower()](task)
     if not isinstance(value, np.ndarray):
         return value
     hint, default = typing.get_origin(argument.annotation) or argument.annotation, argument.default
-    if argument.name.lower() in _SIDES and (hint in (int, float) or type(default) in (int, float)):
+    if argument.name.lower() in _BOUND_NAMES and (
+        hint in (int, float) or type(default) in (int, float)
+    ):
         return _as_one_number(value)
     if hint is list or isinstance(default, list):
         return task.pairs if value.ndim == 2 else value.tolist()
     return value
 
 
-def _as_one_number(side: Vector) -> float | Vector:
+def _as_one_number(bound: Vector) -> float | Vector:
     """`lb=-100` asks for one number, which there is only if all variables share it."""
-    return side.item(0) if np.ptp(side) == 0 else side
+    return bound.item(0) if np.ptp(bound) == 0 else bound
 
 
 def _default(argument: _Signature) -> Any:

@@ -9,10 +9,10 @@ import mealpy
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off
-from gyrelab.algorithms.outside.pilot import generations_for
+from gyrelab.algorithms.outside.pilot_run import generations_for
 from gyrelab.algorithms.parameters import Parameter
 
-_MOST_EPOCHS = 100_000  # that it accepts
+_MAX_EPOCHS = 100_000  # that it accepts
 
 
 class Adapter(LibraryOptimiser):
@@ -30,7 +30,7 @@ class Adapter(LibraryOptimiser):
         return keywords_of(cls.target) | {"epoch": epoch}
 
     def try_parameters(self) -> None:
-        self._build(self.options.get("epoch", _MOST_EPOCHS))
+        self._build(self.options.get("epoch", _MAX_EPOCHS))
 
     def run_once(self, task: Task) -> None:
         name, options = type(self).__name__, self.options
@@ -39,7 +39,7 @@ class Adapter(LibraryOptimiser):
     def _solve(
         self, task: Task, epochs: int, before_each: Callable[[], None] | None = None
     ) -> None:
-        optimiser = self._build(min(epochs, _MOST_EPOCHS))
+        optimiser = self._build(min(epochs, _MAX_EPOCHS))
         if before_each:
             evolve = optimiser.evolve
             optimiser.evolve = lambda epoch: (before_each(), evolve(epoch))
@@ -56,8 +56,8 @@ class Adapter(LibraryOptimiser):
     def _build(self, epochs: int) -> Any:
         """Some parameters must lie within the epochs, so a small budget may get more of those."""
         with logging_off():  # it logs each error before it raises it
-            while "epoch" not in self.options and epochs < _MOST_EPOCHS:
+            while "epoch" not in self.options and epochs < _MAX_EPOCHS:
                 with suppress(ValueError):
                     return self.target(**self.options, epoch=epochs)
-                epochs = min(epochs + 1 + epochs // 20, _MOST_EPOCHS)
+                epochs = min(epochs + 1 + epochs // 20, _MAX_EPOCHS)
             return self.target(**self.options | {"epoch": epochs})

@@ -9,7 +9,7 @@ from nevergrad.optimization.base import ConfiguredOptimizer
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.nevergrad_mends import threads_in_step
+from gyrelab.algorithms.outside.nevergrad_patches import synchronised_threads
 from gyrelab.algorithms.parameters import Parameter
 
 _LARGEST = 1e20  # it cuts values off a little above this, where our infeasible ones lie
@@ -37,14 +37,14 @@ class Adapter(LibraryOptimiser):
         space = nevergrad.p.Array(**where, lower=task.lower.copy(), upper=task.upper.copy())
         space.random_state = np.random.RandomState(task.seed)
         options = {} if isinstance(self.target, ConfiguredOptimizer) else self.options
-        with threads_in_step(task.seed):
+        with synchronised_threads(task.seed):
             optimiser = self._configured()(space, budget=task.budget, **options)
             for _ in range(task.budget):
                 try:
                     candidate = optimiser.ask()
                 except nevergrad.errors.NevergradEarlyStopping:
                     return
-                optimiser.tell(candidate, squeezed(float(task.fun(candidate.value)), _LARGEST))
+                optimiser.tell(candidate, _compress(float(task.fun(candidate.value)), _LARGEST))
 
     def _configured(self) -> Any:
         if self.options and isinstance(self.target, ConfiguredOptimizer):
@@ -52,7 +52,7 @@ class Adapter(LibraryOptimiser):
         return self.target
 
 
-def squeezed(value: float, limit: float) -> float:
+def _compress(value: float, limit: float) -> float:
     """Keep the order of values above `limit`, within four times that."""
     if value <= limit:
         return value

@@ -11,7 +11,7 @@ from niapy.task import Task as NiaTask
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.pilot import generations_for
+from gyrelab.algorithms.outside.pilot_run import generations_for
 from gyrelab.algorithms.parameters import Parameter
 
 _NOT_PARAMETERS = "seed", "callbacks", "initialization_function", "individual_type"
@@ -26,15 +26,15 @@ class Adapter(LibraryOptimiser):
     def optimisers() -> dict[str, Any]:
         return {
             name: member
-            for room in (basic, modified, other)
-            for name, member in inspect.getmembers(room, inspect.isclass)
+            for module in (basic, modified, other)
+            for name, member in inspect.getmembers(module, inspect.isclass)
             if issubclass(member, Algorithm)
         }
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
-        limit = keyword("max_iters", None, int, "null for as many as span the budget")
-        return inherited_keywords(cls.target.__mro__, _NOT_PARAMETERS) | {"max_iters": limit}
+        max_iters = keyword("max_iters", None, int, "null for as many as span the budget")
+        return inherited_keywords(cls.target.__mro__, _NOT_PARAMETERS) | {"max_iters": max_iters}
 
     def try_parameters(self) -> None:
         self._build(0)

@@ -13,7 +13,7 @@ from gyrelab.algorithms.parameters import Parameter
 _TOLERANCES = "ftol_rel", "ftol_abs", "xtol_rel", "xtol_abs"
 _SETTINGS: dict[str, type] = {"population": int, "initial_step": object, "stopval": float}
 _TIGHT = 1e-12  # a local method must end, so that it can start again
-_MOST_EVALUATIONS = 2**31 - 1
+_MAX_EVALUATIONS = 2**31 - 1
 
 
 class Adapter(LibraryOptimiser):
@@ -45,7 +45,7 @@ class Adapter(LibraryOptimiser):
         optimiser.set_lower_bounds(task.lower.copy())
         optimiser.set_upper_bounds(task.upper.copy())
         optimiser.set_min_objective(lambda x, _: float(task.fun(x)))
-        optimiser.set_maxeval(min(task.budget, _MOST_EVALUATIONS))
+        optimiser.set_maxeval(min(task.budget, _MAX_EVALUATIONS))
         ours = {"xtol_rel": _TIGHT} if self.name.startswith("LN_") else {}
         for name, value in (ours | self.options).items():
             getattr(optimiser, f"set_{name}")(value)

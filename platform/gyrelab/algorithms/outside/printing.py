@@ -10,27 +10,27 @@ from typing import Any
 
 from gyrelab.base.wording import last_printed
 
-_KEPT_WRITES, _KEPT_LETTERS = 100, 1_000
-_is_hushed = ContextVar("is_hushed", default=False)
+_KEPT_WRITES, _KEPT_CHARACTERS = 100, 1_000
+_is_capturing = ContextVar("is_capturing", default=False)
 
 
 @contextmanager
 def hushed() -> Iterator[None]:
-    token = _is_hushed.set(True)
+    token = _is_capturing.set(True)
     try:
         yield
     finally:
-        _is_hushed.reset(token)
+        _is_capturing.reset(token)
 
 
-class Printed:
+class CapturedOutput:
     def __init__(self) -> None:
-        self._end: deque[str] = deque(maxlen=_KEPT_WRITES)
-        self._streams: Any = _Sink(sys.stdout, self._end), _Sink(sys.stderr, self._end)
+        self._tail: deque[str] = deque(maxlen=_KEPT_WRITES)
+        self._streams: Any = _Sink(sys.stdout, self._tail), _Sink(sys.stderr, self._tail)
 
     @classmethod
-    def if_hushed(cls) -> "Printed | None":
-        return cls() if _is_hushed.get() else None
+    def if_capturing(cls) -> "CapturedOutput | None":
+        return cls() if _is_capturing.get() else None
 
     def during(self, call: Callable[[Any], Any], argument: object) -> Any:
         outer = sys.stdout, sys.stderr
@@ -38,7 +38,7 @@ class Printed:
         try:
             return call(argument)
         except Exception as error:
-            if text := "".join(self._end).strip()[-_KEPT_LETTERS:]:
+            if text := "".join(self._tail).strip()[-_KEPT_CHARACTERS:]:
                 error.add_note(last_printed(text))
             raise
         finally:
@@ -49,14 +49,14 @@ class Printed:
 class _Sink:
     """Takes the text of one thread. A progress bar's still reaches the stream."""
 
-    def __init__(self, stream: Any, end: deque[str]):
-        self._stream, self._end, self._thread = stream, end, get_ident()
+    def __init__(self, stream: Any, tail: deque[str]):
+        self._stream, self._tail, self._thread = stream, tail, get_ident()
 
     def write(self, text: str) -> int:
         if get_ident() != self._thread:
             self._stream.write(text)  # on a Ray worker, this returns None
             return len(text)
-        self._end.append(str(text)[-_KEPT_LETTERS:])
+        self._tail.append(str(text)[-_KEPT_CHARACTERS:])
         return len(text)
 
     def __getattr__(self, name: str) -> Any:

@@ -20,7 +20,13 @@ _NAMES = (
 )
 _ENDLESS = 2**31 - 1
 # What would end a run before its budget.
-_LIMITS = {"ftol": 0.0, "xtol": 0.0, "stop_range": 1e-12, "impstop": _ENDLESS, "evalstop": _ENDLESS}
+_STOPPING_CRITERIA = {
+    "ftol": 0.0,
+    "xtol": 0.0,
+    "stop_range": 1e-12,
+    "impstop": _ENDLESS,
+    "evalstop": _ENDLESS,
+}
 _LENGTHS = "gen", "n_T_adj", "max_fevals"
 _POPULATIONS = {"gaco": 100, "compass_search": 1, "simulated_annealing": 1}  # pygmo has no default
 _USUAL_POPULATION = 50
@@ -29,7 +35,7 @@ _USUAL_POPULATION = 50
 class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("pygmo",)
-    stopping = (*_LIMITS, *_LENGTHS)
+    stopping = (*_STOPPING_CRITERIA, *_LENGTHS)
 
     @staticmethod
     def optimisers() -> dict[str, Any]:
@@ -83,7 +89,7 @@ class Adapter(LibraryOptimiser):
     def _build(self, length: int, seed: int) -> Any:
         if self.name == "gaco":  # it refuses a `threshold` beyond its last generation
             length = max(length, self.parameters["threshold"])
-        ours = _LIMITS | dict.fromkeys(_LENGTHS, length) | {"force_bounds": True}
+        ours = _STOPPING_CRITERIA | dict.fromkeys(_LENGTHS, length) | {"force_bounds": True}
         options = {name: value for name, value in ours.items() if name in self.parameters}
         options |= without(self.options, "pop_size")
         return self.target(**options, **({} if self.name == "compass_search" else {"seed": seed}))

@@ -62,7 +62,7 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("scipy",)
     stopping = frozenset({"atol", "niter_success", "f_min"}).union(
-        *_GLOBAL.values(), *(limits for limits, _ in _LOCAL.values())
+        *_GLOBAL.values(), *(criteria for criteria, _ in _LOCAL.values())
     )
 
     @staticmethod
@@ -77,22 +77,22 @@ class Adapter(LibraryOptimiser):
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
         if cls.target:
-            limits, own = _GLOBAL[cls.name], keywords_of(cls.target, _NOT_PARAMETERS)
+            criteria, own = _GLOBAL[cls.name], keywords_of(cls.target, _NOT_PARAMETERS)
         else:
-            limits, others = _LOCAL[cls.name]
+            criteria, others = _LOCAL[cls.name]
             own = {name: keyword(name, None, doc="null for SciPy's") for name in others.split()}
-        return own | {name: keyword(name, None, doc=_OURS) for name in limits}
+        return own | {name: keyword(name, None, doc=_OURS) for name in criteria}
 
     @property
     def can_restart(self) -> bool:
         return self.name not in ("direct", "shgo")
 
     def run_once(self, task: Task) -> None:
-        limits = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
+        criteria = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
         # None marks a limit by which SciPy sizes its arrays.
         enough = task.budget + task.dimension + 2
         options: dict[str, Any] = {
-            name: enough if limit is None else limit for name, limit in limits.items()
+            name: enough if value is None else value for name, value in criteria.items()
         }
         options |= self.options
         if not self.target:

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from gyrelab.algorithms.operators.covariance import Gaussian
+from gyrelab.algorithms.operators.cma_es import CmaState
 from gyrelab.base.arrays import Points, Values, Vector
 
 _FULL_UP_TO = 15  # variables: a full model costs d⁶
@@ -22,20 +22,20 @@ class Surrogate:
     def add(self, samples: Points, scores: Values) -> None:
         self._recent.extend(zip(samples, scores.tolist(), strict=True))
 
-    def least(self, gaussian: Gaussian) -> Vector | None:
+    def minimiser(self, cma: CmaState) -> Vector | None:
         """Give the least point as a draw z. Flat and hollow directions count as curved."""
         n = self._n
         if len(self._recent) < 1.3 * (1 + 2 * n):
             return None
         samples, scores = map(np.array, zip(*self._recent, strict=True))
-        z = gaussian.draws_of(samples)
+        z = cma.whiten(samples)
         first, second = self._pairs if len(z) > 1.3 * self._terms else np.empty((2, 0), int)
         weights = np.linspace(20, 1, len(z))[scores.argsort().argsort()]
         terms = np.column_stack([z, z * z / 2, z[:, first] * z[:, second], np.ones(len(z))])
         terms *= weights[:, None]
-        heights = weights * (scores - scores.min()) / np.ptp(scores)
+        targets = weights * (scores - scores.min()) / np.ptp(scores)
         try:
-            fit = np.linalg.solve(terms.T @ terms, heights @ terms)
+            fit = np.linalg.solve(terms.T @ terms, targets @ terms)
             hessian = np.diag(fit[n : 2 * n])
             hessian[first, second] = hessian[second, first] = fit[2 * n : -1]
             curvatures, axes = np.linalg.eigh(hessian)

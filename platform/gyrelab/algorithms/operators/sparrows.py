@@ -19,7 +19,7 @@ def share_of(population: int, share: float) -> int:
     return int(population * share + 0.5)
 
 
-class Flock:
+class SparrowPopulation:
     """Sparrows in order of rank: row k − 1 of every array is the sparrow of rank k.
 
     An iteration is `rank`, a move of the producers, `follow`, `guard` and `remember`. Moves start
@@ -87,9 +87,9 @@ class Flock:
         far *= rng.standard_normal((len(far), 1))
 
     def guard(
-        self, draw_steps: Callable[[tuple[int, ...]], Points], reach: float, rng: Generator
+        self, draw_steps: Callable[[tuple[int, ...]], Points], max_k: float, rng: Generator
     ) -> None:
-        """Pick the guards and move them, with β from `draw_steps` and |K| ≤ `reach` (Eq. 3)."""
+        """Pick the guards and move them, with β from `draw_steps` and |K| ≤ `max_k` (Eq. 3)."""
         rng.shuffle(self._shuffled)
         moves, best = self._guard_moves, self.bests[0]
         self.bests.take(self._guards, 0, moves, "clip")
@@ -102,7 +102,7 @@ class Flock:
         rows = (self._best_values.take(self._guards) == least).nonzero()[0]
         if len(rows):  # those as good as the best: P + K·|P − W|/(f − f_w + ε)
             gap = least - greatest if least < greatest else 0.0  # both may be infinite
-            factors = reach * (2 * rng.random((len(rows), 1)) - 1) / (gap + _EPSILON or _EPSILON)
+            factors = max_k * (2 * rng.random((len(rows), 1)) - 1) / (gap + _EPSILON or _EPSILON)
             own = self.bests.take(self._guards.take(rows), 0)
             moves[rows] = own + factors * np.abs(own - self._worst)
 

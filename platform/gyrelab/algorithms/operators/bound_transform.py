@@ -7,7 +7,7 @@ from gyrelab.base.arrays import Points, Vector
 _MARGIN = 0.025  # how far to each side of a bound the fold is rounded, where a width is about 1
 
 
-class Fold:
+class BoundTransform:
     """Unchanged well inside, a parabola near a bound, and mirrored beyond (as in `cma`)."""
 
     def __init__(self, lower: Vector, upper: Vector):
@@ -35,7 +35,7 @@ class Fold:
             )
         return samples
 
-    def undo(self, point: Vector) -> Vector:
+    def inverse(self, point: Vector) -> Vector:
         def depth(gap: Vector) -> Vector:
             return np.sqrt(4 * _MARGIN * gap.clip(0, _MARGIN))
 

@@ -9,14 +9,14 @@ from numpy.random import Generator
 
 from gyrelab.base.arrays import EPSILON, Points, Values, Vector
 
-_WORST_CONDITION = 1e7  # of the factor, and so 1e14 of C
+_MAX_CONDITION = 1e7  # of the factor, and so 1e14 of C
 
 
 def default_population(dimension: int) -> int:
     return 4 + int(3 * log(max(dimension, 2)))  # Eq. 48
 
 
-class Rates:
+class StrategyParameters:
     """Weights and learning rates. That of the rank-μ update has the 1/4 of the `cma` package."""
 
     def __init__(self, n: int, population: int, diagonal: bool):
@@ -41,17 +41,17 @@ class Rates:
         self.chi = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
 
 
-class Gaussian:
-    """N(m, σ²C), where C = AAᵀ. If `shape` is a vector, it is the diagonal of a C that stays so.
+class CmaState:
+    """N(m, σ²C), where C = AAᵀ. A vector for `covariance` is the diagonal of a C that stays so.
 
     A is Cholesky's factor, a tenth as costly as the eigenvectors, and so the path of σ sums the
     draws z in place of C^(−1/2)·y (Krause, Arbonès and Igel, 2016).
     """
 
-    def __init__(self, mean: Vector, sigma: float, shape: Points, population: int):
-        self.n, self.population, self.is_diagonal = len(mean), population, shape.ndim == 1
-        self.rates = rates = Rates(self.n, population, self.is_diagonal)
-        self.mean, self.sigma, self.c = mean.copy(), sigma, shape.copy()
+    def __init__(self, mean: Vector, sigma: float, covariance: Points, population: int):
+        self.n, self.population, self.is_diagonal = len(mean), population, covariance.ndim == 1
+        self.rates = rates = StrategyParameters(self.n, population, self.is_diagonal)
+        self.mean, self.sigma, self.c = mean.copy(), sigma, covariance.copy()
         # The steps y, and p_c below them, so that one product gives both updates of C.
         self._steps = np.zeros((population + 1, self.n))
         self._weights = np.full(population + 1, rates.c_1)
@@ -87,8 +87,8 @@ class Gaussian:
         length = sqrt(self.p_sigma.dot(self.p_sigma))
         self.sigma *= exp(min(1, r.c_sigma / r.d_sigma * (length / r.chi - 1)))  # Eq. 44
 
-        settled = sqrt(1 - (1 - r.c_sigma) ** (2 * self.generation))
-        h_sigma = length / settled < (1.4 + 2 / (n + 1)) * r.chi
+        correction = sqrt(1 - (1 - r.c_sigma) ** (2 * self.generation))
+        h_sigma = length / correction < (1.4 + 2 / (n + 1)) * r.chi
         self.p_c *= 1 - r.c_c
         self.p_c += h_sigma * sqrt(r.c_c * (2 - r.c_c) * r.mu_eff) * y_w  # Eq. 45
         w += r.negative[ranks] / np.vecdot(z, z)  # Eq. 46
@@ -100,7 +100,7 @@ class Gaussian:
         if self.generation % self._lag == 0:
             self._factorise()
 
-    def draws_of(self, samples: Points) -> Points:
+    def whiten(self, samples: Points) -> Points:
         """Undo `sample`, for a full C."""
         draws: Points = (samples - self.mean) / self.sigma @ np.linalg.inv(self._factor).T
         return draws
@@ -113,14 +113,14 @@ class Gaussian:
         self.c *= factors**2 if self.is_diagonal else np.outer(factors, factors)
         self._factor *= factors if self.is_diagonal else factors[:, None]
 
-    def is_exhausted(self, least_step: float) -> bool:
+    def is_at_precision_limit(self, least_step: float) -> bool:
         """Say whether floating point can follow it no further."""
         deviations = self.deviations()
         own = self.sigma * (self._factor if self.is_diagonal else self._factor.diagonal())
         return bool(
             self.is_degenerate
             or (deviations <= least_step + 10 * EPSILON * np.abs(self.mean)).all()
-            or (deviations > _WORST_CONDITION * own).any()
+            or (deviations > _MAX_CONDITION * own).any()
             or not 1e-100 < self.sigma < 1e100
         )
 
@@ -135,11 +135,11 @@ class Gaussian:
             self.c = self._factor @ self._factor.T
 
 
-class Progress:
+class ValueHistory:
     """The values of a run, which tell when it has settled (Hansen, 2009)."""
 
-    def __init__(self, gaussian: Gaussian):
-        self._n, self._population = gaussian.n, gaussian.population
+    def __init__(self, cma: CmaState):
+        self._n, self._population = cma.n, cma.population
         self._window = 10 + int(30 * self._n / self._population)
         self._bests: deque[float] = deque(maxlen=20_000)
         self._medians: deque[float] = deque(maxlen=20_000)
@@ -166,5 +166,5 @@ class Progress:
         if count < span or count % (10 * (1 + count // 500)):
             return False
         part = int(0.3 * span)
-        recent = (list(history)[-span:] for history in (self._bests, self._medians))
+        recent = (list(each)[-span:] for each in (self._bests, self._medians))
         return all(median(each[-part:]) >= median(each[:part]) for each in recent)

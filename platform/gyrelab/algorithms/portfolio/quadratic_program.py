@@ -15,7 +15,7 @@ class Step:
     multipliers: Vector  # of the constraints
 
 
-class Quadratic:
+class QuadraticProgram:
     """gᵀp + ½pᵀBp. With B = LLᵀ and u = Lᵀp + L⁻¹g, its least is that of ‖u‖."""
 
     def __init__(self, hessian: Points, gradient: Vector):
@@ -24,32 +24,34 @@ class Quadratic:
         factor, failed = dpotrf(hessian, lower=True, clean=True)
         self._inverse, singular = dtrtri(factor, lower=True)
         self._newton = -(self._inverse @ gradient) @ self._inverse
-        self.is_sound = not (failed or singular) and bool(np.isfinite(self._newton).all())
+        self.is_positive_definite = not (failed or singular) and bool(
+            np.isfinite(self._newton).all()
+        )
 
     def solve(self, low: Vector, high: Vector, jacobian: Points, margins: Vector) -> Step | None:
         """Keep low ≤ p ≤ high and margins + jacobian·p ≥ 0, taking in limits as they are broken."""
         n, p = len(low), self._newton
-        needs = np.concatenate([low - p, p - high, -margins - jacobian @ p])
-        multipliers, taken = np.zeros(len(needs)), np.zeros(len(needs), bool)
-        broken = needs > 0
-        while broken.any():
-            taken |= broken
-            taken[2 * n :] = True
+        rhs = np.concatenate([low - p, p - high, -margins - jacobian @ p])
+        multipliers, working = np.zeros(len(rhs)), np.zeros(len(rhs), bool)
+        violated = rhs > 0
+        while violated.any():
+            working |= violated
+            working[2 * n :] = True
             columns = self._inverse.T
-            rows = [columns[taken[:n]], -columns[taken[n : 2 * n]], jacobian @ columns]
-            solved = _least_distance(np.concatenate(rows), needs[taken], len(margins))
+            rows = [columns[working[:n]], -columns[working[n : 2 * n]], jacobian @ columns]
+            solved = _least_distance(np.concatenate(rows), rhs[working], len(margins))
             if solved is None:
                 return None
-            u, multipliers[taken] = solved
+            u, multipliers[working] = solved
             p = self._newton + u @ self._inverse
-            broken[:n], broken[n : 2 * n] = p < low, p > high
-            broken &= ~taken
+            violated[:n], violated[n : 2 * n] = p < low, p > high
+            violated &= ~working
         on_low, on_high = multipliers[:n] > 0, multipliers[n : 2 * n] > 0
         p = np.where(on_low, low, np.where(on_high, high, p.clip(low, high)))
         return Step(p, multipliers[2 * n :])
 
 
-def _least_distance(rows: Points, needs: Vector, soft: int) -> tuple[Vector, Vector] | None:
+def _least_distance(rows: Points, rhs: Vector, soft: int) -> tuple[Vector, Vector] | None:
     """Find the least u with rows·u ≥ needs (Lawson and Hanson, 1974, chapter 23).
 
     If there is none, the last `soft` rows are met only as nearly as they can be.
@@ -57,17 +59,17 @@ def _least_distance(rows: Points, needs: Vector, soft: int) -> tuple[Vector, Vec
     from scipy.optimize import nnls
 
     lengths = np.sqrt(np.vecdot(rows, rows))
-    needs = np.where(lengths > 0, needs / lengths, -1.0)
+    rhs = np.where(lengths > 0, rhs / lengths, -1.0)
     lengths[lengths == 0] = 1
-    rows, size, n = rows / lengths[:, None], float(needs.max()), rows.shape[1]
+    rows, size, n = rows / lengths[:, None], float(rhs.max()), rows.shape[1]
     if size <= 0:
-        return np.zeros(n), np.zeros(len(needs))
-    needs = np.maximum(needs / size, -1e8)
-    if not (np.isfinite(needs).all() and np.isfinite(rows).all()):
+        return np.zeros(n), np.zeros(len(rhs))
+    rhs = np.maximum(rhs / size, -1e8)
+    if not (np.isfinite(rhs).all() and np.isfinite(rows).all()):
         return None
     for slacks in (0, soft) if soft else (0,):
         slack = _SLACK * np.eye(len(rows))[len(rows) - slacks :]
-        system = np.concatenate([rows.T, slack, needs[None]])
+        system = np.concatenate([rows.T, slack, rhs[None]])
         target = np.zeros(len(system))
         target[-1] = 1
         try:

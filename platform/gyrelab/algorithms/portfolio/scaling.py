@@ -9,11 +9,11 @@ from gyrelab.base.arrays import EPSILON, Points, Vector
 from gyrelab.base.limits import ENDLESS_RANGE
 
 # A range says nothing of a variable's size if it is this many times what else is known of that.
-_LOOSE = 1e6
-_FARTHEST = 1e30
+_UNBOUNDED_RATIO = 1e6
+_MAX_MAGNITUDE = 1e30
 
 
-class Frame:
+class Scaling:
     """The free variables, each divided by its unit, after taking the logarithm where asked.
 
     Nothing is subtracted, so small values keep their digits in a huge range. A variable is open if
@@ -26,7 +26,7 @@ class Frame:
         self.n = len(free)
         self.steps, self.is_choice = problem.steps[free], problem.is_choice[free]
         self._logs = np.flatnonzero(problem.is_log[free])
-        self.reals, self.wholes = np.flatnonzero(self.steps == 0), np.flatnonzero(self.steps)
+        self.continuous, self.discrete = np.flatnonzero(self.steps == 0), np.flatnonzero(self.steps)
         self._fixed = np.where(box.width > 0, box.middle, box.lower)
         self._first = box.lower[free] + self.steps / 2
         self._last = box.upper[free] - self.steps / 2
@@ -35,20 +35,22 @@ class Frame:
         start = None if box.start is None else self._logged(box.start[free])
         width, nearest = high - low, np.abs(np.clip(0, low, high))
         size = np.minimum(np.abs(low), np.abs(high))
-        size[size > np.minimum(width, 1e300) / _LOOSE] = 0
+        size[size > np.minimum(width, 1e300) / _UNBOUNDED_RATIO] = 0
         size = np.maximum(size, nearest if start is None else np.abs(start))
         size = np.where(size > 0, np.maximum(size, 5 * self.steps), 0)
-        self.is_open = np.where(
-            size > 0, width > _LOOSE * np.maximum(size, 1), width >= ENDLESS_RANGE
+        self.is_unbounded = np.where(
+            size > 0, width > _UNBOUNDED_RATIO * np.maximum(size, 1), width >= ENDLESS_RANGE
         )
-        self._unit = np.where(self.is_open, 4 * np.where(size > 0, size, 1 + 4 * self.steps), width)
+        self._unit = np.where(
+            self.is_unbounded, 4 * np.where(size > 0, size, 1 + 4 * self.steps), width
+        )
 
         # Slightly outside, so that a point on a bound is clipped to its very digits.
         lower, upper = low / self._unit, high / self._unit
-        self.lower = np.maximum(lower - self._slack(lower), -_FARTHEST)
-        self.upper = np.minimum(upper + self._slack(upper), _FARTHEST)
+        self.lower = np.maximum(lower - self._rounding_error(lower), -_MAX_MAGNITUDE)
+        self.upper = np.minimum(upper + self._rounding_error(upper), _MAX_MAGNITUDE)
         self.start = None if start is None else start / self._unit
-        self._anchor = np.clip(0, lower, upper) if self.start is None else self.start
+        self._centre = np.clip(0, lower, upper) if self.start is None else self.start
 
     def to_box(self, points: Points) -> Points:
         numbers = self._numbers(points)
@@ -66,28 +68,30 @@ class Frame:
 
         There it grows as the best point leaves the start, and with `rng`, at times far beyond.
         """
-        if not self.is_open.any():
+        if not self.is_unbounded.any():
             return self.lower, self.upper
-        reach = np.maximum(0.5, 2 * np.abs(best - self._anchor))
+        radius = np.maximum(0.5, 2 * np.abs(best - self._centre))
         if rng is not None:
-            reach *= np.minimum(self.upper - self.lower, 1e20) ** (rng.random() ** 6)
-        low = np.maximum(np.minimum(best - reach, self.upper - 2 * reach), self.lower)
-        high = np.minimum(low + 2 * reach, self.upper)
-        return np.where(self.is_open, low, self.lower), np.where(self.is_open, high, self.upper)
+            radius *= np.minimum(self.upper - self.lower, 1e20) ** (rng.random() ** 6)
+        low = np.maximum(np.minimum(best - radius, self.upper - 2 * radius), self.lower)
+        high = np.minimum(low + 2 * radius, self.upper)
+        return np.where(self.is_unbounded, low, self.lower), np.where(
+            self.is_unbounded, high, self.upper
+        )
 
     def first_region(self) -> tuple[Vector, Vector]:
-        return self.region(self._anchor)
+        return self.region(self._centre)
 
-    def snap(self, points: Points, by: Points | float = 0.0) -> Points:
+    def round_discrete(self, points: Points, by: Points | float = 0.0) -> Points:
         """Round the stepped variables, and move them `by` some steps."""
-        if not len(self.wholes):
+        if not len(self.discrete):
             return points
         steps = np.where(self.steps > 0, self.steps, 1)
         multiples = (np.rint(self._numbers(points) / steps) + by) * steps
         snapped = self._logged(multiples.clip(self._first, self._last)) / self._unit
         return np.where(self.steps > 0, snapped, points)
 
-    def cells(self, point: Vector) -> Vector:
+    def step_lengths(self, point: Vector) -> Vector:
         """Give the length of one step of each variable at a point; 0 for a real one."""
         lengths = self.steps / self._unit
         lengths[self._logs] /= np.exp(point * self._unit)[self._logs]
@@ -101,14 +105,14 @@ class Frame:
         numbers = points * self._unit
         if len(self._logs):
             numbers[..., self._logs] = np.exp(numbers[..., self._logs])
-        return numbers.clip(-1e300, 1e300) if self.is_open.any() else numbers
+        return numbers.clip(-1e300, 1e300) if self.is_unbounded.any() else numbers
 
     def _logged(self, numbers: Points) -> Points:
         logged = numbers.copy()
         logged[..., self._logs] = np.log(numbers[..., self._logs])
         return logged
 
-    def _slack(self, ends: Vector) -> Vector:
-        slack = 4 * EPSILON * np.abs(ends)
-        slack[self._logs] += 4 * EPSILON / self._unit[self._logs]
-        return slack
+    def _rounding_error(self, ends: Vector) -> Vector:
+        error = 4 * EPSILON * np.abs(ends)
+        error[self._logs] += 4 * EPSILON / self._unit[self._logs]
+        return error

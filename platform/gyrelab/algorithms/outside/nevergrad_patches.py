@@ -22,7 +22,7 @@ _run: ContextVar[tuple[list[Any], int] | None] = ContextVar("run", default=None)
 
 
 @contextmanager
-def threads_in_step(seed: int) -> Iterator[None]:
+def synchronised_threads(seed: int) -> Iterator[None]:
     """Let the threads that start here run only while their optimiser waits, and end them after."""
     threads: list[Any] = []
     token = _run.set((threads, seed))
@@ -92,7 +92,7 @@ class _Thread(recaster._MessagingThread):
 
 
 @wraps(_fmin := cma.fmin)
-def _fmin_without_clock(*arguments: Any, **keywords: Any) -> Any:
+def _reproducible_fmin(*arguments: Any, **keywords: Any) -> Any:
     """cma seeds itself from the time, unless its seed is NaN."""
     if isinstance(thread := current_thread(), _Thread) and thread.seed is not None:
         keywords["options"] = {"seed": np.nan} | keywords.get("options", {})
@@ -106,4 +106,4 @@ def _float_of_one_number(value: Any) -> float:
 
 vars(recaster)["_MessagingThread"] = _Thread
 vars(metamodel)["float"] = _float_of_one_number
-cma.fmin = _fmin_without_clock
+cma.fmin = _reproducible_fmin

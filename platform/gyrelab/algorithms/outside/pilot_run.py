@@ -21,7 +21,7 @@ from gyrelab.usercode.randomness import globals_restored, seed_globals
 Run = Callable[[Task, int, Callable[[], None]], None]
 
 _GENERATIONS = 30
-_MOST_EVALUATIONS = 20_000
+_MAX_EVALUATIONS = 20_000
 _costs: dict[str, tuple[int, float]] = {}
 
 
@@ -41,27 +41,29 @@ def generations_for(task: Task, run: Run, name: str, options: Mapping[str, Any])
 
 
 def _measure(task: Task, run: Run) -> tuple[int, float]:
-    count, marks = 0, list[int]()
+    count, counts = 0, list[int]()
     optimum = np.linspace(-40, 60, task.dimension)
 
     def sphere(x: Any) -> Any:
         nonlocal count
         count += 1
-        if count > _MOST_EVALUATIONS:
+        if count > _MAX_EVALUATIONS:
             raise _Enough
         return np.square(x - optimum).sum()
 
     side = np.full(task.dimension, 100.0)
     pilot = replace(
-        task, fun=sphere, lower=-side, upper=side, budget=_MOST_EVALUATIONS, seed=0, start=None
+        task, fun=sphere, lower=-side, upper=side, budget=_MAX_EVALUATIONS, seed=0, start=None
     )
     # An optimiser that fails here may not on the real problem, which will show its own error.
     with globals_restored(), suppress(_Enough, Exception):
         seed_globals(0)
-        run(replace(pilot, rng=np.random.default_rng(0)), _GENERATIONS, lambda: marks.append(count))
-        marks.append(count)
-    if len(marks) < 2:
+        run(
+            replace(pilot, rng=np.random.default_rng(0)), _GENERATIONS, lambda: counts.append(count)
+        )
+        counts.append(count)
+    if len(counts) < 2:
         return 0, max(count, 1)
-    if len(marks) > _GENERATIONS and marks[-1] == marks[0]:
-        return marks[0], 0
-    return marks[0], max((marks[-1] - marks[0]) / (len(marks) - 1), 1)
+    if len(counts) > _GENERATIONS and counts[-1] == counts[0]:
+        return counts[0], 0
+    return counts[0], max((counts[-1] - counts[0]) / (len(counts) - 1), 1)
