@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import gyrelab
 from gyrelab.algorithms.builtin.active_cmaes import ActiveCmaes
-from gyrelab.algorithms.operators.bound_transform import BoundTransform
-from gyrelab.algorithms.operators.cma_es import CmaState
+from gyrelab.algorithms.operators.cma_es import BoundTransform, CmaState
 from support.batches import proposed_batches, rugged
 
 pytestmark = pytest.mark.filterwarnings("error")

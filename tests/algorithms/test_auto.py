@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 import gyrelab
 from gyrelab.algorithms.operators.cma_es import CmaState
+from gyrelab.algorithms.portfolio.populations import Surrogate
 from gyrelab.algorithms.portfolio.quadratic_program import QuadraticProgram
-from gyrelab.algorithms.portfolio.surrogate import Surrogate
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDS = range(3)

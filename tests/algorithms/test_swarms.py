@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gyrelab.algorithms.builtin import gsa
-from gyrelab.algorithms.operators.cosine import cos_2pi
-from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.algorithms.operators.memory import Elite
+from gyrelab.algorithms.operators.moves import cos_2pi
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.testing import (
@@ -103,7 +103,7 @@ def test_gsa_keeps_the_pull_between_agents_that_nearly_or_quite_coincide():
 
 @pytest.mark.parametrize("by_tangent", [False, True])
 def test_cos_2pi_agrees_with_the_cosine(by_tangent, monkeypatch):
-    monkeypatch.setattr("gyrelab.algorithms.operators.cosine.VECTOR_TANGENT", by_tangent)
+    monkeypatch.setattr("gyrelab.algorithms.operators.moves.VECTOR_TANGENT", by_tangent)
     turns = np.append(np.random.default_rng(0).uniform(-2, 1, 10_000), np.arange(-8, 5) / 4)
     np.testing.assert_allclose(cos_2pi(turns), np.cos(2 * np.pi * turns), 0, 1e-15)
 

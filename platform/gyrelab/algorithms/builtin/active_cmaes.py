@@ -5,9 +5,13 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search
-from gyrelab.algorithms.operators.bound_transform import BoundTransform
-from gyrelab.algorithms.operators.cma_es import CmaState, ValueHistory
-from gyrelab.algorithms.operators.ipop import Ipop, population_limit
+from gyrelab.algorithms.operators.cma_es import (
+    BoundTransform,
+    CmaState,
+    Ipop,
+    ValueHistory,
+    population_limit,
+)
 
 _WIDEST = 1 / 3  # of a deviation, as a share of the width
 _CHECK_EVERY = 10  # generations: the tests for an end cost as much as an update

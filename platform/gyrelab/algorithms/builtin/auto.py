@@ -8,8 +8,8 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule, Search, parameter
 from gyrelab.algorithms.base import EarlierSearch
 from gyrelab.algorithms.builtin.lsrtde import LSrtde
-from gyrelab.algorithms.portfolio.padding import pad_batch
 from gyrelab.algorithms.portfolio.plan import Plan
+from gyrelab.algorithms.portfolio.populations import pad_batch
 from gyrelab.algorithms.portfolio.scaling import Scaling
 from gyrelab.algorithms.portfolio.state import SearchState, repeat_fixed_point
 from gyrelab.base.limits import MAX_WORKERS

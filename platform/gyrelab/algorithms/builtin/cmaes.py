@@ -7,7 +7,7 @@ from numpy.random import Generator
 from gyrelab.algorithms import Box, Schedule, Search
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.lazy_import import import_without
-from gyrelab.algorithms.operators.ipop import Ipop, population_limit
+from gyrelab.algorithms.operators.cma_es import Ipop, population_limit
 from gyrelab.base.arrays import Points, Vector
 
 _MARGIN = 0.05  # how far to each side of a bound the fold is rounded, where the box is ±1

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.levy import levy_steps
+from gyrelab.algorithms.operators.moves import levy_steps
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.algorithms.operators.memory import Elite
 from gyrelab.base.arrays import Points, Values
 
 

@@ -6,8 +6,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.levy import levy_steps
 from gyrelab.algorithms.operators.memory import Best
+from gyrelab.algorithms.operators.moves import levy_steps
 from gyrelab.base.arrays import Points, Vector
 from gyrelab.base.processor import HALF, ONE, TWO, aligned
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.cosine import cos_2pi
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.velocity import attraction
+from gyrelab.algorithms.operators.moves import attraction, cos_2pi
 from gyrelab.base.arrays import Points, Vector
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.algorithms.operators.cosine import cos_2pi
-from gyrelab.algorithms.operators.elite import Elite
+from gyrelab.algorithms.operators.memory import Elite
+from gyrelab.algorithms.operators.moves import cos_2pi
 
 
 @dataclass(frozen=True)

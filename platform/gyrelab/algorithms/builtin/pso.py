@@ -7,7 +7,7 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.velocity import attraction
+from gyrelab.algorithms.operators.moves import attraction
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,22 @@
-"""One run of CMA-ES. Equations are numbered as in Hansen's tutorial (arXiv:1604.00772, 2016)."""
+"""The parts of CMA-ES. Equations are numbered as in Hansen's tutorial (arXiv:1604.00772, 2016)."""
 
 from collections import deque
+from dataclasses import dataclass
 from math import exp, inf, log, sqrt
 from statistics import median
 
 import numpy as np
 from numpy.random import Generator
 
+from gyrelab.algorithms.base import Algorithm
+from gyrelab.algorithms.parameters import parameter
 from gyrelab.base.arrays import EPSILON, Points, Values, Vector
 
 _MAX_CONDITION = 1e7  # of the factor, and so 1e14 of C
+_MARGIN = 0.025  # how far to each side of a bound the fold is rounded, where a width is about 1
+# On a plateau each run ends at once, and memory must not grow with the budget.
+_MAX_DOUBLINGS = 9
+_MAX_GROWN_COORDINATES = 2_000_000
 
 
 def default_population(dimension: int) -> int:
@@ -168,3 +175,61 @@ class ValueHistory:
         part = int(0.3 * span)
         recent = (list(each)[-span:] for each in (self._bests, self._medians))
         return all(median(each[-part:]) >= median(each[:part]) for each in recent)
+
+
+class BoundTransform:
+    """Unchanged well inside, a parabola near a bound, and mirrored beyond (as in `cma`)."""
+
+    def __init__(self, lower: Vector, upper: Vector):
+        self._lower, self._upper = lower, upper
+        self._floor, self._ceiling = lower + _MARGIN, upper - _MARGIN
+        self._low_edge, self._high_edge = lower - _MARGIN, upper + _MARGIN
+
+    def __call__(self, samples: Points) -> Points:
+        """Fold in place."""
+        places = ((samples < self._floor) | (samples > self._ceiling)).ravel().nonzero()[0]
+        if len(places):
+            columns, x = places % samples.shape[1], samples.take(places)
+            low, high = self._low_edge[columns], self._high_edge[columns]
+            is_low = x - low < high - x
+            depth = np.abs(np.where(is_low, x - low, high - x))  # from the nearer edge
+            width = high - low
+            if (depth > width / 2).any():
+                depth %= 2 * width
+                depth = np.minimum(depth, 2 * width - depth)
+                is_low ^= depth > width / 2
+                depth = np.minimum(depth, width - depth)
+            depth = np.where(depth < 2 * _MARGIN, depth**2 / (4 * _MARGIN), depth - _MARGIN)
+            samples.put(
+                places, np.where(is_low, self._lower[columns] + depth, self._upper[columns] - depth)
+            )
+        return samples
+
+    def inverse(self, point: Vector) -> Vector:
+        def depth(gap: Vector) -> Vector:
+            return np.sqrt(4 * _MARGIN * gap.clip(0, _MARGIN))
+
+        low = np.where(point < self._floor, self._low_edge + depth(point - self._lower), point)
+        return np.where(point > self._ceiling, self._high_edge - depth(self._upper - point), low)
+
+
+@dataclass(frozen=True)
+class Ipop(Algorithm):
+    """The parameters that our two CMA-ES with restarts share."""
+
+    population: int | None = parameter(
+        None, "λ in the first run; null for 4 + 3·ln d", low=4, tune=(6, 200), log=True
+    )
+    step: float = parameter(
+        0.2, "σ0, as a share of the box's width", low=1e-12, high=1 / 3, tune=(0.02, 0.3), log=True
+    )
+    diagonal_above: int = parameter(
+        100, "the dimension above which only variances adapt, in linear time", low=0, high=5000
+    )
+
+    def largest_batch(self, dimension: int) -> int:
+        return self.population or default_population(dimension)
+
+
+def population_limit(first: int, dimension: int) -> int:
+    return min(first << _MAX_DOUBLINGS, _MAX_GROWN_COORDINATES // dimension)

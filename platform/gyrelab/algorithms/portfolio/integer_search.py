@@ -1,12 +1,15 @@
-"""Local search over whole numbers and choices, which a descent holds fixed."""
+"""Local search over the discrete variables, which SQP holds fixed."""
 
 import numpy as np
 
+from gyrelab.algorithms.operators.differential import Indices
 from gyrelab.algorithms.portfolio.sqp import run_sqp
 from gyrelab.algorithms.portfolio.state import EvaluatedPoint, SearchState, Stage, evaluate_point
 from gyrelab.base.arrays import Points, Vector
 
 _MAX_CHOICES = 16  # of one variable, tried at a time
+_MAX_NEWTON_VARIABLES = 60  # its model costs d²/2 evaluations
+_CONTINUOUS_STEP = 1e-3
 
 
 def integer_coordinate_search(state: SearchState, current: EvaluatedPoint) -> Stage[EvaluatedPoint]:
@@ -73,3 +76,79 @@ def _moved(state: SearchState, point: Vector, axis: int, moves: Vector) -> Point
     by[1:, axis] = moves
     points = state.scaling.round_discrete(point[None], by)
     return points[1:][points[1:, axis] != points[0, axis]]
+
+
+def integer_newton_step(state: SearchState, current: EvaluatedPoint) -> Stage[EvaluatedPoint]:
+    """Fit a quadratic through neighbours, and round its least point a variable at a time."""
+    scaling = state.scaling
+    axes = np.flatnonzero(~scaling.is_choice & ((scaling.steps == 0) | (scaling.levels() > 2)))
+    n, has_integers = len(axes), np.count_nonzero(scaling.steps[axes]) > 1
+    if (
+        state.constraints
+        or not has_integers
+        or n > _MAX_NEWTON_VARIABLES
+        or n * n > state.remaining
+    ):
+        return current
+    near, far = (positions[axes] for positions in _neighbours(state, current.point))
+    first, second = np.triu_indices(n, 1)
+    points = current.point[None].repeat(2 * n + len(first), axis=0)
+    points[np.arange(2 * n), np.tile(axes, 2)] = np.append(near, far)
+    for each in (first, second):
+        points[2 * n + np.arange(len(each)), axes[each]] = near[each]
+    evaluated = yield points
+    at_near, at_far, at_pairs = np.split(evaluated.scores - current.score, [n, 2 * n])
+
+    h, k = near - current.point[axes], far - current.point[axes]
+    half_curvature = (at_far / k - at_near / h) / (k - h)
+    hessian = np.diag(2 * half_curvature)
+    mixed = (at_pairs - at_near[first] - at_near[second]) / (h[first] * h[second])
+    hessian[first, second] = hessian[second, first] = mixed
+    best = evaluated.best()
+    if np.isfinite(hessian).all() and hessian.any():
+        covariance = _modified_inverse(hessian)
+        least = current.point.copy()
+        least[axes] -= covariance @ (at_near / h - half_curvature * h)
+        if np.isfinite(rounded := _babai_round(state, least, axes, covariance)).all():
+            trial = (yield rounded[None]).row()
+            best = trial if trial.score < best.score else best
+    return best if best.score < current.score else current
+
+
+def _neighbours(state: SearchState, point: Vector) -> tuple[Vector, Vector]:
+    """Give two other places of each variable: one to each side, or at a bound both inward."""
+    scaling = state.scaling
+
+    def moved(steps: float) -> Vector:
+        positions = np.where(
+            scaling.steps > 0,
+            scaling.round_discrete(point, steps),
+            point + steps * _CONTINUOUS_STEP,
+        )
+        return scaling.clip(positions)
+
+    here, up, down = moved(0), moved(1), moved(-1)
+    least = np.where(scaling.steps > 0, 0, _CONTINUOUS_STEP / 2)
+    return np.where(up - here > least, up, moved(-2)), np.where(here - down > least, down, moved(2))
+
+
+def _modified_inverse(hessian: Points) -> Points:
+    """Take each curvature by its size, so that the step goes downhill."""
+    scales = np.sqrt(np.abs(hessian.diagonal()))
+    scales = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
+    curvatures, directions = np.linalg.eigh(hessian / scales)
+    sizes = np.maximum(np.abs(curvatures), 1e-10 * np.abs(curvatures).max())
+    inverse: Points = (directions / sizes) @ directions.T / scales
+    return inverse
+
+
+def _babai_round(state: SearchState, point: Vector, axes: Indices, covariance: Points) -> Vector:
+    """Round the surest variable, let the others follow it, and go on (Babai, 1986)."""
+    scaling = state.scaling
+    variances = covariance.diagonal() / scaling.step_lengths(scaling.clip(point.copy()))[axes] ** 2
+    for at in np.argsort(variances)[: np.count_nonzero(scaling.steps[axes])]:
+        change = (scaling.round_discrete(scaling.clip(point.copy())) - point)[axes[at]]
+        regression = covariance[at] / covariance[at, at]
+        point[axes] += change * regression
+        covariance = covariance - np.outer(regression, covariance[at])
+    return scaling.round_discrete(scaling.clip(point))

@@ -1,20 +1,25 @@
-"""The stages that work with a population: CMA-ES, and any other algorithm as a guest."""
+"""The stages that work with a population: CMA-ES, its surrogate, and any other algorithm."""
 
+from collections import deque
 from math import inf
 
 import numpy as np
 
 from gyrelab.algorithms.base import Algorithm
 from gyrelab.algorithms.box import Box
-from gyrelab.algorithms.operators.bound_transform import BoundTransform
-from gyrelab.algorithms.operators.cma_es import CmaState, ValueHistory
-from gyrelab.algorithms.portfolio.state import INFEASIBLE, SearchState, Stage
-from gyrelab.algorithms.portfolio.surrogate import Surrogate
+from gyrelab.algorithms.operators.cma_es import (
+    BoundTransform,
+    CmaState,
+    ValueHistory,
+    default_population,
+)
+from gyrelab.algorithms.portfolio.state import INFEASIBLE, EvaluatedBatch, SearchState, Stage
 from gyrelab.algorithms.schedule import Schedule
-from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.arrays import Points, Values, Vector
 
 DIAGONAL_ABOVE = 100
 _CHECK_EVERY = 3  # generations
+_FULL_UP_TO = 15  # variables: a full model costs d⁶
 
 
 def run_cma_es(
@@ -99,3 +104,67 @@ def _floor_discrete_deviations(
     lengths = state.scaling.step_lengths(transform(cma.mean[None].copy())[0])
     least = np.minimum(lengths * min(cma.rates.mu_eff / state.n, 0.2), 1 / 3)
     cma.rescale(np.maximum(1, least / cma.deviations()))
+
+
+class Surrogate:
+    """After lq-CMA-ES (Hansen, 2019), though every sample is still evaluated."""
+
+    def __init__(self, n: int):
+        self._n = n
+        self._pairs = np.triu_indices(n, 1) if n <= _FULL_UP_TO else np.empty((2, 0), int)
+        self._terms = 1 + 2 * n + len(self._pairs[0])
+        self._recent: deque[tuple[Vector, float]] = deque(maxlen=3 * self._terms)
+
+    def add(self, samples: Points, scores: Values) -> None:
+        self._recent.extend(zip(samples, scores.tolist(), strict=True))
+
+    def minimiser(self, cma: CmaState) -> Vector | None:
+        """Give the least point as a draw z. Flat and hollow directions count as curved."""
+        n = self._n
+        if len(self._recent) < 1.3 * (1 + 2 * n):
+            return None
+        samples, scores = map(np.array, zip(*self._recent, strict=True))
+        z = cma.whiten(samples)
+        first, second = self._pairs if len(z) > 1.3 * self._terms else np.empty((2, 0), int)
+        weights = np.linspace(20, 1, len(z))[scores.argsort().argsort()]
+        terms = np.column_stack([z, z * z / 2, z[:, first] * z[:, second], np.ones(len(z))])
+        terms *= weights[:, None]
+        targets = weights * (scores - scores.min()) / np.ptp(scores)
+        try:
+            fit = np.linalg.solve(terms.T @ terms, targets @ terms)
+            hessian = np.diag(fit[n : 2 * n])
+            hessian[first, second] = hessian[second, first] = fit[2 * n : -1]
+            curvatures, axes = np.linalg.eigh(hessian)
+        except np.linalg.LinAlgError:
+            return None
+        least = -axes @ (fit[:n] @ axes / np.maximum(curvatures, np.abs(curvatures).mean() / 3))
+        return least if np.isfinite(least).all() else None
+
+
+def pad_batch(state: SearchState, stages: Stage[None]) -> Stage[None]:
+    """Top each batch up to a multiple of the workers, with the samples of a CMA-ES on the side.
+
+    Where its generation runs out, random points take the remaining seats.
+    """
+    points = next(stages)
+    background = _background_cma_es(state)
+    samples, scores = next(background), np.empty(0)
+    while True:
+        idle = -len(points) % state.batch_size
+        more = samples[len(scores) :][:idle]
+        evaluated = yield np.concatenate([points, more, state.sample(idle - len(more))])
+        scores = np.append(scores, evaluated.scores[len(points) :][: len(more)])
+        if len(scores) == len(samples):
+            generation = EvaluatedBatch(samples, scores, scores, np.empty((len(scores), 0)))
+            samples, scores = background.send(generation), np.empty(0)
+        points = stages.send(evaluated.first(len(points)))
+
+
+def _background_cma_es(state: SearchState) -> Stage[None]:
+    low, high = state.scaling.first_region()
+    mean = (low + high) / 2 if state.scaling.start is None else state.scaling.start
+    while True:
+        yield from run_cma_es(
+            state, mean, 0.1, default_population(state.n), incumbent=state.best.score
+        )
+        mean = state.sample(1, 0.2)[0]

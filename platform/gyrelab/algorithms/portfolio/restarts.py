@@ -3,9 +3,9 @@
 from math import inf, sqrt
 
 from gyrelab.algorithms.operators.cma_es import default_population
-from gyrelab.algorithms.portfolio.integer_newton import integer_newton_step
 from gyrelab.algorithms.portfolio.integer_search import (
     integer_coordinate_search,
+    integer_newton_step,
     reoptimise_neighbours,
 )
 from gyrelab.algorithms.portfolio.populations import covariance_from_hessian, run_cma_es
