@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.parameters import parameters_of
@@ -19,7 +21,11 @@ from gyrelab.search.checkpoint import CheckpointFile
 from gyrelab.search.fitting import Former
 from gyrelab.search.ledger import Diverged
 from gyrelab.search.single import SingleSearch
-from gyrelab.usercode.outline import name_of, outline
+from gyrelab.usercode.files import digest_bytes
+from gyrelab.usercode.identity import CodeIdentity
+from gyrelab.usercode.inputs import describe_input, is_unchanged
+from gyrelab.usercode.meaning import CODE
+from gyrelab.usercode.reads import Reads
 
 # If these differ, a point may be the stored one and its stored result still be wrong.
 _MUST_AGREE = ("variables", "constraints")
@@ -31,6 +37,9 @@ class Resumption:
         self.stored = self._file.read()
         self._former = self._file.heading or {}
         self._heading: dict[str, Any] = {}
+        self._reads, self._recording = Reads(CODE), ExitStack()
+        self._evaluated, self._next_state_check = 0, 1
+        self._is_unverified = False
 
     @property
     def seed(self) -> int | None:
@@ -46,14 +55,17 @@ class Resumption:
         self,
         search: SingleSearch,
         calls: Sequence[Any],
-        limits: Sequence[Constraint],
+        constraints: Sequence[Constraint],
         tolerance: float,
         noisy: bool,
     ) -> None:
         """`calls` are the objective and its arguments."""
         algorithm, space, path = search.algorithm, search.space, self._file.path
         named = space.coding if isinstance(space.coding, Variables) else None
-        code = [*calls, *(part for each in limits for part in (each.function, each.args))]
+        objects = dict(zip(("fun", "args"), calls, strict=True))
+        for number, each in enumerate(constraints, 1):
+            objects[f"constraint {number}"] = each.function, each.args
+        self._code = CodeIdentity(objects)
         heading = {
             "method": type(algorithm).__name__,
             "options": parameters_of(algorithm),
@@ -64,23 +76,27 @@ class Resumption:
             "variables": named and [[v.name, v.choices] for v in named.items],
             "x0": None if search.start is None else search.start.tolist(),
             "maximize": space.maximize,
-            "constraints": [[_limits_of(c), tolerance] for c in limits],
+            "constraints": [[_stored_bounds(c), tolerance] for c in constraints],
             "noisy": noisy,
-            "code": digest_of(outline(code)),
         }
         self._heading = json.loads(json.dumps(heading, default=_plain))
         changed = self._changed() if self.stored else []
         if refused := [name for name in _MUST_AGREE if name in changed]:
             raise InputError(f"{path} was written with other {listed(refused)}: name another file")
-        if "code" in changed:
-            warn(
-                f"{path} was written with another function or other args. Its "
-                f"{counted(len(self.stored), 'value')} count as they are: if they no longer hold, "
-                "delete the file"
-            )
+        if self.stored:
+            self._warn_of_edits()
+        self._heading["code"] = self._code.stored_form()
         self.keep([])  # so that a file which cannot be written costs no evaluation
+        self._recording.enter_context(self._reads.recording())
 
     def keep(self, evaluations: list[Evaluation]) -> None:
+        if evaluations and (inputs := self._reads.take_new(self._file.path.parent)):
+            evaluations[0].inputs = [inputs]
+        self._evaluated += len(evaluations)
+        if self._evaluated >= self._next_state_check:
+            # Each check digests all of the function's data, so only after 1, 2, 8, 128, ...
+            self._next_state_check = 2 * self._evaluated**2
+            self._find_state()
         # A call that turns out to be of another search must not change whose file it is.
         heading = self._heading if evaluations or not self.stored else self._former
         self._file.append(evaluations, heading)
@@ -96,8 +112,39 @@ class Resumption:
             f"cannot go on from {self._file.path}: {error.event}. {cause}. The file is unchanged"
         )
 
-    def close(self) -> None:
-        self._file.close()
+    def close(self, has_succeeded: bool) -> None:
+        with self._recording, closing(self._file):
+            if self._evaluated:
+                self._find_state()
+                self._file.append([], self._heading)
+            elif self._is_unverified and has_succeeded:  # so that the warning comes only once
+                self._file.append([], self._former | {"code": self._heading["code"]})
+
+    def _find_state(self) -> None:
+        self._code.find_state()
+        self._heading["code"] = self._code.stored_form()
+
+    def _warn_of_edits(self) -> None:
+        path = self._file.path
+        changes = self._code.changes_since(self._former.get("code"))
+        self._is_unverified = changes is None
+        inputs = {k: v for each in self.stored for read in each.inputs for k, v in read.items()}
+        files = [
+            describe_input(k) for k, v in inputs.items() if not is_unchanged(k, v, path.parent)
+        ]
+        if edits := [*(changes or ()), *files]:
+            cause = f"another function or other args: {listed(edits, 5)} changed"
+        elif self._is_unverified:
+            cause = (
+                "another version of gyrelab or Python, so an edit to the function since then "
+                "cannot be detected"
+            )
+        else:
+            return
+        warn(
+            f"{path} was written with {cause}. Its {counted(len(self.stored), 'value')} count as "
+            "they are: if they no longer hold, delete the file"
+        )
 
     def _changed(self) -> list[str]:
         former = self._former
@@ -116,25 +163,35 @@ def resuming(path: Path) -> Iterator[Resumption]:
         raise InputError(f"another search is using the checkpoint {path}") from None
     except OSError as error:
         raise InputError(f"cannot use {path} as a checkpoint: {error.strerror}") from error
-    resumption = None
+    resumption, has_succeeded = None, False
     try:
         resumption = Resumption(path)
         yield resumption
+        has_succeeded = True
     except Diverged as error:
         raise (resumption.explain(error) if resumption else error) from None
     finally:
-        if resumption:
-            resumption.close()
-        with suppress(OSError):
-            Path(lock.lock_file).unlink()
-        lock.release()
+        try:
+            if resumption:
+                resumption.close(has_succeeded)
+        finally:
+            with suppress(OSError):
+                Path(lock.lock_file).unlink()
+            lock.release()
 
 
-def _limits_of(constraint: Constraint) -> Any:
+def _stored_bounds(constraint: Constraint) -> list[Any]:
+    """Give a constraint's bounds and any matrix, in the form that headings of format 1 hold."""
+    rows = constraint.lower, constraint.upper, constraint.keep_feasible
     matrix = constraint.function.args[0] if is_linear(constraint.function) else None
-    dense = matrix.toarray() if matrix is not None and hasattr(matrix, "toarray") else matrix
-    return outline((constraint.lower, constraint.upper, constraint.keep_feasible, dense))
+    stored: Any = "None"
+    if matrix is not None:
+        dense = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+        stored = [dense.shape, digest_bytes(dense.tobytes())]
+    return [*(list(map(repr, row)) for row in rows), stored]
 
 
 def _plain(item: Any) -> str:
-    return str(item.tolist()) if hasattr(item, "tolist") else name_of(item)
+    if hasattr(item, "tolist"):
+        return str(item.tolist())
+    return str(getattr(item, "__qualname__", None) or type(item).__qualname__)

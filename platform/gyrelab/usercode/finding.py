@@ -26,6 +26,7 @@ from gyrelab.usercode.meaning import CODE, VERBATIM, mark_needed, strictest
 from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (
     home_of,
+    homes_of,
     imported_sources,
     is_library_name,
     module_of,
@@ -199,8 +200,7 @@ def _by_value(target: object, name: str, fingerprint: Fingerprint, folders: list
             "file.py:name: each worker then makes its own"
         ) from error
     root = folders[0] if folders else Path.cwd()
-    found = (home_of(module.partition(".")[0], folders) for module in sorted(fingerprint.imports))
-    homes = list(dict.fromkeys(filter(None, found)))
+    homes = homes_of(fingerprint.imports, folders)
     sources = _sources(imported_sources(fingerprint.imports, homes), root, fingerprint.mark)
     code = Code(
         name=name,

@@ -16,6 +16,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, digest_data, has_digest, is_installed
+from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged
 from gyrelab.usercode.listings import LISTING_EVENTS, Listing, digest_names, listing_of
 from gyrelab.usercode.meaning import digest_source, mark_needed, strictest
 
@@ -44,6 +45,7 @@ class Reads:
         self.listings: dict[Listing, str] = {}
         self._seen: dict[str | Listing, bool] = {}  # in this trial, and whether for writing
         self._listed: list[Listing] = []  # folders that this trial was the first to find
+        self._taken = 0, 0  # how many files and listings `take_new` has seen
         self._thread = 0
         self._since = 0.0
 
@@ -67,6 +69,22 @@ class Reads:
                 all(has_digest(path, digest) for path, digest in list(self.digests.items()))
                 and all(item.digest() == digest for item, digest in list(self.listings.items()))
             )
+
+    def take_new(self, root: Path) -> dict[str, str]:
+        """Give the inputs found since the last call, by the names under which they are stored.
+
+        Call it after each evaluation. What that has itself changed, such as a cache, is no input.
+        """
+        if self._taken == (counts := (len(self.digests), len(self.listings))):
+            return {}
+        files = list(self.digests.items())[self._taken[0] :]
+        listings = list(self.listings.items())[self._taken[1] :]
+        self._taken = counts
+        named = {input_name(path, root): digest for path, digest in files}
+        for (folder, pattern), digest in listings:
+            named[f"{input_name(folder, root)}{BEFORE_PATTERN}{pattern}"] = digest
+        with unrecorded():
+            return {k: digest for k, digest in named.items() if is_unchanged(k, digest, root)}
 
     def note_code(self, path: Path, source: bytes) -> None:
         if path not in self.digests:

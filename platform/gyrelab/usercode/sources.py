@@ -52,6 +52,11 @@ def home_of(top: str, folders: Sequence[Path]) -> Path | None:
     return path.parents[1] if path.name == "__init__.py" else path.parent
 
 
+def homes_of(modules: Iterable[str], folders: Sequence[Path]) -> list[Path]:
+    found = (home_of(module.partition(".")[0], folders) for module in sorted(modules))
+    return list(dict.fromkeys(filter(None, found)))
+
+
 def is_library_name(top: str) -> bool:
     spec = _spec_on_path(top) if top.isidentifier() else None
     return top in sys.stdlib_module_names or bool(spec and is_installed(spec.origin or ""))
