@@ -15,9 +15,10 @@ from gyrelab.execution.local_ray import RayDidNotStart
 from gyrelab.execution.mailbox import Mailbox
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.ray_points import RayWorkers
-from gyrelab.execution.retries import NO_CAPACITY, Failure, Loss, PendingTask, RayScheduler
+from gyrelab.execution.ray_scheduler import RayScheduler
+from gyrelab.execution.retries import Failure, Loss, PendingTask
 from gyrelab.search.ledger import Evaluator, Groups
-from gyrelab.search.time_limit import TimeLimitReached, overrun
+from gyrelab.search.time_limit import TimeLimitReached
 from gyrelab.search.trial import CHECKED, Recipe, TrialRecord
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.reads import unrecorded
@@ -157,7 +158,7 @@ class _TrialScheduler(RayScheduler[Trial]):
         stored = mailbox.keeper.stored(recipe, seed) if mailbox else ()
         task.replayed = len(stored)
         if self._time_limit is not None:
-            task.allowed = max(0, self._time_limit - sum(each.seconds for each in stored))
+            task.seconds_left = max(0, self._time_limit - sum(each.seconds for each in stored))
         rest = recipe.key, seed, self._link.threads, self._time_limit, stored, check
         more = [mailbox.handle] if mailbox else []
         return self._link.submit("run_packed_trial", recipe, rest, *more, **options)
@@ -180,16 +181,5 @@ class _TrialScheduler(RayScheduler[Trial]):
     def record_of(self, trial: Trial, outcome: TrialRecord | Loss) -> TrialRecord:
         if isinstance(outcome, TrialRecord):
             return outcome
-        if outcome.reason == "time":
-            overran = overrun(self._time_limit or 0)
-            message = f"{TimeLimitReached.__name__}: {overran}, in code that cannot be interrupted"
-        elif outcome.reason == "memory":
-            again = (
-                outcome.details if outcome.error == NO_CAPACITY else "again with a host to itself"
-            )
-            message = f"MemoryError: the trial was killed for lack of memory, and {again}"
-        else:
-            attempts = f"each of {outcome.attempts} attempts"
-            message = f"the trial lost its worker on {attempts} ({outcome.error})"
-        details = storable(outcome.details)
+        message, details = outcome.trial_message(self._time_limit), storable(outcome.details)
         return TrialRecord(trial.recipe.key, trial.seed, message=message, traceback=details)

@@ -6,7 +6,8 @@ from typing import Any
 
 from gyrelab.base.wording import counted
 from gyrelab.execution.ray_link import RayLink
-from gyrelab.execution.retries import Failure, Loss, PendingTask, RayScheduler
+from gyrelab.execution.ray_scheduler import RayScheduler
+from gyrelab.execution.retries import Failure, Loss, PendingTask
 from gyrelab.problems.evaluation import Evaluation, Stopped
 from gyrelab.search.spreading import Job, Workers
 from gyrelab.search.trial import Recipe

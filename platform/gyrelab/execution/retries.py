@@ -1,44 +1,57 @@
-"""Tasks under way on Ray. Each is tried again until its outcome is its own, and not its host's."""
+"""The retry policy: whether a failed task runs again, on which hosts and with how much memory.
 
-import time
-from abc import ABC, abstractmethod
+It imports no Ray and reads no clock. `ray_scheduler.py` observes the tasks and carries it out.
+"""
+
 from collections.abc import Callable, Hashable, Set
 from dataclasses import dataclass, field
 from math import floor, inf
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from gyrelab.base.errors import GyrelabError
-from gyrelab.execution.capacity import has_capacity
-from gyrelab.execution.postmortem import Postmortem, WorkerInfo
-from gyrelab.execution.ray_link import RayLink
-from gyrelab.execution.tasks import Reply, next_reply
-from gyrelab.search.time_limit import GRACE_SECONDS
+from gyrelab.execution.hosts import Hosts
+from gyrelab.execution.postmortem import Postmortem
+from gyrelab.search.time_limit import GRACE_SECONDS, TimeLimitReached, overrun
 from gyrelab.search.trial import Recipe
 from gyrelab.study.settings import ExecutorSettings
 
 Work = TypeVar("Work")
-NO_CAPACITY = "no capacity"
-_UNRESPONSIVE_SECONDS = GRACE_SECONDS + 10
-_POSTMORTEM_SECONDS = 60.0
-_NEW_HOST_SECONDS = 10.0  # in which the list of hosts may still lack it
-_CHECK_SECONDS = 1.0
+_NO_CAPACITY = "no capacity"
+
+
+class Attempt(NamedTuple):
+    """The decision to run a task, on any host but the `avoided`."""
+
+    avoided: Set[str]
+    cpus: float  # also its share of a host's memory, which Ray does not reserve
 
 
 @dataclass(frozen=True)
 class Failure:
-    kind: Hashable  # the same for failures that are alike, and None if no host is to blame
+    """An error that a worker reported."""
+
+    kind: Hashable  # equal for similar failures, and None if no host can be to blame
     cause: str
     out_of_memory: bool = False
 
 
 @dataclass(frozen=True)
 class Loss:
-    """The outcome of work from which no answer came."""
+    """The final outcome of a task that returned nothing."""
 
-    reason: str  # "crash", "memory" or "time"
+    reason: Literal["crash", "memory", "time"]
     attempts: int
-    error: str  # its type
+    error: str  # the exception's type
     details: str
+
+    def trial_message(self, time_limit: float | None) -> str:
+        if self.reason == "time":
+            overran = overrun(time_limit or 0)
+            return f"{TimeLimitReached.__name__}: {overran}, in code that cannot be interrupted"
+        if self.reason == "memory":
+            again = self.details if self.error == _NO_CAPACITY else "again with a host to itself"
+            return f"MemoryError: the trial was killed for lack of memory, and {again}"
+        return f"the trial lost its worker on each of {self.attempts} attempts ({self.error})"
 
 
 @dataclass(slots=True, eq=False)
@@ -46,247 +59,117 @@ class PendingTask(Generic[Work]):
     recipe: Recipe
     work: Work
     attempts: int = 0
-    losses: int = 0
-    had_whole_host: bool = False  # on a host, after it had lacked memory
-    failures: dict[str, Reply] = field(default_factory=dict)  # by host, in order
-    causes: dict[str, str] = field(default_factory=dict)  # of failures and losses, by host
-    # The rest is of the present attempt.
-    ref: Any = None
+    crashes: int = 0
+    had_whole_host: bool = False  # after it ran out of memory
+    failures: dict[str, Any] = field(default_factory=dict)  # what each host returned, in order
+    causes: dict[str, str] = field(default_factory=dict)  # of failures and crashes, by host
+    # The rest describes the current attempt.
     avoided: Set[str] = frozenset()
     cpus: float = 0.0
-    is_announced: bool = False
-    start: Reply | None = None
-    since: float = 0.0  # when it was sent, and then when it started
+    host: str | None = None  # once it is known to have started
     replayed: int = 0  # evaluations
-    allowed: float = inf  # seconds of its own
+    seconds_left: float = inf  # of its time limit
 
 
-class RayScheduler(ABC, Generic[Work]):
-    retries_every_failure = True  # else only those on a host that is not trusted
+class RetryPolicy:
+    """Each `after_...` method gives the next `Attempt`, or else the task's final outcome."""
 
-    def __init__(self, link: RayLink, settings: ExecutorSettings, notify: Callable[[str], None]):
-        self._link, self._settings, self._notify = link, settings, notify
-        self._pending: dict[Any, PendingTask[Work]] = {}  # by reference
-        self._postmortems: dict[Any, tuple[PendingTask[Work], Exception, float]] = {}
-        self._cpus: dict[str, float] = {}  # by cell, for those that have lacked memory
+    def __init__(
+        self,
+        hosts: Hosts,
+        settings: ExecutorSettings,
+        notify: Callable[[str], None],
+        *,
+        retries_every_failure: bool = True,  # else only failures on a host that is not trusted
+    ):
+        self._hosts, self._settings, self._notify = hosts, settings, notify
+        self._retries_every_failure = retries_every_failure
+        self._cpus: dict[str, float] = {}  # by cell, for those that have run out of memory
         self._warned_of_memory = False
-        self._last_reply = self._last_check = time.monotonic()
 
-    @abstractmethod
-    def submit(self, task: PendingTask[Work], **options: Any) -> Any:
-        """Start an attempt, and pass `options` on to the link."""
-
-    @abstractmethod
-    def failure_in(self, value: Any) -> Failure | None: ...
-
-    def proves_host(self, task: PendingTask[Work], value: Any) -> bool:
-        return True
-
-    def should_announce(self, task: PendingTask[Work]) -> bool:
-        """Say whether to hear when and where it starts, which costs the driver more."""
-        return task.attempts > 1 or task.cpus > self._settings.cpus_per_trial
-
-    def __len__(self) -> int:
-        return len(self._pending) + len(self._postmortems)
-
-    def launch(self, task: PendingTask[Work], preferred: Set[str] = frozenset()) -> None:
-        hosts = self._link.hosts
+    def next_attempt(self, task: PendingTask[Any], preferred: Set[str] = frozenset()) -> Attempt:
+        """Count one more attempt, and place it."""
+        hosts = self._hosts
         task.attempts += 1
+        task.host = None
         task.avoided = hosts.alive.keys() - preferred if preferred else hosts.excluded
-        task.start, task.since = None, time.monotonic()
         task.cpus = self._settings.cpus_per_trial
         if task.recipe.key in self._cpus:
-            task.cpus = min(self._cpus[task.recipe.key], self._most_cpus(task.avoided))
-        task.is_announced = self.should_announce(task)
-        options = {"announced": task.is_announced, "cpus": task.cpus, "avoided": task.avoided}
-        task.ref = self.submit(task, **options)
-        self._pending[task.ref] = task
+            task.cpus = min(self._cpus[task.recipe.key], self.most_cpus(task.avoided))
+        return Attempt(task.avoided, task.cpus)
 
-    def completed(self, wanted: int, seconds: float) -> list[tuple[PendingTask[Work], Any]]:
-        """Wait up to `seconds` for `wanted` replies, and give the outcomes that are final."""
-        import ray
+    def requeue(self, task: PendingTask[Any]) -> Attempt:
+        """Place an attempt that never started anew. It does not count twice."""
+        task.attempts -= 1
+        return self.next_attempt(task)
 
-        self._link.slots()  # which follows the hosts
-        refs = [*self._pending, *self._postmortems]
-        ray.wait(refs, num_returns=min(wanted, len(refs)), timeout=seconds)
-        ready, _ = ray.wait(refs, num_returns=len(refs), timeout=0)
-        outcomes = [self._take(ref, next_reply(ref)) for ref in ready]
-        if ready:
-            self._last_reply = time.monotonic()
-        if time.monotonic() - self._last_check >= _CHECK_SECONDS:
-            outcomes += self._check_stuck(set(ready))
-        return [(task, outcome) for task, outcome in outcomes if outcome is not None]
-
-    def drop_waiting(self, is_dropped: Callable[[PendingTask[Work]], bool]) -> None:
-        for ref, task in list(self._pending.items()):
-            if task.is_announced and not task.start and is_dropped(task):
-                self._link.withdraw(ref, force=False)
-                del self._pending[ref]
-
-    def cancel(self) -> None:
-        self._link.cancel(self._pending)
-        self._pending, self._postmortems = {}, {}
-
-    def _take(self, ref: Any, reply: Reply) -> tuple[PendingTask[Work], Any]:
-        if ref in self._postmortems:
-            task, loss, _ = self._postmortems.pop(ref)
-            return task, self._after_loss(task, loss, reply.value or Postmortem())
-        task = self._pending[ref]
-        if task.is_announced and not (task.start or reply.loss):
-            task.start, task.since = reply, time.monotonic()
-            return task, None
-        del self._pending[ref]
-        if reply.loss:
-            return task, self._lose(task, reply.loss)
-        return task, self._after_answer(task, reply)
-
-    def _after_answer(self, task: PendingTask[Work], reply: Reply) -> Any:
-        assert reply.host
-        hosts, host, cell = self._link.hosts, reply.host, task.recipe.key
-        failure = (
-            Failure("", reply.host_error) if reply.host_error else self.failure_in(reply.value)
-        )
-        if failure is None:
-            if self.proves_host(task, reply.value):
-                hosts.record_success(host, cell, task.causes)
-            return reply.value
+    def after_failure(self, task: PendingTask[Any], host: str, failure: Failure, value: Any) -> Any:
+        """`value` is what the task returned, and None if the host could not run it at all."""
+        hosts, cell = self._hosts, task.recipe.key
         if failure.out_of_memory:
-            return None if self.retry_with_more_memory(task) else reply.value
+            return self.retry_with_more_memory(task) or value
         if failure.kind is None:
-            return reply.value
-        may_retry = self.retries_every_failure or not hosts.is_trusted(host, cell)
+            return value
+        may_retry = self._retries_every_failure or not hosts.is_trusted(host, cell)
         hosts.record_failure(host, cell, failure.kind)
-        task.failures[host], task.causes[host] = reply, failure.cause
-        others = hosts.retry_hosts(cell, failure.kind, list(task.failures))
-        if may_retry and others:
-            self.launch(task, others)
-            return None
-        if not (answered := [name for name, each in task.failures.items() if not each.host_error]):
-            raise GyrelabError(f"a worker cannot run gyrelab's trials: {reply.host_error}")
-        return task.failures[hosts.most_reliable(cell, answered)].value
+        task.failures[host], task.causes[host] = value, failure.cause
+        if may_retry and (others := hosts.retry_hosts(cell, failure.kind, list(task.failures))):
+            return self.next_attempt(task, others)
+        if not (ran_on := [name for name, each in task.failures.items() if each is not None]):
+            raise GyrelabError(f"a worker cannot run gyrelab's trials: {failure.cause}")
+        return task.failures[hosts.most_reliable(cell, ran_on)]
 
-    def _lose(self, task: PendingTask[Work], loss: Exception) -> Loss | None:
-        start, now = task.start, time.monotonic()
-        task.allowed -= now - task.since if start else 0
-        if start and isinstance(start.value, WorkerInfo) and start.host in self._link.hosts.alive:
-            self._postmortems[self._link.examine(start.host, start.value)] = task, loss, now
-            return None
-        return self._after_loss(task, loss, Postmortem())
+    def after_lost_worker(
+        self,
+        task: PendingTask[Any],
+        error: Exception,
+        postmortem: Postmortem,
+        *,
+        exited: bool = False,  # the process ended, as opposed to hanging or losing its host
+        out_of_memory: bool = False,  # Ray's memory monitor killed it
+    ) -> Attempt | Loss:
+        name = type(error).__name__
+        loss = task.attempts, name, f"{error}{postmortem.output}"
+        # A worker that is stuck past its time limit exits. A dying host looks the same to Ray,
+        # so this is a timeout only if the host answered the postmortem.
+        if exited and postmortem.examined and task.seconds_left < -GRACE_SECONDS / 2:
+            return Loss("time", *loss)
+        if out_of_memory or (exited and postmortem.out_of_memory):
+            return self.retry_with_more_memory(task) or Loss("memory", *loss)
+        task.crashes += 1
+        if task.host:
+            task.causes[task.host] = f"a lost worker ({name})"
+        if task.crashes > self._settings.retries:
+            return Loss("crash", *loss)
+        others = self._hosts.retry_hosts_after_crash(task.recipe.key, list(task.causes))
+        return self.next_attempt(task, others)
 
-    def _after_loss(
-        self, task: PendingTask[Work], loss: Exception, postmortem: Postmortem
-    ) -> Loss | None:
-        from ray.exceptions import OutOfMemoryError, WorkerCrashedError
+    def after_no_capacity(self, task: PendingTask[Any]) -> Attempt | Loss:
+        """No host had the extra CPUs of this attempt free in time."""
+        self._cpus.pop(task.recipe.key, None)
+        if task.attempts == 1:  # only other tasks of its cell have run out of memory
+            return self.requeue(task)
+        details = f"no host had {task.cpus:g} CPUs free for it, within executor.wait"
+        return Loss("memory", task.attempts - 1, _NO_CAPACITY, details)
 
-        hosts, has_crashed = self._link.hosts, isinstance(loss, WorkerCrashedError)
-        # Only a host that could be examined is known to have outlived the worker.
-        if has_crashed and postmortem.examined and task.allowed < -GRACE_SECONDS / 2:
-            reason = "time"
-        elif isinstance(loss, OutOfMemoryError) or (has_crashed and postmortem.out_of_memory):
-            reason = "memory"
-            if self.retry_with_more_memory(task):
-                return None
-        else:
-            reason = "crash"
-            task.losses += 1
-            if task.start and task.start.host:
-                task.causes[task.start.host] = f"a lost worker ({type(loss).__name__})"
-            if task.losses <= self._settings.retries:
-                self.launch(task, hosts.retry_hosts_after_crash(task.recipe.key, list(task.causes)))
-                return None
-        return Loss(reason, task.attempts, type(loss).__name__, f"{loss}{postmortem.output}")
-
-    def retry_with_more_memory(self, task: PendingTask[Work]) -> bool:
-        """Try again with half as many beside it: Ray keeps CPUs free, but not memory."""
-        most, cell = self._most_cpus(self._link.hosts.excluded), task.recipe.key
+    def retry_with_more_memory(self, task: PendingTask[Any]) -> Attempt | None:
+        """Double the CPUs of the task's cell, so that half as many tasks share a host's memory."""
+        recipe = task.recipe
         if task.had_whole_host:
-            self._cpus.pop(cell, None)  # room did not help, so the rest need not wait for it
-            return False
+            self._cpus.pop(recipe.key, None)  # it did not help, so do not slow the cell's others
+            return None
         if not self._warned_of_memory:
             self._warned_of_memory = True
             self._notify(
-                f"{task.recipe.algorithm.name} on {task.recipe.problem.name} ran out of "
-                "memory, and is retried with more. executor.memory_per_trial avoids that."
+                f"{recipe.algorithm.name} on {recipe.problem.name} ran out of memory, "
+                "and is retried with more. executor.memory_per_trial avoids that."
             )
         doubled = 2 * task.cpus if task.cpus <= 0.5 else max(1, floor(2 * task.cpus))
-        self._cpus[cell] = max(self._cpus.get(cell, 0), doubled)
-        self.launch(task)
-        task.had_whole_host = task.cpus >= most
-        return True
+        self._cpus[recipe.key] = max(self._cpus.get(recipe.key, 0), doubled)
+        attempt = self.next_attempt(task)
+        task.had_whole_host = attempt.cpus >= self.most_cpus(attempt.avoided)
+        return attempt
 
-    def _most_cpus(self, avoided: Set[str]) -> float:
-        sizes = [host.cpus for name, host in self._link.hosts.alive.items() if name not in avoided]
+    def most_cpus(self, avoided: Set[str]) -> float:
+        sizes = [host.cpus for name, host in self._hosts.alive.items() if name not in avoided]
         return max(floor(max(sizes, default=0)), self._settings.cpus_per_trial)
-
-    def _check_stuck(self, just_replied: set[Any]) -> list[tuple[PendingTask[Work], Any]]:
-        """Deal with tasks for which Ray would wait for ever."""
-        now = self._last_check = time.monotonic()
-        alive = self._link.hosts.alive
-        outcomes: list[tuple[PendingTask[Work], Any]] = []
-        for ref, (task, _, since) in list(self._postmortems.items()):
-            if now - since > _POSTMORTEM_SECONDS or (task.start and task.start.host not in alive):
-                self._link.withdraw(ref, force=True)
-                outcomes.append(self._take(ref, Reply(None)))
-        is_idle = not any(f.start or not f.is_announced for f in self._pending.values())
-        silence = now - self._last_reply if is_idle else 0
-        for ref, task in list(self._pending.items()):
-            if task.start:
-                running = 0 if ref in just_replied else now - task.since
-                if running > task.allowed + _UNRESPONSIVE_SECONDS:
-                    self._cancel_attempt(task)
-                    outcomes.append((task, self._lose(task, WorkerStopped())))
-                elif task.start.host not in alive and running > _NEW_HOST_SECONDS:
-                    self._cancel_attempt(task)  # Ray waits minutes for a host that has lost power
-                    outcomes.append((task, self._lose(task, HostGone())))
-            elif task.cpus > self._settings.cpus_per_trial and silence > self._queue_timeout():
-                outcomes.append((task, self._without_capacity(task)))
-            elif self._is_stuck(task, silence):
-                self._resubmit(task)
-        return outcomes
-
-    def _without_capacity(self, task: PendingTask[Work]) -> Loss | None:
-        self._cpus.pop(task.recipe.key, None)
-        if task.attempts == 1:  # only others of its cell have lacked memory
-            self._resubmit(task)
-            return None
-        self._cancel_attempt(task)
-        details = f"no host had {task.cpus:g} CPUs free for it, within executor.wait"
-        return Loss("memory", task.attempts - 1, NO_CAPACITY, details)
-
-    def _resubmit(self, task: PendingTask[Work]) -> None:
-        self._cancel_attempt(task)
-        task.attempts -= 1
-        self.launch(task)
-        self._last_reply = time.monotonic()
-
-    def _queue_timeout(self) -> float:
-        return max(self._settings.wait, _POSTMORTEM_SECONDS)
-
-    def _is_stuck(self, task: PendingTask[Work], silence: float) -> bool:
-        """Its hosts have gone, or it was handed to a worker that is stopped."""
-        hosts = self._link.hosts
-        has_preference = not task.avoided <= hosts.excluded
-        if has_preference and hosts.alive.keys() <= task.avoided:
-            return True
-        if task.cpus > self._settings.cpus_per_trial:
-            return task.cpus > self._most_cpus(task.avoided)
-        is_late = silence > max(task.allowed + _UNRESPONSIVE_SECONDS, _POSTMORTEM_SECONDS)
-        return (
-            is_late
-            and not has_preference
-            and (self._settings.kind == "local" or has_capacity(self._settings))
-        )
-
-    def _cancel_attempt(self, task: PendingTask[Work]) -> None:
-        self._link.withdraw(task.ref, force=True)
-        del self._pending[task.ref]
-
-
-class WorkerStopped(Exception):
-    def __init__(self) -> None:
-        super().__init__("the worker did not respond, long after the trial's time limit")
-
-
-class HostGone(Exception):
-    def __init__(self) -> None:
-        super().__init__("the worker's host has left the cluster")
