@@ -1,6 +1,7 @@
 """What `make lint`'s import rules cannot see, and the names that users import."""
 
 import ast
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -29,6 +30,11 @@ def test_no_import_hides_in_a_string():
 
     files = filter(imports_by_name, PACKAGE.rglob("*.py"))
     assert {file.relative_to(PACKAGE).as_posix() for file in files} == MAY_IMPORT_BY_NAME
+
+
+def test_one_file_uses_rays_private_modules():
+    files = [f for f in PACKAGE.rglob("*.py") if re.search(rb"\bray\._[a-z]", f.read_bytes())]
+    assert files == [PACKAGE / "execution/ray_private.py"]
 
 
 def test_every_released_name_imports():

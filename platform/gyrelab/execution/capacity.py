@@ -8,6 +8,7 @@ from typing import Any
 
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.version import __version__
+from gyrelab.execution import ray_private
 from gyrelab.execution.hosts import Host, Hosts
 from gyrelab.study.settings import ExecutorSettings
 
@@ -77,9 +78,7 @@ def wait_for_capacity(
 
 
 def has_capacity(settings: ExecutorSettings) -> bool:
-    from ray._private.state import available_resources_per_node
-
-    return any(_fits(settings, free) for free in available_resources_per_node().values())
+    return any(_fits(settings, free) for free in ray_private.free_resources())
 
 
 def trial_needs(settings: ExecutorSettings) -> str:

@@ -9,10 +9,10 @@ from contextlib import ExitStack, contextmanager
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.redaction import without_credentials
+from gyrelab.execution import ray_private
 from gyrelab.execution.local_ray import quiet_init
 from gyrelab.execution.working_dir import gather
 from gyrelab.study.settings import ExecutorSettings
@@ -31,15 +31,12 @@ def attached_ray(
 ) -> Iterator[None]:
     """Attach, and give the workers a copy of the folders that hold `codes`."""
     import ray
-    from ray._private import ray_constants
     from ray.exceptions import AuthenticationError
 
     address = _find_head(settings)
     with ExitStack() as cleanup:
-        # Else Ray swaps a loopback address for this machine's outer one, where no head may listen.
-        constants = ["ENABLE_RAY_CLUSTER"] if is_loopback(address.rpartition(":")[0]) else []
-        for constant in (*constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
-            cleanup.enter_context(patch.object(ray_constants, constant, False, create=True))
+        loopback = is_loopback(address.rpartition(":")[0])
+        cleanup.enter_context(ray_private.overridden_constants(loopback=loopback))
         cleanup.callback(ray.shutdown)
         with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch:
             runtime_env = _runtime_env(codes, Path(scratch), notify)
@@ -70,10 +67,8 @@ def _find_head(settings: ExecutorSettings) -> str:
 
     address = settings.address or os.environ.get("RAY_ADDRESS") or "auto"
     if address == "auto":
-        from ray._private.services import get_ray_address_from_environment
-
         try:
-            address = get_ray_address_from_environment("auto", None)
+            address = ray_private.local_head_address()
         except ConnectionError:
             raise GyrelabError(
                 "no Ray cluster runs on this machine: give executor.address=HOST:6379, "

@@ -14,6 +14,7 @@ from urllib.parse import quote, urlsplit
 
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.redaction import note_secrets_of, without_credentials
+from gyrelab.execution import ray_private
 from gyrelab.execution.cluster import TOKEN_ADVICE
 from gyrelab.execution.working_dir import WorkingDir
 
@@ -186,18 +187,15 @@ class Jobs:
 
 def _open_client(address: str) -> Any:
     from ray.exceptions import AuthenticationError
-    from ray.job_submission import JobSubmissionClient
-
-    class Client(JobSubmissionClient):
-        def _do_request(self, *arguments: Any, **options: Any) -> Any:
-            return super()._do_request(*arguments, timeout=_TIMEOUTS, **options)  # Ray sets none
 
     logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
     token = os.environ.get("RAY_AUTH_TOKEN", "").strip()
     if token and os.environ.get("RAY_AUTH_MODE", "").lower() != "disabled":
-        return Client(address, headers={"Authorization": f"Bearer {token}"})
+        return ray_private.job_client(
+            address, _TIMEOUTS, headers={"Authorization": f"Bearer {token}"}
+        )
     try:
-        return Client(address)  # Ray looks for a token in its files
+        return ray_private.job_client(address, _TIMEOUTS)  # Ray looks for a token in its files
     except AuthenticationError:
         # Without one, Ray has not even tried. The address may be the first thing that is wrong.
         import requests

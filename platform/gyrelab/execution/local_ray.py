@@ -18,6 +18,7 @@ from unittest.mock import patch
 from filelock import FileLock, Timeout
 
 from gyrelab.base.errors import GyrelabError
+from gyrelab.execution import ray_private
 from gyrelab.execution.worker import REAL_HOME_VARIABLE
 
 _PREFIX = "gyre-"
@@ -45,16 +46,16 @@ class RayDidNotStart(GyrelabError):
 def local_ray(cpus: int | None) -> Iterator[None]:
     """Start Ray, and end it and remove its files afterwards."""
     import ray
-    from ray._private import ray_constants
 
     with _private_folder() as folder, ExitStack() as cleanup:
-        cleanup.callback(_forget_token)
+        cleanup.callback(ray_private.reset_token_cache)
         cleanup.callback(ray.shutdown)
-        # Ray read these two from the environment when it was imported, maybe by our caller.
-        for constant in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
-            cleanup.enter_context(patch.object(ray_constants, constant, False, create=True))
-        with patch.dict(os.environ, private_environment(folder)), _without_idle_services():
-            _forget_token()
+        cleanup.enter_context(ray_private.overridden_constants(loopback=True))
+        with (
+            patch.dict(os.environ, private_environment(folder)),
+            ray_private.without_idle_services(),
+        ):
+            ray_private.reset_token_cache()
             _start(cpus, folder)
         yield
 
@@ -73,8 +74,7 @@ def _start(cpus: int | None, folder: Path) -> None:
                 num_gpus=0,
                 include_dashboard=False,
                 object_store_memory=_OBJECT_STORE_BYTES,
-                _temp_dir=str(folder),
-                _system_config={"enable_metrics_collection": False, "enable_timeline": False},
+                **ray_private.local_init_options(folder),
             )
             return
         except Exception as error:
@@ -115,29 +115,6 @@ def quiet_init(**options: Any) -> None:
         finally:
             if handler is not None and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, handler)
-
-
-@contextmanager
-def _without_idle_services() -> Iterator[None]:
-    """Skip three Python processes that a private Ray never uses: they double its start-up.
-
-    Ray has no option for this. If a later Ray renames the methods, the processes just start.
-    """
-    from ray._private.node import Node
-
-    def skip(node: Any, *_: object, **__: object) -> None:
-        vars(node).setdefault("_webui_url", None)
-
-    with ExitStack() as patches:
-        for method in ("start_api_server", "start_monitor", "start_log_monitor"):
-            patches.enter_context(patch.object(Node, method, skip, create=True))
-        yield
-
-
-def _forget_token() -> None:
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
-
-    AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager
