@@ -18,7 +18,7 @@ from gyrelab.execution.cluster import attached_ray
 from gyrelab.execution.hosts import Hosts
 from gyrelab.execution.local_ray import local_ray
 from gyrelab.execution.postmortem import WorkerInfo
-from gyrelab.execution.tasks import task_function
+from gyrelab.execution.worker import task_function
 from gyrelab.search.trial import Recipe
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.code import Code

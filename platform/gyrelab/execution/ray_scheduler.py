@@ -1,16 +1,16 @@
 """Submit tasks to Ray, observe what becomes of them, and carry out the retry policy."""
 
+import pickle
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 from gyrelab.execution.capacity import has_capacity
 from gyrelab.execution.postmortem import Postmortem, WorkerInfo
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.retries import Attempt, Failure, PendingTask, RetryPolicy, Work
-from gyrelab.execution.tasks import Reply, next_reply
 from gyrelab.search.time_limit import GRACE_SECONDS
 from gyrelab.study.settings import ExecutorSettings
 
@@ -19,6 +19,13 @@ _POSTMORTEM_SECONDS = 60.0
 _MIN_QUEUE_SECONDS = 60.0  # before a queued task counts as stuck
 _NEW_HOST_SECONDS = 10.0  # for which the list of hosts may still lack a new one
 _CHECK_SECONDS = 1.0
+
+
+class _Reply(NamedTuple):
+    host: str | None
+    value: Any = None
+    host_error: str = ""  # why the host cannot run gyrelab's tasks
+    loss: Exception | None = None  # with which the worker was lost
 
 
 @dataclass(slots=True)
@@ -72,7 +79,7 @@ class RayScheduler(ABC, Generic[Work]):
         ready, _ = ray.wait(refs, num_returns=len(refs), timeout=0)
         self._completed = []
         for ref in ready:
-            self._on_reply(ref, next_reply(ref))
+            self._on_reply(ref, _next_reply(ref))
         if ready:
             self._last_reply = time.monotonic()
         if time.monotonic() - self._last_check >= _CHECK_SECONDS:
@@ -96,7 +103,7 @@ class RayScheduler(ABC, Generic[Work]):
         else:
             self._completed.append((task, decision))
 
-    def _on_reply(self, ref: Any, reply: Reply) -> None:
+    def _on_reply(self, ref: Any, reply: _Reply) -> None:
         if ref in self._postmortems:
             task, error, _ = self._postmortems.pop(ref)
             self._after_postmortem(task, error, reply.value or Postmortem())
@@ -108,7 +115,7 @@ class RayScheduler(ABC, Generic[Work]):
         else:
             self._on_result(self._pending.pop(ref).task, reply)
 
-    def _on_result(self, task: PendingTask[Work], reply: Reply) -> None:
+    def _on_result(self, task: PendingTask[Work], reply: _Reply) -> None:
         host, value, host_error, _ = reply
         assert host
         if failure := Failure("", host_error) if host_error else self.failure_in(value):
@@ -144,7 +151,7 @@ class RayScheduler(ABC, Generic[Work]):
         for ref, (task, _, since) in list(self._postmortems.items()):
             if now - since > _POSTMORTEM_SECONDS or task.host not in alive:
                 self._link.withdraw(ref, force=True)
-                self._on_reply(ref, Reply(None))
+                self._on_reply(ref, _Reply(None))
         is_idle = all(each.is_announced and not each.task.host for each in self._pending.values())
         idle_seconds = now - self._last_reply if is_idle else 0
         is_overdue = idle_seconds > max(settings.wait, _MIN_QUEUE_SECONDS)
@@ -183,6 +190,18 @@ class RayScheduler(ABC, Generic[Work]):
     def _withdraw(self, ref: Any, *, force: bool = True) -> _Submitted[Work]:
         self._link.withdraw(ref, force=force)
         return self._pending.pop(ref)
+
+
+def _next_reply(ref: Any) -> _Reply:
+    """Take what a task has ready."""
+    import ray
+
+    try:
+        packed = ray.get(ref if isinstance(ref, ray.ObjectRef) else next(ref))
+    except ray.exceptions.RayError as error:
+        return _Reply(None, loss=error)
+    host, value, host_error = pickle.loads(packed)
+    return _Reply(host, value and pickle.loads(value), host_error)
 
 
 class WorkerStopped(Exception):

@@ -5,14 +5,17 @@ They take and give plain pickles, which Ray passes on faster than any other valu
 
 import os
 import pickle
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
+from importlib import import_module
 from typing import Any
 
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.redaction import storable
+from gyrelab.base.version import __version__
 from gyrelab.execution.worker_log import WorkerLog
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.search.recorder import Record
@@ -22,6 +25,35 @@ from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 REAL_HOME_VARIABLE = "GYRELAB_REAL_HOME"
 _WORTH_WAITING_SECONDS = 0.04  # an acknowledgement takes a few milliseconds
 _log = cache(WorkerLog)
+
+
+def task_function(name: str, *, announced: bool) -> Callable[..., Any]:
+    """Wrap a function of this module. An `announced` task first reports where it starts.
+
+    The wrapper uses no name of gyrelab's and is pickled by value, so that a host with another
+    version of gyrelab, or none, can report that.
+    """
+    version = __version__
+
+    def call(function: str, *arguments: Any) -> bytes:
+        host = import_module("ray").get_runtime_context().get_node_id()
+        try:
+            if (theirs := import_module("gyrelab").__version__) != version:
+                host_error = f"it has gyrelab {theirs}, and this is gyrelab {version}"
+                return pickle.dumps((host, None, host_error))
+            worker = import_module("gyrelab.execution.worker")
+            return pickle.dumps((host, getattr(worker, function)(*arguments), ""))
+        except Exception as error:  # the user's own errors come back as values
+            return pickle.dumps((host, None, f"{type(error).__name__}: {error}"))
+
+    def run(*arguments: Any) -> bytes:
+        return call(name, *arguments)
+
+    def announce_and_run(*arguments: Any) -> Iterator[bytes]:
+        yield call("announce", *arguments)
+        yield call(name, *arguments)
+
+    return announce_and_run if announced else run
 
 
 def run_packed_trial(packed_recipe: bytes, packed_rest: bytes, mailbox: Any = None) -> bytes:
