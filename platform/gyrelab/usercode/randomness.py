@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gyrelab.base.errors import GyrelabError
+
 # ruff: noqa: NPY002
 
 _TURNS_WATCHED, _TURNS_BETWEEN_PROBES = 12, 256
@@ -15,8 +17,24 @@ _TURNS_WATCHED, _TURNS_BETWEEN_PROBES = 12, 256
 
 @cache
 def _seeding() -> tuple[Any, Any]:
-    """Give the module in which `default_rng()` finds its entropy, and the function for that."""
-    return np.random.bit_generator, getattr(np.random.bit_generator, "randbits", None)
+    """Give the module in which `default_rng()` finds its entropy, and the function for that.
+
+    The name is private to NumPy, so check once that to replace it still has its effect.
+    """
+    module: Any = np.random.bit_generator
+    original = getattr(module, "randbits", None)
+    if original is not None:
+        module.randbits = lambda bits: 1
+        try:
+            if np.random.default_rng().bytes(16) == np.random.default_rng(1).bytes(16):
+                return module, original
+        finally:
+            module.randbits = original
+    raise GyrelabError(
+        f"gyrelab cannot seed `default_rng()` under NumPy {np.__version__}, so a search by a plain "
+        "function or a library would not be reproducible. Install an earlier NumPy, or a later "
+        "gyrelab"
+    )
 
 
 def global_generator(index: int) -> Any:
@@ -60,6 +78,7 @@ class BorrowedGlobals:
     """
 
     def __init__(self, seed: int):
+        self._seeding, self._fresh_entropy = _seeding()
         reclaim_globals()
         self._outer = _states()
         np.random.seed(seed)
@@ -67,7 +86,6 @@ class BorrowedGlobals:
         self._own = _states()
         _set_states(self._outer)
         self._entropy = random.Random(f"entropy {seed}").getrandbits
-        self._seeding, self._fresh_entropy = _seeding()
         self._turns = 0
         self._is_held = self._is_probing = self._is_contested = False
 
