@@ -23,7 +23,7 @@ from gyrelab.search.ledger import Diverged
 from gyrelab.search.single import SingleSearch
 from gyrelab.usercode.files import digest_bytes
 from gyrelab.usercode.identity import CodeIdentity
-from gyrelab.usercode.inputs import describe_input, is_unchanged
+from gyrelab.usercode.inputs import changed_inputs
 from gyrelab.usercode.meaning import CODE
 from gyrelab.usercode.reads import Reads
 
@@ -129,10 +129,7 @@ class Resumption:
         changes = self._code.changes_since(self._former.get("code"))
         self._is_unverified = changes is None
         inputs = {k: v for each in self.stored for read in each.inputs for k, v in read.items()}
-        files = [
-            describe_input(k) for k, v in inputs.items() if not is_unchanged(k, v, path.parent)
-        ]
-        if edits := [*(changes or ()), *files]:
+        if edits := [*(changes or ()), *changed_inputs(inputs, path.parent)]:
             cause = f"another function or other args: {listed(edits, 5)} changed"
         elif self._is_unverified:
             cause = (

@@ -5,19 +5,22 @@ import pickle
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
-from gyrelab.base.errors import InputError
+from gyrelab.base.errors import InputError, unknown
 from gyrelab.usercode.files import SHIPPED_MARK, has_digest
-from gyrelab.usercode.inputs import BEFORE_PATTERN, describe_input, input_name, is_unchanged
-from gyrelab.usercode.loading import loading, member
+from gyrelab.usercode.inputs import changed_inputs, input_name, named_inputs
+from gyrelab.usercode.mistakes import explain
 from gyrelab.usercode.modules import ModuleSpace
-from gyrelab.usercode.randomness import globals_restored
+from gyrelab.usercode.randomness import globals_restored, seed_globals
 from gyrelab.usercode.reads import unrecorded
 
 _MAX_LOADED = 64
+_under_way: set[str] = set()
 
 
 class Source(NamedTuple):
@@ -106,11 +109,8 @@ class Code:
     def files_read(self) -> dict[str, str]:
         """Give the digests of what it has read, beyond `files`, and listed in this process."""
         loaded = _loaded.get(self._key) or self._current()
-        digests = dict(loaded.space.reads.digests)
-        named = {self._name_of(path, loaded.root): digests[path] for path in sorted(digests)}
-        for (folder, pattern), digest in sorted(loaded.space.reads.listings.items()):
-            named[f"{self._name_of(folder, loaded.root)}{BEFORE_PATTERN}{pattern}"] = digest
-        return named
+        reads, name_of = loaded.space.reads, partial(self._name_of, root=loaded.root)
+        return named_inputs(reads.digests.items(), reads.listings.items(), name_of)
 
     def paths_read(self) -> list[Path]:
         """Give the files among `files_read`, where this process found them."""
@@ -173,8 +173,37 @@ class Code:
 
 def stale(files_read: Mapping[str, str], code: Code) -> list[str]:
     """Name what a stored trial read or listed that has since changed or gone."""
-    return [
-        describe_input(name)
-        for name, digest in files_read.items()
-        if not is_unchanged(name, digest, code.root)
-    ]
+    return changed_inputs(files_read, code.root)
+
+
+@contextmanager
+def loading(what: str, root: Path | None) -> Iterator[None]:
+    """Turn whatever the user's code raises into one InputError that names the line."""
+    if what in _under_way:
+        raise InputError(
+            'it starts a study when it is imported: put that under `if __name__ == "__main__":`'
+        )
+    _under_way.add(what)
+    try:
+        with globals_restored():
+            seed_globals(0)  # so that data drawn at import are the same on every worker
+            yield
+    except (Exception, SystemExit) as error:
+        exits = 'it exits when it is imported: put that under `if __name__ == "__main__":`'
+        reason = explain(
+            error, root or Path.cwd(), exits if isinstance(error, SystemExit) else None
+        )
+        raise InputError(f"cannot load {what}: {reason}") from error
+    finally:
+        _under_way.discard(what)
+
+
+def member(module: ModuleType, attribute: str, where: str) -> Any:
+    found = module
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            names = [name for name in dir(found) if not name.startswith("_")]
+            known = [name for name in names if callable(getattr(found, name, None))]
+            raise unknown("name", part, known, f"in {where}")
+        found = getattr(found, part)
+    return found

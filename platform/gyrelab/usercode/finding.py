@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gyrelab.base.errors import InputError
-from gyrelab.usercode.code import Code, Source
+from gyrelab.usercode.code import Code, Source, loading
 from gyrelab.usercode.files import (
     absolute,
     digest_bytes,
@@ -21,7 +21,6 @@ from gyrelab.usercode.files import (
     shipped_place,
 )
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, fingerprint_of, is_library
-from gyrelab.usercode.loading import loading
 from gyrelab.usercode.meaning import CODE, VERBATIM, mark_needed, strictest
 from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (

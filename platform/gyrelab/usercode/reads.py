@@ -16,8 +16,15 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, digest_data, has_digest, is_installed
-from gyrelab.usercode.inputs import BEFORE_PATTERN, input_name, is_unchanged
-from gyrelab.usercode.listings import LISTING_EVENTS, Listing, digest_names, listing_of
+from gyrelab.usercode.inputs import (
+    LISTING_EVENTS,
+    Listing,
+    digest_names,
+    input_name,
+    is_unchanged,
+    listing_of,
+    named_inputs,
+)
 from gyrelab.usercode.meaning import digest_source, mark_needed, strictest
 
 _EVENTS = LISTING_EVENTS | {"open", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen"}
@@ -80,9 +87,7 @@ class Reads:
         files = list(self.digests.items())[self._taken[0] :]
         listings = list(self.listings.items())[self._taken[1] :]
         self._taken = counts
-        named = {input_name(path, root): digest for path, digest in files}
-        for (folder, pattern), digest in listings:
-            named[f"{input_name(folder, root)}{BEFORE_PATTERN}{pattern}"] = digest
+        named = named_inputs(files, listings, lambda path: input_name(path, root))
         with unrecorded():
             return {k: digest for k, digest in named.items() if is_unchanged(k, digest, root)}
 

@@ -17,7 +17,7 @@ from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import as_list, is_list
 from gyrelab.problems.evaluation import EvaluationFailed
-from gyrelab.problems.own.attachments import attach, find
+from gyrelab.problems.own.input_files import attach, find
 from gyrelab.problems.own.programs import Ending, run_program
 from gyrelab.problems.own.templates import Template
 from gyrelab.problems.own.variables import Variables

@@ -15,7 +15,7 @@ from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError
 from gyrelab.base.redaction import storable
 from gyrelab.problems.evaluation import EvaluationFailed
-from gyrelab.problems.own.attachments import Attachment
+from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import SCRATCH_PREFIX
 from gyrelab.usercode.reads import unrecorded
 
@@ -28,7 +28,7 @@ class Scratch:
 
     def __init__(
         self,
-        files: Sequence[Attachment],
+        files: Mapping[str, Code],
         folders: Sequence[str],
         filled: Callable[[Vector], Mapping[str, bytes]],
     ):
@@ -57,8 +57,8 @@ class Scratch:
         try:
             for name in self._folders:
                 (folder / name).mkdir(parents=True, exist_ok=True)
-            for file in self._files:
-                source, copy = file.path(), folder / file.name
+            for name, file in self._files.items():
+                source, copy = file.file_here(), folder / name
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, copy)
                 copy.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
