@@ -49,7 +49,7 @@ PRINTED = {
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-def test_cost_and_each_limit_agree_with_the_printed_design(name):
+def test_cost_and_each_constraint_agree_with_the_printed_design(name):
     problem = build(name)
     points = np.vstack([scatter(problem, 300, spread) for spread in (1, 0.1, 1e-6)])
     costs, pairs = zip(*(PRINTED[name][0](*point) for point in points.tolist()), strict=True)

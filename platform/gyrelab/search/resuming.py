@@ -21,11 +21,11 @@ from gyrelab.search.checkpoint import CheckpointFile
 from gyrelab.search.fitting import Former
 from gyrelab.search.ledger import Diverged
 from gyrelab.search.single import SingleSearch
+from gyrelab.usercode.ast_digest import CODE
 from gyrelab.usercode.files import digest_bytes
 from gyrelab.usercode.identity import CodeIdentity
 from gyrelab.usercode.inputs import changed_inputs
-from gyrelab.usercode.meaning import CODE
-from gyrelab.usercode.reads import Reads
+from gyrelab.usercode.reads import ReadTracker
 
 # If these differ, a point may be the stored one and its stored result still be wrong.
 _MUST_AGREE = ("variables", "constraints")
@@ -37,7 +37,7 @@ class Resumption:
         self.stored = self._file.read()
         self._former = self._file.heading or {}
         self._heading: dict[str, Any] = {}
-        self._reads, self._recording = Reads(CODE), ExitStack()
+        self._reads, self._recording = ReadTracker(CODE), ExitStack()
         self._evaluated, self._next_state_check = 0, 1
         self._is_unverified = False
 

@@ -15,26 +15,26 @@ from gyrelab.base.errors import InputError, unknown
 from gyrelab.usercode.files import SHIPPED_MARK, has_digest
 from gyrelab.usercode.inputs import changed_inputs, input_name, named_inputs
 from gyrelab.usercode.mistakes import explain
-from gyrelab.usercode.modules import ModuleSpace
+from gyrelab.usercode.modules import ModuleNamespace
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 from gyrelab.usercode.reads import unrecorded
 
 _MAX_LOADED = 64
-_under_way: set[str] = set()
+_being_loaded: set[str] = set()
 
 
 class Source(NamedTuple):
     module: str
     path: str  # relative to the root, where it lies below it
-    digest: str  # of its meaning
+    digest: str  # of its syntax tree
     verbatim: str  # of its bytes, so that tracebacks quote the lines of today's file
 
 
 @dataclass
 class _Loaded:
-    space: ModuleSpace
+    namespace: ModuleNamespace
     root: Path | None
-    module: Any  # None for a packed object
+    module: Any  # None for a pickled object
     classes: list[type] = field(default_factory=list)
 
 
@@ -49,7 +49,7 @@ class Code:
     reference: str | None  # the text that finds it again, if there is any
     fingerprint: str
     former_fingerprint: str = field(repr=False)  # as release 1 took it, comments and all
-    # What went into the fingerprint beside `sources`, and the words for it.
+    # What went into the fingerprint beside `sources`, each with a name for messages.
     other_parts: tuple[tuple[str, str], ...] = field(default=(), repr=False)
     root: Path | None = None
     module: str = field(default="", repr=False)
@@ -57,9 +57,9 @@ class Code:
     sources: tuple[Source, ...] = field(default=(), repr=False)
     folders: tuple[str, ...] = field(default=(), repr=False)  # where its imports are looked for
     place: str = field(default=".", repr=False)  # the root's copy, as seen from a cluster's worker
-    data: tuple[str, ...] = field(default=(), repr=False)  # digests of files that it reads unseen
+    data: tuple[str, ...] = field(default=(), repr=False)  # digests of the declared `data` files
     started_in: Path = field(default_factory=Path.cwd, repr=False, compare=False)
-    packed: bytes | None = field(default=None, repr=False, compare=False)
+    pickled: bytes | None = field(default=None, repr=False, compare=False)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -68,12 +68,12 @@ class Code:
 
     @property
     def is_imported(self) -> bool:
-        return bool(self.module or self.packed)
+        return bool(self.module or self.pickled)
 
     def parts(self) -> dict[str, str]:
         """Give the digests behind the fingerprint, so that a change can be named.
 
-        A file has two, of its meaning and its bytes, and is the cause only if both differ.
+        A file has two, of its syntax tree and its bytes, and is the cause only if both differ.
         """
         files = {source.path: f"{source.digest} {source.verbatim[:16]}" for source in self.sources}
         return files | dict(self.other_parts)
@@ -81,15 +81,15 @@ class Code:
     def load(self) -> Any:
         """Give the object. Its files run once a process, and again if data they read changed.
 
-        A packed object is unpacked anew, so what one trial does to it cannot reach the next.
+        A pickled object is unpickled anew, so what one trial does to it cannot reach the next.
         """
         loaded = self._current()
-        if self.packed is not None:
+        if self.pickled is not None:
             if loaded.classes:
                 return loaded.classes[0]
             with loading(self.name, loaded.root):
-                value = pickle.loads(self.packed)
-            if isinstance(value, type):  # one is enough, and Python is slow to forget a class
+                value = pickle.loads(self.pickled)
+            if isinstance(value, type):  # unpickle a class once: classes are slow to be freed
                 loaded.classes.append(value)
             return value
         return member(loaded.module, self.attribute, str(self.reference).rpartition(":")[0])
@@ -102,28 +102,28 @@ class Code:
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Record what the code reads. Call it inside; global random states are put back after."""
-        space = self._current().space
-        with space.exposed(), space.reads.recording(), globals_restored():
+        namespace = self._current().namespace
+        with namespace.activated(), namespace.reads.recording(), globals_restored():
             yield
 
     def files_read(self) -> dict[str, str]:
         """Give the digests of what it has read, beyond `files`, and listed in this process."""
         loaded = _loaded.get(self._key) or self._current()
-        reads, name_of = loaded.space.reads, partial(self._name_of, root=loaded.root)
+        reads, name_of = loaded.namespace.reads, partial(self._name_of, root=loaded.root)
         return named_inputs(reads.digests.items(), reads.listings.items(), name_of)
 
     def paths_read(self) -> list[Path]:
         """Give the files among `files_read`, where this process found them."""
-        return sorted((_loaded.get(self._key) or self._current()).space.reads.digests)
+        return sorted((_loaded.get(self._key) or self._current()).namespace.reads.digests)
 
     def _name_of(self, path: Path, root: Path | None) -> str:
-        """Name a file as the study's own process finds it, never by a worker's passing copy."""
+        """Name a file as the study's own process finds it, never by a worker's temporary copy."""
         if (root and path.is_relative_to(root)) or not Path(SHIPPED_MARK).exists():
             return input_name(path, root)
         if path.is_relative_to(Path.cwd()):
             path = self.started_in / path.relative_to(Path.cwd())
         if self.root and all(place.is_relative_to(self.started_in) for place in (path, self.root)):
-            return Path(os.path.relpath(path, self.root)).as_posix()  # a job's folder passes too
+            return Path(os.path.relpath(path, self.root)).as_posix()  # a job's folder is temporary
         return input_name(path, self.root)
 
     @property
@@ -133,7 +133,7 @@ class Code:
 
     def _current(self) -> _Loaded:
         loaded = _loaded.pop(self._key, None)
-        if loaded is None or (not loaded.space.in_use and loaded.space.reads.changed()):
+        if loaded is None or (not loaded.namespace.in_use and loaded.namespace.reads.changed()):
             loaded = self._load()
         _loaded[self._key] = loaded
         if len(_loaded) > _MAX_LOADED:
@@ -143,18 +143,18 @@ class Code:
     def _load(self) -> _Loaded:
         root = self._root_here()
         if not self.is_imported:
-            return _Loaded(ModuleSpace([], {}), root, None)
-        space = ModuleSpace(
+            return _Loaded(ModuleNamespace([], {}), root, None)
+        namespace = ModuleNamespace(
             [Path(root or "", folder) for folder in self.folders],
             {s.module: (Path(root or "", s.path), s.digest) for s in self.sources},
         )
-        if self.packed is not None:
-            return _Loaded(space, root, None)
+        if self.pickled is not None:
+            return _Loaded(namespace, root, None)
         with loading(str(self.reference), root):
             if not self.sources:
-                return _Loaded(space, root, import_module(self.module))
-            with space.exposed(), space.reads.recording():
-                return _Loaded(space, root, space.module(self.module))
+                return _Loaded(namespace, root, import_module(self.module))
+            with namespace.activated(), namespace.reads.recording():
+                return _Loaded(namespace, root, namespace.module(self.module))
 
     def _root_here(self) -> Path | None:
         """Find the root on this machine: a cluster's workers have a copy in their own folder."""
@@ -179,11 +179,11 @@ def stale(files_read: Mapping[str, str], code: Code) -> list[str]:
 @contextmanager
 def loading(what: str, root: Path | None) -> Iterator[None]:
     """Turn whatever the user's code raises into one InputError that names the line."""
-    if what in _under_way:
+    if what in _being_loaded:
         raise InputError(
             'it starts a study when it is imported: put that under `if __name__ == "__main__":`'
         )
-    _under_way.add(what)
+    _being_loaded.add(what)
     try:
         with globals_restored():
             seed_globals(0)  # so that data drawn at import are the same on every worker
@@ -195,7 +195,7 @@ def loading(what: str, root: Path | None) -> Iterator[None]:
         )
         raise InputError(f"cannot load {what}: {reason}") from error
     finally:
-        _under_way.discard(what)
+        _being_loaded.discard(what)
 
 
 def member(module: ModuleType, attribute: str, where: str) -> Any:

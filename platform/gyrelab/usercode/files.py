@@ -1,4 +1,4 @@
-"""Digests of files, and the line between the user's files and installed ones."""
+"""Digests of files, and which files are the user's and which installed."""
 
 import hashlib
 import os
@@ -8,14 +8,14 @@ import time
 from functools import cache
 from pathlib import Path
 
-from gyrelab.usercode.meaning import VERBATIM, digest_source, mark_of
+from gyrelab.usercode.ast_digest import VERBATIM, digest_source, mode_of
 
 SCRATCH_PREFIX = "gyrelab-scratch-"
 SHIPPED_FOLDER = ".gyrelab"
 SHIPPED_MARK = f"{SHIPPED_FOLDER}/copy"  # a folder that holds this was sent to a cluster
 OUTPUT_MARKS = (("study.json", "config.yaml"), ("as_read.csv",))  # the files of an output folder
-# A file system's clock is coarse: so soon after a change, another may leave the same times.
-_SETTLED_SECONDS = 2.5
+# Two edits this close may leave the same mtime, so a newer file's digest is not cached.
+_MTIME_RESOLUTION_SECONDS = 2.5
 _digests: dict[str, tuple[tuple[int, ...], str]] = {}
 
 
@@ -33,7 +33,7 @@ def digest_file(path: str | Path) -> str:
         return known[1]
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
-    if time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS:
+    if time.time() - max(status.st_mtime, status.st_ctime) > _MTIME_RESOLUTION_SECONDS:
         _digests[str(path)] = stamp, digest
     return digest
 
@@ -52,17 +52,17 @@ def digest_data(path: Path) -> str:
     return digest_bytes(" ".join([first, *others]).encode()) if others else first
 
 
-def digest_code(path: Path, mark: str) -> str:
+def digest_code(path: Path, mode: str) -> str:
     """Digest a module, which may be a compiled one."""
-    if mark == VERBATIM or path.suffix.lower() != ".py":
+    if mode == VERBATIM or path.suffix.lower() != ".py":
         return digest_file(path)
-    return digest_source(path.read_bytes(), mark)
+    return digest_source(path.read_bytes(), mode)
 
 
 def has_digest(path: Path, digest: str) -> bool:
     try:
-        mark = mark_of(digest)
-        return digest == (digest_code(path, mark) if mark else digest_data(path))
+        mode = mode_of(digest)
+        return digest == (digest_code(path, mode) if mode else digest_data(path))
     except OSError:
         return False
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gyrelab.base.errors import InputError
+from gyrelab.usercode.ast_digest import CODE, VERBATIM, required_mode, strictest
 from gyrelab.usercode.code import Code, Source, loading
 from gyrelab.usercode.files import (
     absolute,
@@ -21,11 +22,10 @@ from gyrelab.usercode.files import (
     shipped_place,
 )
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, fingerprint_of, is_library
-from gyrelab.usercode.meaning import CODE, VERBATIM, mark_needed, strictest
 from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (
-    home_of,
-    homes_of,
+    import_root,
+    import_roots,
     imported_sources,
     is_library_name,
     module_of,
@@ -61,7 +61,7 @@ def locate_file(file: Path, folders: Sequence[Path], *, runs: bool) -> Code:
             sources = (Source("", name, digest_data(file), digest_file(file)),)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from error
-    fingerprint = _combined(*_meanings(sources))
+    fingerprint = _combined(*_ast_digests(sources))
     return Code(
         name=name,
         reference=name,
@@ -103,42 +103,44 @@ def _in_file(place: str, attribute: str, folders: list[Path]) -> Code:
             "" if typed.is_absolute() else " in " + " or ".join(map(str, dict.fromkeys(folders)))
         )
         raise InputError(f"cannot find the file {place}{looked}")
-    module, home = module_of(file)
+    module, top_folder = module_of(file)
     # Of the folders that hold the file, the one in which it was found comes first.
-    holders = sorted(folders, key=lambda folder: absolute(folder / typed) != file)
-    root = next((folder for folder in holders if home.is_relative_to(folder)), home)
+    containing = sorted(folders, key=lambda folder: absolute(folder / typed) != file)
+    root = next((folder for folder in containing if top_folder.is_relative_to(folder)), top_folder)
     written = portable(file, root if root in folders else None)
     # A script beside a stray `__init__.py` imports its siblings by their plain names, but a
-    # package's own `random.py` must not hide Python's.
-    hides = file.parent != home and any(is_library_name(p.stem) for p in file.parent.glob("*.py"))
-    homes = list(dict.fromkeys([home, home if hides else file.parent, root]))
-    return _local(f"{written}:{attribute}", module, file, root, homes)
+    # package's own `random.py` must not shadow Python's.
+    shadows = file.parent != top_folder and any(
+        is_library_name(p.stem) for p in file.parent.glob("*.py")
+    )
+    import_folders = list(dict.fromkeys([top_folder, top_folder if shadows else file.parent, root]))
+    return _local(f"{written}:{attribute}", module, file, root, import_folders)
 
 
 def _in_module(module: str, attribute: str, folders: list[Path]) -> Code:
     reference = f"{module}:{attribute}"
-    home = home_of(module.partition(".")[0], folders)
-    if home is None:
+    top_folder = import_root(module.partition(".")[0], folders)
+    if top_folder is None:
         return _installed(module, attribute)
-    file = module_path(module, [home])
+    file = module_path(module, [top_folder])
     if file is None or file.is_dir():
-        raise InputError(f"cannot load {reference}: there is no module {module} in {home}")
-    return _local(reference, module, file, home, [home])
+        raise InputError(f"cannot load {reference}: there is no module {module} in {top_folder}")
+    return _local(reference, module, file, top_folder, [top_folder])
 
 
-def _local(reference: str, module: str, file: Path, root: Path, homes: list[Path]) -> Code:
+def _local(reference: str, module: str, file: Path, root: Path, import_folders: list[Path]) -> Code:
     attribute = reference.rpartition(":")[2]
-    sources = _sources(imported_sources([module], homes, (module, file)), root)
+    sources = _sources(imported_sources([module], import_folders, (module, file)), root)
     return Code(
         name=attribute,
         reference=reference,
-        fingerprint=_combined(module, attribute, *_meanings(sources)),
-        former_fingerprint=_combined(module, attribute, *_texts(sources)),
+        fingerprint=_combined(module, attribute, *_ast_digests(sources)),
+        former_fingerprint=_combined(module, attribute, *_byte_digests(sources)),
         root=root,
         module=module,
         attribute=attribute,
         sources=sources,
-        folders=tuple(portable(home, root) for home in homes),
+        folders=tuple(portable(top_folder, root) for top_folder in import_folders),
         place=shipped_place(root),
     )
 
@@ -154,8 +156,8 @@ def _installed(module: str, attribute: str) -> Code:
     if not 0 < len(files) <= _SMALL_PACKAGE:
         files = [Path(file)] if file and Path(file).is_file() else []
     version = str(getattr(package, "__version__", ""))
-    mark = _mark_for(files)
-    fingerprint = _combined(reference, version, *(digest_code(file, mark) for file in files))
+    mode = _mode_for(files)
+    fingerprint = _combined(reference, version, *(digest_code(file, mode) for file in files))
     return Code(
         name=attribute,
         reference=reference,
@@ -189,52 +191,54 @@ def _by_name(target: Any, fingerprint: Fingerprint, folders: list[Path]) -> Code
 
 
 def _by_value(target: object, name: str, fingerprint: Fingerprint, folders: list[Path]) -> Code:
-    from gyrelab.usercode.packing import pack  # cloudpickle is rarely needed
+    from gyrelab.usercode.pickling import pickle_by_value  # cloudpickle is rarely needed
 
     try:
-        packed = pack(target, fingerprint.modules)
+        pickled = pickle_by_value(target, fingerprint.modules)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to workers ({error}). Put it in a file, and name it as "
             "file.py:name: each worker then makes its own"
         ) from error
     root = folders[0] if folders else Path.cwd()
-    homes = homes_of(fingerprint.imports, folders)
-    sources = _sources(imported_sources(fingerprint.imports, homes), root, fingerprint.mark)
+    import_folders = import_roots(fingerprint.imports, folders)
+    sources = _sources(
+        imported_sources(fingerprint.imports, import_folders), root, fingerprint.mode
+    )
     code = Code(
         name=name,
         reference=None,
-        fingerprint=_combined(fingerprint.digest, *_meanings(sources)),
-        former_fingerprint=_combined(Fingerprint(target, VERBATIM).digest, *_texts(sources)),
+        fingerprint=_combined(fingerprint.digest, *_ast_digests(sources)),
+        former_fingerprint=_combined(Fingerprint(target, VERBATIM).digest, *_byte_digests(sources)),
         other_parts=((f"the Python object {name}", fingerprint.digest),),
         root=root,
         sources=sources,
-        folders=tuple(portable(home, root) for home in homes),
+        folders=tuple(portable(top_folder, root) for top_folder in import_folders),
         place=shipped_place(root),
-        packed=packed,
+        pickled=pickled,
     )
     code.load()
     return code
 
 
 def _sources(files: Mapping[str, Path], root: Path, least: str = CODE) -> tuple[Source, ...]:
-    mark = strictest([least, _mark_for(files.values())])
+    mode = strictest([least, _mode_for(files.values())])
     return tuple(
-        Source(module, portable(path, root), digest_code(path, mark), digest_file(path))
+        Source(module, portable(path, root), digest_code(path, mode), digest_file(path))
         for module, path in sorted(files.items())
     )
 
 
-def _mark_for(files: Iterable[Path]) -> str:
-    """One file can read another's docstrings, so all are read as closely as any needs."""
-    return strictest(mark_needed(f.read_bytes()) for f in files if f.suffix.lower() == ".py")
+def _mode_for(files: Iterable[Path]) -> str:
+    """One file can read another's docstrings, so all get the strictest mode that any needs."""
+    return strictest(required_mode(f.read_bytes()) for f in files if f.suffix.lower() == ".py")
 
 
-def _meanings(sources: Sequence[Source]) -> list[str]:
+def _ast_digests(sources: Sequence[Source]) -> list[str]:
     return [f"{source.module} {source.digest}" for source in sources]
 
 
-def _texts(sources: Sequence[Source]) -> list[str]:
+def _byte_digests(sources: Sequence[Source]) -> list[str]:
     return [f"{source.module} {source.verbatim}" for source in sources]
 
 

@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
+from gyrelab.usercode.ast_digest import CODE, DOCSTRING_READERS, DOCUMENTED
 from gyrelab.usercode.files import is_installed
-from gyrelab.usercode.meaning import CODE, DOCSTRING_READERS, DOCUMENTED
 from gyrelab.usercode.randomness import global_generator
 
 # These say where a class or module was defined, or repeat what its other members say.
-_INCIDENTAL = {
+_METADATA = {
     *("__annotate__", "__annotate_func__", "__annotations__", "__annotations_cache__"),
     *("__builtins__", "__cached__", "__dataclass_fields__", "__dataclass_params__", "__dict__"),
     *("__doc__", "__file__", "__firstlineno__", "__loader__", "__module__", "__name__"),
     *("__package__", "__path__", "__slotnames__", "__spec__", "__warningregistry__"),
     *("__weakref__", "_abc_impl"),
 }
-_ATOMS = (type(None), bool, int, float, complex, str, type(...))
+_SCALARS = (type(None), bool, int, float, complex, str, type(...))
 # Stored fingerprints know these modules of ours by the names that they had.
-_FIRST_NAMES = {
+_STORED_MODULE_NAMES = {
     "gyrelab.base.errors": "gyrelab.errors",
     "gyrelab.problems.own.constraints": "gyrelab.problems.user_constraints",
 }
@@ -64,31 +64,31 @@ def fingerprint_of(value: object) -> "Fingerprint":
 class Fingerprint:
     """A digest that ignores file names, line numbers, addresses and the order of sets.
 
-    `modules` are the user's modules that it met, and `imports` what its functions import as
-    they run. With the `mark` VERBATIM, bytecode is taken as it stands, as release 1 took it.
+    `modules` are the user's modules that it reaches, and `imports` what its functions import as
+    they run. With the `mode` VERBATIM, bytecode is taken as it stands, as release 1 took it.
     """
 
-    def __init__(self, value: object, mark: str):
-        self.mark = mark
+    def __init__(self, value: object, mode: str):
+        self.mode = mode
         self.reads_docstrings = False
-        self._incidental = _INCIDENTAL - {"__doc__"} if mark == DOCUMENTED else _INCIDENTAL
+        self._ignored = _METADATA - {"__doc__"} if mode == DOCUMENTED else _METADATA
         self.modules: set[ModuleType] = set()
         self.imports: set[str] = set()
-        self._known: dict[int, tuple[bytes, object]] = {}  # holds each object, so no id recurs
+        self._memo: dict[int, tuple[bytes, object]] = {}  # holds each object, so no id recurs
         self.digest = self._digest(value).hex()
 
     def _digest(self, value: Any) -> bytes:
-        if type(value) in _ATOMS:
+        if type(value) in _SCALARS:
             return sha256(
                 ascii(hex(value).encode() if type(value) is int else value).encode()
             ).digest()
         if type(value) is bytes:
             return sha256(b"bytes " + value).digest()
-        if id(value) not in self._known:
-            self._known[id(value)] = b"cycle" + self._digest(_label(value)), value
+        if id(value) not in self._memo:
+            self._memo[id(value)] = b"cycle" + self._digest(_label(value)), value
             parts = b"".join(map(self._digest, self._parts(value)))
-            self._known[id(value)] = sha256(parts).digest(), value
-        return self._known[id(value)][0]
+            self._memo[id(value)] = sha256(parts).digest(), value
+        return self._memo[id(value)][0]
 
     def _parts(self, value: Any) -> tuple[Any, ...]:
         kind = type(value)
@@ -108,7 +108,7 @@ class Fingerprint:
             if DOCSTRING_READERS & words and not is_installed(value.co_filename):
                 self.reads_docstrings = True
             steps, constants = value.co_code, value.co_consts
-            if self.mark == CODE:
+            if self.mode == CODE:
                 steps, constants = _without_docstring(value)
             return "code", steps, value.co_exceptiontable, constants, counts, names
         if kind is MethodType:
@@ -134,26 +134,24 @@ class Fingerprint:
         if is_library(module) and (isinstance(value, type) or defining_module(value)):
             return (
                 "library",
-                _FIRST_NAMES.get(value.__module__, value.__module__),
+                _STORED_MODULE_NAMES.get(value.__module__, value.__module__),
                 value.__qualname__,
             )
         if isinstance(value, type):
             return "class", value.__name__, value.__bases__, self._members(value, module)
-        self._meet(module)
+        self._record_module(module)
         used = {
             name: value.__globals__[name]
-            for name in sorted(set(self._global_names(value.__code__)) - self._incidental)
+            for name in sorted(set(self._global_names(value.__code__)) - self._ignored)
             if name in value.__globals__ and not is_installed(value.__code__.co_filename)
         }
-        closure = [_content(cell) for cell in value.__closure__ or ()]
+        closure = [_cell_value(cell) for cell in value.__closure__ or ()]
         defaults = value.__defaults__, value.__kwdefaults__
         return "function", value.__code__, defaults, closure, used, vars(value)
 
     def _members(self, owner: Any, module: ModuleType | None) -> tuple[Any, ...]:
-        self._meet(module)
-        return tuple(
-            (key, vars(owner)[key]) for key in sorted(vars(owner).keys() - self._incidental)
-        )
+        self._record_module(module)
+        return tuple((key, vars(owner)[key]) for key in sorted(vars(owner).keys() - self._ignored))
 
     def _state(self, value: Any) -> tuple[Any, ...]:
         """Describe any other object as `pickle` would."""
@@ -165,7 +163,7 @@ class Fingerprint:
         if isinstance(reduced, str):  # a compiled function, or a wrapper such as `lru_cache`
             wrapped = getattr(value, "__wrapped__", None) or getattr(value, "py_func", None)
             return "named", reduced, wrapped
-        if self.mark == CODE and len(reduced) > 2 and type(state := reduced[2]) is dict:
+        if self.mode == CODE and len(reduced) > 2 and type(state := reduced[2]) is dict:
             # A wrapper, such as `np.vectorize`, copies its function's docstring.
             kept = {name: item for name, item in state.items() if name != "__doc__"}
             reduced = (*reduced[:2], kept, *reduced[3:])
@@ -174,7 +172,7 @@ class Fingerprint:
             reduced = (*reduced[:2], kept, *reduced[3:])
         return "object", *reduced[:3], *(list(items or ()) for items in reduced[3:5])
 
-    def _meet(self, module: ModuleType | None) -> None:
+    def _record_module(self, module: ModuleType | None) -> None:
         if module is not None and not is_library(module):
             self.modules.add(module)
 
@@ -208,7 +206,7 @@ def _label(value: object) -> str:
     return value.__qualname__ if named else type(value).__name__  # type: ignore[attr-defined]
 
 
-def _content(cell: Any) -> object:
+def _cell_value(cell: Any) -> object:
     try:
         return cell.cell_contents
     except ValueError:  # a variable that has no value yet

@@ -14,11 +14,11 @@ from contextlib import suppress
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
+from gyrelab.usercode.ast_digest import CODE, DOCUMENTED
 from gyrelab.usercode.files import digest_bytes, digest_code
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
-from gyrelab.usercode.meaning import CODE, DOCUMENTED
 from gyrelab.usercode.reads import unrecorded
-from gyrelab.usercode.sources import homes_of, imported_sources
+from gyrelab.usercode.sources import import_roots, imported_sources
 
 _Path = tuple[str | int, ...]  # names and positions, from an argument of `minimize` to a part
 
@@ -36,9 +36,9 @@ class CodeIdentity:
         parts = self._take()
         self._initial = dict(parts.digests)
         with unrecorded():
-            files = imported_sources(parts.imports, homes_of(parts.imports, ()))
+            files = imported_sources(parts.imports, import_roots(parts.imports, ()))
             self._imported: dict[_Path, str] = {
-                (f"the module {module}",): digest_code(file, parts.mark)[-_DIGITS:]
+                (f"the module {module}",): digest_code(file, parts.mode)[-_DIGITS:]
                 for module, file in files.items()
             }
         self._initial |= self._imported
@@ -86,8 +86,8 @@ class CodeIdentity:
 class _Parts(Fingerprint):
     """A fingerprint with a digest for each function, variable, attribute and item."""
 
-    def __init__(self, objects: Mapping[str, object], mark: str):
-        super().__init__(None, mark)
+    def __init__(self, objects: Mapping[str, object], mode: str):
+        super().__init__(None, mode)
         self.digests: dict[_Path, str] = {}
         split: dict[int, tuple[_Path, object]] = {}  # holds each object, so no id recurs
         pending: deque[tuple[_Path, Any, int]] = deque(((k,), v, 0) for k, v in objects.items())

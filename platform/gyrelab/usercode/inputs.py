@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from gyrelab.usercode.files import OUTPUT_MARKS, absolute, digest_bytes, has_digest, portable
 
-BEFORE_PATTERN = "//"
+_PATTERN_SEPARATOR = "//"
 _PLAIN_EVENTS = ("os.listdir", "os.scandir")
 _WALKING_EVENTS = ("os.walk", "pathlib.Path.walk")
 LISTING_EVENTS = frozenset(
@@ -24,19 +24,19 @@ LISTING_EVENTS = frozenset(
 _LISTING_MODULES = ("os", "glob", "pathlib")
 _SEARCHES = ("glob", "rglob", "walk", "_walk")
 _NOT_THE_USER = ("importlib", "_frozen_importlib_external", "importlib_metadata", "gyrelab")
-_LEFT_BY_RUNS = re.compile(r"\..*|__pycache__|mlruns|mlartifacts|mlflow\.db.*|.*-(wal|shm|journal)")
+_GENERATED = re.compile(r"\..*|__pycache__|mlruns|mlartifacts|mlflow\.db.*|.*-(wal|shm|journal)")
 _WILDCARD = re.compile(r"[*?[]")
 
 
 class Listing(NamedTuple):
-    """A search of a folder. Only names that fit its pattern count."""
+    """A glob of a folder. Only names that match its pattern count."""
 
     folder: Path
     pattern: str
 
     def names(self) -> list[str]:
         found = glob.glob(self.pattern, root_dir=self.folder, recursive=True)  # noqa: PTH207
-        return sorted(Path(name).as_posix() for name in found if _counts(self.folder, Path(name)))
+        return sorted(Path(name).as_posix() for name in found if _is_input(self.folder, Path(name)))
 
     def digest(self) -> str:
         return digest_names(self.names())
@@ -77,26 +77,26 @@ def _package(frame: FrameType) -> str:
 
 
 def is_output(path: Path) -> bool:
-    """Say whether a study or a tool has left it, or it is a folder of nothing else."""
+    """Say whether a study or a tool generated it, or it is a folder of such output alone."""
     if path.name.startswith("."):
         return path.name in (".git", ".venv")
-    if path.is_dir() and not path.is_symlink() and not _is_left_by_runs(path):
+    if path.is_dir() and not path.is_symlink() and not _is_generated(path):
         return path.name == "results" and all(map(_is_study, path.iterdir()))
-    return _is_left_by_runs(path)
+    return _is_generated(path)
 
 
 def _is_study(path: Path) -> bool:
-    return (path / ".lock").exists() or _is_left_by_runs(path)
+    return (path / ".lock").exists() or _is_generated(path)
 
 
-def _counts(folder: Path, name: Path) -> bool:
+def _is_input(folder: Path, name: Path) -> bool:
     between = (folder / parent for parent in name.parents[:-1])
-    return not any(map(_is_left_by_runs, between)) and _holds_data(folder / name)
+    return not any(map(_is_generated, between)) and _holds_data(folder / name)
 
 
 def _holds_data(path: Path) -> bool:
     """A folder such as `results`, with nothing in it but outputs, holds none."""
-    if _is_left_by_runs(path):
+    if _is_generated(path):
         return False
     try:
         return path.is_symlink() or not path.is_dir() or any(map(_holds_data, path.iterdir()))
@@ -104,8 +104,8 @@ def _holds_data(path: Path) -> bool:
         return True
 
 
-def _is_left_by_runs(path: Path) -> bool:
-    return bool(path.name != ".." and _LEFT_BY_RUNS.fullmatch(path.name)) or any(
+def _is_generated(path: Path) -> bool:
+    return bool(path.name != ".." and _GENERATED.fullmatch(path.name)) or any(
         all(os.path.exists(path / mark) for mark in marks)  # noqa: PTH110 (never raises)
         for marks in OUTPUT_MARKS
     )
@@ -124,7 +124,7 @@ def named_inputs(
 ) -> dict[str, str]:
     named = {name_of(path): digest for path, digest in sorted(files)}
     for (folder, pattern), digest in sorted(listings):
-        named[f"{name_of(folder)}{BEFORE_PATTERN}{pattern}"] = digest
+        named[f"{name_of(folder)}{_PATTERN_SEPARATOR}{pattern}"] = digest
     return named
 
 
@@ -136,8 +136,8 @@ def _describe(name: str) -> str:
     """Name an input from the root, which is the same in every copy of a project."""
     if Path(name).is_absolute() and "/../" in name:
         name = name[name.index("/../") + 1 :]
-    if BEFORE_PATTERN in name:
-        return f"the list of files {name.replace(BEFORE_PATTERN, '/')}"
+    if _PATTERN_SEPARATOR in name:
+        return f"the list of files {name.replace(_PATTERN_SEPARATOR, '/')}"
     return name if name.lower().endswith(".py") else f"the data file {name}"
 
 
@@ -147,7 +147,7 @@ def is_unchanged(name: str, digest: str, root: Path | None) -> bool:
     Code may reach a file outside its root by a fixed path or from `__file__`, and nothing shows
     which. In a copied project these are two places: each whose folder exists must agree.
     """
-    path, is_listing, pattern = name.rpartition(BEFORE_PATTERN)
+    path, is_listing, pattern = name.rpartition(_PATTERN_SEPARATOR)
     if not (path and is_listing):
         path, pattern = name, ""
     places = _places(path, root, bool(pattern))

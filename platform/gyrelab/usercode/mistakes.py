@@ -1,4 +1,4 @@
-"""Say where the user's code went wrong, and whether that looks like a slip of the pen."""
+"""Say where the user's code raised, and whether that looks like a programming error."""
 
 import linecache
 import re
@@ -9,7 +9,7 @@ from gyrelab.base.errors import GyrelabError
 from gyrelab.usercode.files import is_installed, portable
 from gyrelab.usercode.modules import PREFIX
 
-_SLIPS = (
+_PROGRAMMING_ERRORS = (
     NameError,
     AttributeError,
     LookupError,
@@ -18,17 +18,17 @@ _SLIPS = (
     SyntaxError,
     FileNotFoundError,
 )
-_ABOUT_SHAPES = re.compile(r"broadcast|to unpack|shape|dimension|is ambiguous|with a sequence")
+_SHAPE_MESSAGE = re.compile(r"broadcast|to unpack|shape|dimension|is ambiguous|with a sequence")
 
 
 def is_mistake(error: BaseException) -> bool:
     """A typo or a wrong shape fails at every point. A solver that diverges fails at some."""
-    about_shapes = isinstance(error, ValueError) and bool(_ABOUT_SHAPES.search(str(error)))
-    return about_shapes or isinstance(error, _SLIPS)
+    is_shape_error = isinstance(error, ValueError) and bool(_SHAPE_MESSAGE.search(str(error)))
+    return is_shape_error or isinstance(error, _PROGRAMMING_ERRORS)
 
 
 def explain(error: BaseException, root: Path | None = None, reason: str | None = None) -> str:
-    """Give the last line of the user's that the error passed, and the error."""
+    """Give the user's innermost line in the traceback, and the error."""
     frames = traceback.walk_tb(error.__traceback__)
     places: list[tuple[str, int | None]] = [(f.f_code.co_filename, line) for f, line in frames]
     if isinstance(error, SyntaxError):

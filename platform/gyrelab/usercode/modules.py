@@ -15,18 +15,18 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 from gyrelab.base.errors import InputError
+from gyrelab.usercode.ast_digest import digest_source, mode_of, strictest
 from gyrelab.usercode.files import digest_file
-from gyrelab.usercode.meaning import digest_source, mark_of, strictest
-from gyrelab.usercode.reads import Reads, unrecorded
-from gyrelab.usercode.sources import home_of, is_library_name, module_path
+from gyrelab.usercode.reads import ReadTracker, unrecorded
+from gyrelab.usercode.sources import import_root, is_library_name, module_path
 
 PREFIX = "gyrelab_user_"
 _numbers = itertools.count(1)
-_spaces: dict[str, "ModuleSpace"] = {}
-_exposed: list["ModuleSpace"] = []
+_namespaces: dict[str, "ModuleNamespace"] = {}
+_active: list["ModuleNamespace"] = []
 
 
-class ModuleSpace(Loader):
+class ModuleNamespace(Loader):
     """One version of the user's modules, as the members of a private package.
 
     Their `import` statements come here first. So two folders can each have a `model.py`, and an
@@ -35,43 +35,43 @@ class ModuleSpace(Loader):
     """
 
     def __init__(self, folders: Sequence[Path], sources: Mapping[str, tuple[Path, str]]):
-        marks = (mark_of(digest) for file, digest in sources.values() if file.suffix == ".py")
-        self.reads = Reads(strictest(marks))
+        modes = (mode_of(digest) for file, digest in sources.values() if file.suffix == ".py")
+        self.reads = ReadTracker(strictest(modes))
         self._folders, self._sources = folders, sources
         self._package = f"{PREFIX}{next(_numbers)}"
         self._builtins = {**vars(builtins), "__import__": self._import}
         self._is_library_name = cache(is_library_name)
-        self._homes: dict[str, Path | None] = {}
+        self._import_roots: dict[str, Path | None] = {}
         self._modules: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType | None] = {}
         sys.modules[self._package] = module_from_spec(
             ModuleSpec(self._package, None, is_package=True)
         )
-        _spaces[self._package] = self
+        _namespaces[self._package] = self
         if _FINDER not in sys.meta_path:
             sys.meta_path.insert(0, _FINDER)
 
     @property
     def in_use(self) -> bool:
-        return self in _exposed
+        return self in _active
 
     def module(self, name: str) -> ModuleType:
         return import_module(f"{self._package}.{name}")
 
     @contextmanager
-    def exposed(self) -> Iterator[None]:
-        """Lend the modules their plain names, which `pickle` and `importlib` ask for."""
+    def activated(self) -> Iterator[None]:
+        """Put the modules in `sys.modules` by their plain names, for `pickle` and `importlib`."""
         outer, self._displaced = self._displaced, {}
-        _exposed.append(self)
+        _active.append(self)
         for name in {*self._sources, *self._modules}:
-            self._lend(name, self._modules.get(name))
+            self._alias(name, self._modules.get(name))
         added = [str(folder) for folder in self._folders if str(folder) not in sys.path]
         sys.path.extend(added)  # for the processes that the code starts
         try:
             yield
         finally:
             sys.path[:] = [folder for folder in sys.path if folder not in added]
-            _exposed.remove(self)
+            _active.remove(self)
             for name, module in self._displaced.items():
                 _register(name, module)
             self._displaced = outer
@@ -85,12 +85,12 @@ class ModuleSpace(Loader):
         with unrecorded():
             source = path.read_bytes()
         if name not in self._sources:
-            self.reads.note_code(path, source)
-        elif digest_source(source, mark_of(digest := self._sources[name][1])) != digest:
+            self.reads.record_code(path, source)
+        elif digest_source(source, mode_of(digest := self._sources[name][1])) != digest:
             raise InputError(f"{path} has been edited since the study began")
         self._modules[name] = module
         if self.in_use:
-            self._lend(name, module)
+            self._alias(name, module)
         if sys.modules.get(name) is module and not hasattr(module, "__path__"):
             module.__name__ = name  # process pools and caches on disk refer to functions by it
         vars(module)["__builtins__"] = self._builtins
@@ -99,13 +99,13 @@ class ModuleSpace(Loader):
         except BaseException:
             del self._modules[name]
             if self.in_use:
-                self._lend(name, None)
+                self._alias(name, None)
             raise
         for member in list(vars(module).values()):
             if isinstance(member, type) and member.__module__ == name:
                 member.__module__ = private  # where `typing` can always find its annotations
 
-    def _lend(self, name: str, module: ModuleType | None) -> None:
+    def _alias(self, name: str, module: ModuleType | None) -> None:
         if self._is_library_name(name.partition(".")[0]):
             return  # libraries go on needing that name
         self._displaced.setdefault(name, sys.modules.get(name))
@@ -117,7 +117,7 @@ class ModuleSpace(Loader):
         top = name.partition(".")[0]
         if level:
             return builtins.__import__(name, globals, locals, fromlist, level)
-        if self._home(top):
+        if self._import_root(top):
             module = builtins.__import__(f"{self._package}.{name}", fromlist=fromlist)
             return module if fromlist else self.module(top)
         if name in sys.modules:
@@ -125,19 +125,19 @@ class ModuleSpace(Loader):
         with unrecorded():
             return builtins.__import__(name, fromlist=fromlist)
 
-    def _home(self, top: str) -> Path | None:
-        if top not in self._homes:
-            home = home_of(top, self._folders)
-            if home is None and top not in sys.modules:
+    def _import_root(self, top: str) -> Path | None:
+        if top not in self._import_roots:
+            root = import_root(top, self._folders)
+            if root is None and top not in sys.modules:
                 return None  # the code may yet add a folder to `sys.path`
-            self._homes[top] = home
-        return self._homes[top]
+            self._import_roots[top] = root
+        return self._import_roots[top]
 
     def _path(self, name: str) -> Path | None:
         if name in self._sources:
             return self._sources[name][0]
-        home = self._home(name.partition(".")[0])
-        return module_path(name, [home]) if home else None
+        root = self._import_root(name.partition(".")[0])
+        return module_path(name, [root]) if root else None
 
     def _private_spec(self, name: str) -> ModuleSpec | None:
         path, private = self._path(name), f"{self._package}.{name}"
@@ -149,7 +149,7 @@ class ModuleSpace(Loader):
             return spec
         if path.suffix.lower() != ".py":
             self.reads.digests[path] = digest_file(path)
-            return ModuleSpec(private, _Compiled(name, path))
+            return ModuleSpec(private, _ExtensionLoader(name, path))
         inside = [str(path.parent)] if path.name == "__init__.py" else None
         return spec_from_file_location(
             private, path, loader=self, submodule_search_locations=inside
@@ -157,15 +157,17 @@ class ModuleSpace(Loader):
 
     def _plain_spec(self, name: str) -> ModuleSpec | None:
         top = name.partition(".")[0]
-        ours = top in self._sources or self._homes.get(top) or module_path(top, self._folders)
+        ours = (
+            top in self._sources or self._import_roots.get(top) or module_path(top, self._folders)
+        )
         if not ours or self._is_library_name(top) or not self._path(name):
             return None
-        self._lend(name, None)
+        self._alias(name, None)
         return ModuleSpec(name, self) if name in self._displaced else None
 
 
-class _Compiled(Loader):
-    """Python can load a compiled extension only once, so all spaces share it."""
+class _ExtensionLoader(Loader):
+    """Python can load a compiled extension only once, so all namespaces share it."""
 
     _loaded: ClassVar[dict[Path, tuple[str, ModuleType]]] = {}
 
@@ -191,9 +193,11 @@ class _Compiled(Loader):
 class _Finder:
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         package, _, member = name.partition(".")
-        if package in _spaces:
-            return _spaces[package]._private_spec(member)
-        return next(filter(None, (space._plain_spec(name) for space in _exposed[::-1])), None)
+        if package in _namespaces:
+            return _namespaces[package]._private_spec(member)
+        return next(
+            filter(None, (namespace._plain_spec(name) for namespace in _active[::-1])), None
+        )
 
 
 def _register(name: str, module: ModuleType | None) -> None:

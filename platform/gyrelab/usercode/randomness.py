@@ -12,7 +12,7 @@ from gyrelab.base.errors import GyrelabError
 
 # ruff: noqa: NPY002
 
-_TURNS_WATCHED, _TURNS_BETWEEN_PROBES = 12, 256
+_WARM_UP_TURNS, _TURNS_BETWEEN_PROBES = 12, 256
 
 
 @cache
@@ -70,67 +70,69 @@ def set_global_states(states: list[Any]) -> None:
 class BorrowedGlobals:
     """Gives a search global states of its own, which the objective's draws do not disturb.
 
-    An objective may reseed them at each call, or be replayed and not called. To exchange the
-    states at each turn takes far longer than a cheap objective, so the search keeps them for as
-    long as the other side is seen to leave them alone, or until that calls `reclaim_globals`.
+    An objective may reseed them at each call, or be replayed and not called. Swapping the
+    states at each turn takes far longer than a cheap objective, so the search's stay in place for
+    as long as the objective is seen not to draw, or until a call of `reclaim_globals`.
 
     A NumPy generator that the search makes without a seed gets one from `seed` too.
     """
 
     def __init__(self, seed: int):
-        self._seeding, self._fresh_entropy = _seeding()
+        self._seeding, self._os_entropy = _seeding()
         reclaim_globals()
-        self._outer = _states()
+        self._outer_states = _states()
         np.random.seed(seed)
         random.seed(seed)
-        self._own = _states()
-        _set_states(self._outer)
+        self._search_states = _states()
+        _set_states(self._outer_states)
         self._entropy = random.Random(f"entropy {seed}").getrandbits
         self._turns = 0
-        self._is_held = self._is_probing = self._is_contested = False
+        self._is_active = self._is_probing = self._objective_draws = False
 
     def enter(self) -> None:
         """Call it before the search runs."""
-        global _holder
+        global _active
         self._seeding.randbits = self._entropy
-        if self._is_held:
-            if self._is_probing and (now := _states()) != self._own:
-                self._outer, self._is_contested = now, True
-                _set_states(self._own)
+        if self._is_active:
+            if self._is_probing and (now := _states()) != self._search_states:
+                self._outer_states, self._objective_draws = now, True
+                _set_states(self._search_states)
             return
         reclaim_globals()
         now = _states()
         # In its first turn an objective is seeded, whether or not it draws.
-        self._is_contested = self._is_contested or (self._turns > 1 and now != self._outer)
-        self._outer, self._is_held, _holder = now, True, self
-        _set_states(self._own)
+        self._objective_draws = self._objective_draws or (
+            self._turns > 1 and now != self._outer_states
+        )
+        self._outer_states, self._is_active, _active = now, True, self
+        _set_states(self._search_states)
 
     def leave(self) -> None:
         """Call it when the search waits for values."""
-        self._seeding.randbits = self._fresh_entropy
+        self._seeding.randbits = self._os_entropy
         self._turns += 1
-        if self._is_contested or self._turns < _TURNS_WATCHED:
+        if self._objective_draws or self._turns < _WARM_UP_TURNS:
             self.hand_back()
         else:
-            # Only this shows an objective that reseeds, and so always leaves the same states.
-            self._is_probing = self._turns % _TURNS_BETWEEN_PROBES == _TURNS_WATCHED
+            # Only a probe detects an objective that reseeds, since it always leaves equal states.
+            self._is_probing = self._turns % _TURNS_BETWEEN_PROBES == _WARM_UP_TURNS
             if self._is_probing:
-                self._own = _states()
+                self._search_states = _states()
 
     def hand_back(self) -> None:
-        global _holder
-        if self._is_held:
-            self._own, self._is_held, _holder = _states(), False, None
-            _set_states(self._outer)
+        global _active
+        if self._is_active:
+            self._search_states, self._is_active, _active = _states(), False, None
+            _set_states(self._outer_states)
 
 
-_holder: BorrowedGlobals | None = None
+_active: BorrowedGlobals | None = None
 
 
 def reclaim_globals() -> None:
-    """Take the global states back from a search that is waiting for values."""
-    if holder := _holder:
-        holder.hand_back()
+    """Restore the outer random states, if those of a waiting search are still in place."""
+    if active := _active:
+        active.hand_back()
 
 
 def _states() -> tuple[Any, Any]:

@@ -15,6 +15,7 @@ from types import FrameType
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from gyrelab.usercode.ast_digest import digest_source, required_mode, strictest
 from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, digest_data, has_digest, is_installed
 from gyrelab.usercode.inputs import (
     LISTING_EVENTS,
@@ -25,28 +26,27 @@ from gyrelab.usercode.inputs import (
     listing_of,
     named_inputs,
 )
-from gyrelab.usercode.meaning import digest_source, mark_needed, strictest
 
 _EVENTS = LISTING_EVENTS | {"open", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen"}
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/bin/", "/lib/", "/usr/bin/", "/usr/lib/")
 SCRIPTS = (".py", ".sh", ".r", ".m", ".jl", ".jar")
 _LOADERS = ("importlib._bootstrap_external", "_frozen_importlib_external", "runpy", "zipimport")
-_PYTHON_SWITCHES = ("-B", "-E", "-I", "-O", "-OO", "-P", "-S", "-s", "-u")
+_PYTHON_FLAGS = ("-B", "-E", "-I", "-O", "-OO", "-P", "-S", "-s", "-u")
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT
-_MOST_REMEMBERED = 10_000  # code may make a new scratch file for every point
-_watching: list["Reads"] = []
+_MAX_SEEN = 10_000  # code may make a new scratch file for every point
+_active: list["ReadTracker"] = []
 _thread = threading.local()
 
 
-class Reads:
+class ReadTracker:
     """The files that some code has read since it was loaded, each as it was when first read.
 
-    They add up over trials, since code may read a file once and keep what it found.
+    They accumulate over trials, since code may read a file once and keep what it found.
     """
 
-    def __init__(self, mark: str):
-        """`mark` says how closely, at the least, Python files are read when they run."""
-        self._mark = mark
+    def __init__(self, mode: str):
+        """`mode` is the least strict in which Python files that run are digested."""
+        self._mode = mode
         self._only_run: set[str] = set()  # files whose comments do not count, until they are read
         self.digests: dict[Path, str] = {}
         self.listings: dict[Listing, str] = {}
@@ -61,11 +61,11 @@ class Reads:
         _install_hook()
         self._thread, self._since = threading.get_ident(), time.time()
         self._seen.clear()
-        _watching.append(self)
+        _active.append(self)
         try:
             yield
         finally:
-            _watching.remove(self)
+            _active.remove(self)
             while self._listed:
                 if not os.path.isdir((listing := self._listed.pop()).folder):  # noqa: PTH112
                     self.listings.pop(listing, None)  # a scratch folder
@@ -91,17 +91,19 @@ class Reads:
         with unrecorded():
             return {k: digest for k, digest in named.items() if is_unchanged(k, digest, root)}
 
-    def note_code(self, path: Path, source: bytes) -> None:
+    def record_code(self, path: Path, source: bytes) -> None:
         if path not in self.digests:
-            self.digests[path] = digest_source(source, strictest([self._mark, mark_needed(source)]))
+            self.digests[path] = digest_source(
+                source, strictest([self._mode, required_mode(source)])
+            )
             self._only_run.add(str(path))
 
-    def _note(self, item: str | Listing, writing: bool, caller: FrameType, is_code: bool) -> None:
+    def _record(self, item: str | Listing, writing: bool, caller: FrameType, is_code: bool) -> None:
         if item in self._seen and (is_code or item not in self._only_run):
             return
         if threading.get_ident() != self._thread and not _called_by_user(caller):
             return
-        if len(self._seen) < _MOST_REMEMBERED:
+        if len(self._seen) < _MAX_SEEN:
             self._seen[item] = writing
         name = item if isinstance(item, str) else f"{item.folder}{os.sep}"
         if writing or name.endswith(".pyc") or name.startswith(_SYSTEM) or is_installed(name):
@@ -109,18 +111,18 @@ class Reads:
         if SCRATCH_PREFIX in name:  # what is copied there is known by its original
             return
         if isinstance(item, Listing):
-            self._note_listing(item)
+            self._record_listing(item)
             return
         path = Path(name)
         is_new = path not in self.digests or (name in self._only_run and not is_code)
         if is_new and path.is_file() and not self._wrote(path):
             if is_code:
-                self.note_code(path, path.read_bytes())
+                self.record_code(path, path.read_bytes())
             else:
                 self.digests[path] = digest_data(path)
                 self._only_run.discard(name)
 
-    def _note_listing(self, listing: Listing) -> None:
+    def _record_listing(self, listing: Listing) -> None:
         if listing in self.listings:
             return
         names = listing.names()
@@ -149,11 +151,11 @@ def unrecorded() -> Iterator[None]:
 
 @cache
 def _install_hook() -> None:
-    sys.addaudithook(_hear)
+    sys.addaudithook(_audit_hook)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if not _watching or event not in _EVENTS or getattr(_thread, "paused", False):
+def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _active or event not in _EVENTS or getattr(_thread, "paused", False):
         return
     caller = sys._getframe(1)
     if caller.f_globals.get("__name__") == "tokenize":  # a warning or a traceback quotes a line
@@ -170,21 +172,21 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
             script = _source_of(str(items[0])) if items else None
             items = [script] if script else items
         for item in items:
-            for reads in list(_watching):
+            for reads in list(_active):
                 with suppress(OSError, ValueError):
-                    reads._note(item, writing, caller, is_code=item == script)
+                    reads._record(item, writing, caller, is_code=item == script)
 
 
 def _named_files(event: str, arguments: tuple[Any, ...]) -> list[str]:
     if event == "sqlite3.connect":  # as in file:data.db?mode=ro
-        names = _texts(arguments[:1])
+        names = _path_strings(arguments[:1])
         return [unquote(urlsplit(n).path) if n.startswith("file:") else n for n in names]
     if event != "subprocess.Popen":
-        return _texts(arguments[:1])
-    words, folder = _command_words(arguments)
+        return _path_strings(arguments[:1])
+    argv, folder = _argv(arguments)
     # Programs and scripts only: any other file on a command line may as well be its output.
-    scripts = [str(Path(folder, word)) for word in words if word.lower().endswith(SCRIPTS)]
-    programs = (shutil.which(Path(folder, word) if os.sep in word else word) for word in words[:9])
+    scripts = [str(Path(folder, word)) for word in argv if word.lower().endswith(SCRIPTS)]
+    programs = (shutil.which(Path(folder, word) if os.sep in word else word) for word in argv[:9])
     return scripts + [os.fspath(path) for path in programs if path and path != sys.executable]
 
 
@@ -197,21 +199,21 @@ def _source_of(name: str) -> str | None:
 
 def _python_script(arguments: tuple[Any, ...]) -> str | None:
     """Find the file that a command has Python run. Another program may read it as any text."""
-    words, folder = _command_words(arguments)
-    for program, script in pairwise(word for word in words if word not in _PYTHON_SWITCHES):
+    argv, folder = _argv(arguments)
+    for program, script in pairwise(word for word in argv if word not in _PYTHON_FLAGS):
         if Path(program).name.startswith("python") and script.lower().endswith(".py"):
             return str(absolute(Path(folder, script)))
     return None
 
 
-def _command_words(arguments: tuple[Any, ...]) -> tuple[list[str], str]:
-    command, folder = arguments[1], "".join(_texts([arguments[2]]))
-    words = _texts(command if isinstance(command, list | tuple) else [command])
-    words += [part for word in words if " " in word for part in word.split()]  # a shell's line
-    return words, folder
+def _argv(arguments: tuple[Any, ...]) -> tuple[list[str], str]:
+    command, folder = arguments[1], "".join(_path_strings([arguments[2]]))
+    argv = _path_strings(command if isinstance(command, list | tuple) else [command])
+    argv += [part for word in argv if " " in word for part in word.split()]  # a shell's line
+    return argv, folder
 
 
-def _texts(values: Any) -> list[str]:
+def _path_strings(values: Any) -> list[str]:
     return [os.fsdecode(value) for value in values if isinstance(value, str | bytes | os.PathLike)]
 
 

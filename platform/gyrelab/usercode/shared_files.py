@@ -1,4 +1,4 @@
-"""Notice code that keeps an evaluation's data in a file of a fixed name.
+"""Detect a race condition: code that keeps an evaluation's data in a file of a fixed name.
 
 Two such evaluations at once read each other's data, and give wrong values that look right.
 """
@@ -16,18 +16,18 @@ from typing import Any
 from gyrelab.base.files import relative_path
 from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, is_installed, portable
 
-_STARTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
-_EVENTS = _STARTS | {"open", "os.rename", "tempfile.mkdtemp", "tempfile.mkstemp"}
+_SPAWN_EVENTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
+_EVENTS = _SPAWN_EVENTS | {"open", "os.rename", "tempfile.mkdtemp", "tempfile.mkstemp"}
 # As in a random name, or one timed to a millisecond. A date is the same for all.
 _UNIQUE = re.compile(r"(?=[a-f]{0,7}\d)(?=\d{0,7}[a-f])[\da-f]{8}|\d{15}|\d{10}\.?\d{3}(?!\d)")
-_COARSE_CLOCK = 0.02  # seconds by which a file's time can lag
-_watching: list["FileUse"] = []
+_MTIME_LAG = 0.02  # seconds by which a file's time can lag
+_active: list["FileUse"] = []
 
 
 class FileUse:
     def __init__(self) -> None:
-        self.written: dict[str, None] = {}  # from their start, unlike a log
-        self.shared: dict[str, None] = {}  # written, and then read or offered to a program
+        self.written: dict[str, None] = {}  # overwritten, unlike a log
+        self.shared: dict[str, None] = {}  # written, and then read, or a program was started
         self._own = [SCRATCH_PREFIX]
         self._appended: set[str] = set()
         self._program_started = float("inf")
@@ -35,10 +35,10 @@ class FileUse:
     def names(self) -> list[str]:
         return [portable(Path(path), Path.cwd()) for path in self.shared or self.written]
 
-    def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event in _STARTS:
+    def record(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event in _SPAWN_EVENTS:
             self.shared |= self.written
-            self._program_started = min(self._program_started, time.time() - _COARSE_CLOCK)
+            self._program_started = min(self._program_started, time.time() - _MTIME_LAG)
             return
         path = str(absolute(os.fsdecode(arguments[event == "os.rename"])))
         if event.startswith("tempfile."):
@@ -72,19 +72,19 @@ class FileUse:
 @contextmanager
 def watching_files() -> Iterator[FileUse]:
     _install_hook()
-    _watching.append(use := FileUse())
+    _active.append(use := FileUse())
     try:
         yield use
     finally:
-        _watching.remove(use)
+        _active.remove(use)
 
 
 @cache
 def _install_hook() -> None:
-    sys.addaudithook(_hear)
+    sys.addaudithook(_audit_hook)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if _watching and event in _EVENTS:
+def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
+    if _active and event in _EVENTS:
         with suppress(OSError, TypeError, ValueError):  # the user's call reports these
-            _watching[-1].hear(event, arguments)
+            _active[-1].record(event, arguments)

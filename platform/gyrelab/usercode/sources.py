@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from pathlib import Path
 
+from gyrelab.usercode.ast_digest import parse
 from gyrelab.usercode.files import absolute, is_installed
-from gyrelab.usercode.meaning import parse
 
 _SUFFIXES = (*EXTENSION_SUFFIXES, ".py")
 
@@ -32,7 +32,7 @@ def module_path(name: str, folders: Sequence[Path]) -> Path | None:
     return found
 
 
-def home_of(top: str, folders: Sequence[Path]) -> Path | None:
+def import_root(top: str, folders: Sequence[Path]) -> Path | None:
     """Give the folder, among these or on Python's path, that holds a top-level module.
 
     None means that the module is not the user's: it is installed, or there is no such module.
@@ -52,8 +52,8 @@ def home_of(top: str, folders: Sequence[Path]) -> Path | None:
     return path.parents[1] if path.name == "__init__.py" else path.parent
 
 
-def homes_of(modules: Iterable[str], folders: Sequence[Path]) -> list[Path]:
-    found = (home_of(module.partition(".")[0], folders) for module in sorted(modules))
+def import_roots(modules: Iterable[str], folders: Sequence[Path]) -> list[Path]:
+    found = (import_root(module.partition(".")[0], folders) for module in sorted(modules))
     return list(dict.fromkeys(filter(None, found)))
 
 

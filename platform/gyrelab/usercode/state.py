@@ -1,4 +1,4 @@
-"""Say whether a function may read what another call has left behind."""
+"""Say whether a function may be impure: whether it may read state that another call wrote."""
 
 import dis
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
 
 
 def may_read_state(function: Any, seen: set[int] | None = None) -> bool:
-    """It errs towards yes: only a plain function of its arguments and of constants is cleared."""
+    """Conservative: only a plain function of its arguments and of constants counts as pure."""
     seen = set() if seen is None else seen
     if id(function) in seen:
         return False

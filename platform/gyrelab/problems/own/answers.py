@@ -1,4 +1,4 @@
-"""Read an objective's answer when it is a mapping: a value, constraints and other outputs."""
+"""Read the mapping that an objective returns: a value, constraints and other outputs."""
 
 import json
 import re
@@ -24,8 +24,8 @@ from gyrelab.problems.own.function import (
 )
 
 _KINDS = {"constraints": "constraint", "equalities": "equality"}
-_OTHER_WORDS = re.compile(r"ineq\w*|eqs?|cons|constrs?|constraint_?values", re.I)
-_LONGEST_OUTPUT = 2_000  # characters, since each evaluation's outputs are stored
+_CONSTRAINT_SYNONYMS = re.compile(r"ineq\w*|eqs?|cons|constrs?|constraint_?values", re.I)
+_MAX_OUTPUT_LENGTH = 2_000  # characters, since each evaluation's outputs are stored
 
 
 def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evaluation:
@@ -34,7 +34,7 @@ def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evalu
     evaluation = Evaluation(one_number(value, f"{name}, for 'value',"))
     for key, item in answer.items():
         if key in _KINDS:
-            for label, number in _limited(item, key, name):
+            for label, number in _constraint_values(item, key, name):
                 margin = tolerance - abs(number) if key == "equalities" else 0.0 - number
                 while label in evaluation.margins:  # else one would hide the other
                     label = f"{label} ({_KINDS[key]})"
@@ -50,7 +50,7 @@ def read_answer(answer: Mapping[Any, Any], name: str, tolerance: float) -> Evalu
 
 
 def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[dict[Any, Any]]:
-    """Turn the answer of a batched objective into an answer for each point."""
+    """Split the mapping of a batched objective into one for each point."""
     _check_keys(tuple(answer), name)
     count = len(points)
 
@@ -58,7 +58,7 @@ def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[d
         if isinstance(item, Mapping):
             parts = {label: rows(part, key) for label, part in item.items()}
             return [{label: part[row] for label, part in parts.items()} for row in range(count)]
-        _refuse_switches(item, key, name)
+        _refuse_booleans(item, key, name)
         if (
             isinstance(item, list | tuple)
             and count > 1
@@ -84,7 +84,7 @@ def split_answer(answer: Mapping[Any, Any], points: Points, name: str) -> list[d
 
 @lru_cache(maxsize=4096)
 def _label(text: str) -> str:
-    """To look for secrets in a text takes far longer than a cheap objective."""
+    """Cached, since redacting secrets takes far longer than a cheap objective."""
     return storable(text)
 
 
@@ -93,12 +93,12 @@ def _check_keys(keys: tuple[Any, ...], name: str) -> None:
     if "value" not in keys:
         raise ObjectiveError(f"{name} returned the keys {brief(list(keys))}, and 'value' is needed")
     for key in keys:
-        if _OTHER_WORDS.fullmatch(str(key)):
+        if _CONSTRAINT_SYNONYMS.fullmatch(str(key)):
             raise ObjectiveError(
                 f"{name} returned the key {brief(key)}, which limits nothing. Use 'constraints' "
                 "for numbers that must be at most 0, or give an output another name"
             )
-        # Kept as an output, `constraint` would leave the problem unconstrained without a word.
+        # Kept as an output, `constraint` would leave the problem silently unconstrained.
         for meant in get_close_matches(str(key).lower(), [*_KINDS, "equality"], 1, 0.85):
             meant = meant if meant in _KINDS else "equalities"
             if meant not in keys:
@@ -108,13 +108,13 @@ def _check_keys(keys: tuple[Any, ...], name: str) -> None:
                 )
 
 
-def _limited(given: Any, key: str, name: str) -> Iterator[tuple[str, float]]:
+def _constraint_values(given: Any, key: str, name: str) -> Iterator[tuple[str, float]]:
     """Give each constraint's label and value."""
     is_named = isinstance(given, Mapping)
     for label, item in given.items() if is_named else [(_KINDS[key], given)]:
         if item is None and not is_named:
             return
-        _refuse_switches(item, key, name)
+        _refuse_booleans(item, key, name)
         numbers = as_numbers(item, f"{name}, for '{key}',").ravel().tolist()
         label = _label(str(label))
         if is_named and len(numbers) == 1:
@@ -123,12 +123,12 @@ def _limited(given: Any, key: str, name: str) -> Iterator[tuple[str, float]]:
             yield from ((f"{label} {place}", number) for place, number in enumerate(numbers, 1))
 
 
-def _refuse_switches(item: Any, key: str, name: str) -> None:
+def _refuse_booleans(item: Any, key: str, name: str) -> None:
     if not isinstance(item, float) and any(switches_in(item)):
         raise ObjectiveError(
-            f"{name} returned True or False among its '{key}', which could mean met or missed. "
+            f"{name} returned True or False among its '{key}', which is ambiguous. "
             f"Give numbers that are {'0' if key == 'equalities' else 'at most 0'} where a design "
-            "is feasible, as in stress / limit - 1"
+            "is feasible, as in stress / max_stress - 1"
         )
 
 
@@ -141,13 +141,13 @@ def _plain(output: Any) -> Any:
     if output is None or type(output) in (bool, int, float):
         return output
     if isinstance(output, str):
-        return storable(output[:_LONGEST_OUTPUT])
-    if getattr(output, "size", 0) > _LONGEST_OUTPUT:
+        return storable(output[:_MAX_OUTPUT_LENGTH])
+    if getattr(output, "size", 0) > _MAX_OUTPUT_LENGTH:
         return f"<{type(output).__name__} of {output.size:,} items>"
     try:
         text = json.dumps(output, default=lambda item: item.tolist())
     except (TypeError, ValueError, AttributeError, RecursionError):
-        return storable(str(output)[:_LONGEST_OUTPUT])
-    if len(text) > _LONGEST_OUTPUT:
+        return storable(str(output)[:_MAX_OUTPUT_LENGTH])
+    if len(text) > _MAX_OUTPUT_LENGTH:
         return f"<{type(output).__name__}, too long to keep>"
     return json.loads(text)

@@ -52,11 +52,11 @@ def doubt_about(bounds: Any, lower: Vector, upper: Vector) -> str:
 
 
 def read_integrality(integrality: Any, dimension: int) -> list[int]:
-    """Give the positions of the integer variables, from a switch for all or one for each."""
-    switches = [as_switch(item, "each item of integrality") for item in as_list(integrality)]
-    if len(switches) not in (1, dimension):
-        raise InputError(f"integrality has {len(switches)} items for {dimension} variables")
-    return np.flatnonzero(np.broadcast_to(switches, dimension)).tolist()
+    """Give the positions of the integer variables, from one flag for all or one for each."""
+    flags = [as_switch(item, "each item of integrality") for item in as_list(integrality)]
+    if len(flags) not in (1, dimension):
+        raise InputError(f"integrality has {len(flags)} items for {dimension} variables")
+    return np.flatnonzero(np.broadcast_to(flags, dimension)).tolist()
 
 
 def read_integers(integers: Any, dimension: int) -> list[int]:

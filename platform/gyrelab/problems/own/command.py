@@ -1,4 +1,4 @@
-"""A program as an objective: it runs with no shell, and its last line is the answer."""
+"""A program as an objective: it runs with no shell, and its last line is the result."""
 
 import json
 import os
@@ -17,8 +17,8 @@ from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import as_list, is_list
 from gyrelab.problems.evaluation import EvaluationFailed
-from gyrelab.problems.own.input_files import attach, find
-from gyrelab.problems.own.programs import Ending, run_program
+from gyrelab.problems.own.input_files import find, locate_input
+from gyrelab.problems.own.programs import ProgramResult, run_program
 from gyrelab.problems.own.templates import Template
 from gyrelab.problems.own.variables import Variables
 from gyrelab.usercode.code import Code
@@ -27,9 +27,9 @@ from gyrelab.usercode.reads import SCRIPTS, unrecorded
 
 TIMED_OUT = "passed its timeout of"
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.I | re.A)
-_SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
+_SHELL_OPERATORS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
 _PATH = re.compile(r"(?:\.\./)*\w[\w.-]*(?:/[\w.-]+)*")
-_LONGEST_SCRIPT = 2**20
+_MAX_SCRIPT_BYTES = 2**20
 _KEPT_CHARACTERS = 20_000
 
 
@@ -56,7 +56,7 @@ class Command:
 
 
 def read_command(given: object, timeout: float | None, folders: Sequence[Path]) -> Command:
-    words = _read_words(given)
+    words = _read_argv(given)
     scripts = {}
     for position, word in enumerate(words):
         found = find(word, folders) if word else None
@@ -68,20 +68,22 @@ def read_command(given: object, timeout: float | None, folders: Sequence[Path]) 
         else:
             is_ours = is_beside or "/" in word
         if is_ours and not (position == 0 and _is_python(word)):
-            scripts[position] = attach(word, "program", folders, runs=True)
+            scripts[position] = locate_input(word, "program", folders, runs=True)
         elif is_ours and found:  # an interpreter finds its packages by the path that it was given
             words[0] = os.path.abspath(found[0])  # noqa: PTH100 (its link must not be followed)
-    helpers = [attach(file, "program", folders, runs=True) for file in _named_by(scripts.values())]
+    helpers = [
+        locate_input(file, "program", folders, runs=True) for file in _helpers_of(scripts.values())
+    ]
     return Command(tuple(words), scripts, timeout, tuple(helpers))
 
 
-def _named_by(scripts: Iterable[Code]) -> list[Path]:
+def _helpers_of(scripts: Iterable[Code]) -> list[Path]:
     """Find the programs that scripts name and that lie beside them, as a wrapped solver does."""
     found = [script.files[0] for script in scripts]
     known = len(found)
     for script in found:  # it grows
         with script.open("rb") as file:
-            text = file.read(_LONGEST_SCRIPT)
+            text = file.read(_MAX_SCRIPT_BYTES)
         for word in () if b"\0" in text else dict.fromkeys(_PATH.findall(os.fsdecode(text))):
             path = absolute(script.parent / word)
             with suppress(OSError):
@@ -107,14 +109,14 @@ class CommandCall:
                 is_copied = Path(words[position]) in self._copied
                 path = Path(words[position]).absolute() if is_copied else script.file_here()
                 words[position] = str(path)
-            words = [*_starter(words[0]), *words[1:]]
-            ending = run_program(words, self._timeout)
+            words = [*_launch_argv(words[0]), *words[1:]]
+            result = run_program(words, self._timeout)
         name = self._command.name
-        if ending.status is None:
-            raise _failed(f"{name} {TIMED_OUT} {self._timeout:g} s", words, ending)
-        if ending.status:
-            raise _failed(f"{name} {_describe_status(ending.status)}", words, ending, quote=True)
-        line = _last_line(ending.out)
+        if result.status is None:
+            raise _failed(f"{name} {TIMED_OUT} {self._timeout:g} s", words, result)
+        if result.status:
+            raise _failed(f"{name} {_describe_status(result.status)}", words, result, quote=True)
+        line = _last_line(result.out)
         if _NUMBER.fullmatch(line):
             return float(line.lower().replace("d", "e"))  # Fortran writes 1.5D+03
         try:
@@ -124,10 +126,10 @@ class CommandCall:
             pass
         said = f"is {brief(line)}" if line else "is missing"
         reason = f"the last line of {name} must be a number or a JSON object, and {said}"
-        raise _failed(reason, words, ending)
+        raise _failed(reason, words, result)
 
 
-def _read_words(given: object) -> list[str]:
+def _read_argv(given: object) -> list[str]:
     if isinstance(given, str):
         try:
             given = shlex.split(given)
@@ -145,7 +147,7 @@ def _read_words(given: object) -> list[str]:
             word = json.dumps(word)
         if not isinstance(word, str) or "\0" in word:
             raise InputError(f"a word of the command must be text in quotes, not {brief(word)}")
-        if word in _SHELL_WORDS:
+        if word in _SHELL_OPERATORS:
             raise InputError(
                 f"the command runs with no shell, so '{word}' would only be an argument: "
                 "put the line in a script, and name that"
@@ -164,8 +166,8 @@ def _is_python(word: str) -> bool:
     return re.fullmatch(r"python[\d.]*", Path(word).name) is not None
 
 
-def _starter(program: str) -> list[str]:
-    """Give the words that start a program, even a script that an archive or an editor spoiled."""
+def _launch_argv(program: str) -> list[str]:
+    """Give the argv that starts a program, even a script with a BOM, CRLF or no execute bit."""
     if "/" not in program:
         found = shutil.which(program)
         return [sys.executable if found is None and _is_python(program) else found or program]
@@ -175,9 +177,9 @@ def _starter(program: str) -> list[str]:
     except OSError:
         return [program]
     line = first.removeprefix(b"\xef\xbb\xbf")
-    is_sound = line == first and not line.endswith(b"\r\n") and os.access(program, os.X_OK)
+    is_executable = line == first and not line.endswith(b"\r\n") and os.access(program, os.X_OK)
     if line.startswith(b"#!"):
-        return [program] if is_sound else [*os.fsdecode(line[2:]).split(), program]
+        return [program] if is_executable else [*os.fsdecode(line[2:]).split(), program]
     by_suffix = {".py": [sys.executable], ".sh": ["sh"]}
     return [*by_suffix.get(Path(program).suffix.lower(), []), program]
 
@@ -192,13 +194,15 @@ def _describe_status(status: int) -> str:
     return f"was ended by signal {-status} ({signal.strsignal(-status)})"
 
 
-def _failed(reason: str, words: list[str], ending: Ending, quote: bool = False) -> EvaluationFailed:
-    if quote and (line := _last_line(ending.err) or _last_line(ending.out)):
+def _failed(
+    reason: str, words: list[str], result: ProgramResult, quote: bool = False
+) -> EvaluationFailed:
+    if quote and (line := _last_line(result.err) or _last_line(result.out)):
         reason += f": {line[:300]}"
     parts = [f"\nCommand: {shlex.join(words)}"]
-    for title, text in (("output", ending.out), ("error output", ending.err)):
+    for title, text in (("output", result.out), ("error output", result.err)):
         if text.strip():
             parts.append(f"\nThe end of its {title}:\n{text[-_KEPT_CHARACTERS:].rstrip()}")
-    lines = [line[:200] for text in (ending.out, ending.err) for line in text.splitlines()[-8:]]
+    lines = [line[:200] for text in (result.out, result.err) for line in text.splitlines()[-8:]]
     shown = "\n".join(f"    {line}" for line in lines if line.strip())
     return EvaluationFailed(reason, "\n".join(parts) + "\n", shown)

@@ -1,4 +1,4 @@
-"""A user's constraints, in gyrelab's forms and in SciPy's, as limits on a function's values."""
+"""A user's constraints, in gyrelab's forms and in SciPy's, as bounds on a function's values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,17 +17,17 @@ EQUALITY_TOLERANCE = 1e-4  # no sampled point meets an equality exactly
 
 @dataclass(frozen=True)
 class Constraint:
-    """lower <= function(x, *args) <= upper. Each limit is one number, or one for each value."""
+    """lower <= function(x, *args) <= upper. Each bound is one number, or one for each value."""
 
     function: Any
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     args: Any = ()
-    keep_feasible: tuple[bool, ...] = ()  # the objective is never called where these are missed
+    keep_feasible: tuple[bool, ...] = ()  # the objective is never called where these are violated
 
 
 def read_constraints(given: Any, lower: float = -inf, upper: float = 0.0) -> list[Constraint]:
-    """Read one constraint or several. A bare function gets the limits that are given here."""
+    """Read one constraint or several. A bare function gets the bounds that are given here."""
     return [] if given is None else [_read(item, lower, upper) for item in as_list(given)]
 
 
@@ -61,20 +61,20 @@ def _read(item: Any, lower: Any, upper: Any) -> Constraint:
         function = item.fun if hasattr(item, "fun") else partial(_linear, getattr(item, "A", None))
     if not (callable(function) or isinstance(function, str)):
         raise InputError(f"a constraint needs a function, and {brief(item)} gives none")
-    lows, highs = _limits(lower, -inf), _limits(upper, inf)
+    lows, highs = _read_bounds(lower, -inf), _read_bounds(upper, inf)
     if len(lows) != len(highs) and 1 not in (len(lows), len(highs)):
-        raise InputError(f"a constraint has {len(lows)} lower limits and {len(highs)} upper ones")
+        raise InputError(f"a constraint has {len(lows)} lower bounds and {len(highs)} upper ones")
     if np.greater(lows, highs).any():
-        raise InputError(f"a constraint has its lower limit {lower} above its upper, {upper}")
+        raise InputError(f"a constraint has its lower bound {lower} above its upper, {upper}")
     kept = tuple(as_switch(each, "keep_feasible") for each in as_list(keeps))
     if len({len(kept), len(lows), len(highs)} - {1}) > 1:
-        raise InputError(f"keep_feasible has {len(kept)} items, which its limits have not")
+        raise InputError(f"keep_feasible has {len(kept)} items, which its bounds have not")
     return Constraint(function, lows, highs, read_arguments(args), kept if any(kept) else ())
 
 
-def _limits(given: Any, absent: float) -> tuple[float, ...]:
+def _read_bounds(given: Any, absent: float) -> tuple[float, ...]:
     return tuple(
-        absent if item is None or item == absent else as_number(item, "a constraint's limit")
+        absent if item is None or item == absent else as_number(item, "a constraint's bound")
         for item in as_list(given) or [None]
     )
 

@@ -16,19 +16,19 @@ from gyrelab.usercode.finding import locate_file
 from gyrelab.usercode.inputs import is_output
 from gyrelab.usercode.reads import unrecorded
 
-_MOST_FILES = 2_000
+_MAX_FILES = 2_000
 
 
 @dataclass(frozen=True)
-class Attachment:
+class InputFile:
     name: str  # in the scratch folder
     code: Code
 
 
 @dataclass(frozen=True)
 class InputFiles:
-    files: tuple[Attachment, ...]
-    templates: tuple[Attachment, ...]
+    files: tuple[InputFile, ...]
+    templates: tuple[InputFile, ...]
     folders: tuple[str, ...]  # empty ones
     typed: dict[str, Any]  # both, as the study gave them
 
@@ -54,14 +54,14 @@ class InputFiles:
     def scratch(self, variables: Variables) -> Scratch:
         templates = self.read_templates(variables)
 
-        def filled(point: Vector) -> dict[str, bytes]:
+        def render(point: Vector) -> dict[str, bytes]:
             design = variables.design(point)
             return {
                 name: template.fill(design).encode(errors="surrogateescape")
                 for name, template in templates.items()
             }
 
-        return Scratch({file.name: file.code for file in self.files}, self.folders, filled)
+        return Scratch({file.name: file.code for file in self.files}, self.folders, render)
 
 
 def read_input_files(
@@ -73,12 +73,12 @@ def read_input_files(
             f"{{deck.in: deck.template}}, not {brief(templates)}"
         )
     filled = [
-        Attachment(scratch_name(name), attach(source, "template", folders))
+        InputFile(_scratch_name(name), locate_input(source, "template", folders))
         for name, source in templates.items()
     ]
     # A template takes the place of a copy, as when a whole case folder holds a sample deck.
     names = {each.name for each in filled}
-    found, empty = read_files(files, folders, scripts)
+    found, empty = _read_files(files, folders, scripts)
     copied = [each for each in found if each.name not in names]
     typed = {
         "files": [str(each) for each in as_list(files)],
@@ -100,22 +100,22 @@ def find(typed: object, folders: Sequence[Path]) -> tuple[Path, Path] | None:
     return None
 
 
-def attach(typed: object, what: str, folders: Sequence[Path], *, runs: bool = False) -> Code:
+def locate_input(typed: object, what: str, folders: Sequence[Path], *, runs: bool = False) -> Code:
     found = find(typed, folders)
     if found is None or not found[0].is_file():
         raise _missing(typed, what, folders)
     return locate_file(found[0], [found[1], *folders], runs=runs)
 
 
-def read_files(
+def _read_files(
     given: object, folders: Sequence[Path], scripts: Sequence[Code]
-) -> tuple[list[Attachment], list[str]]:
+) -> tuple[list[InputFile], list[str]]:
     """Read `files`. A folder stands for all that it holds; give the empty ones too.
 
-    The Python files among them that `scripts` run are known by their meaning, as those are.
+    The Python files among them that `scripts` run are digested by their syntax tree, as those are.
     """
     run = {file for script in scripts for file in script.files}
-    files: dict[str, Attachment] = {}
+    files: dict[str, InputFile] = {}
     empty = []
     for typed in as_list(given):
         if (found := find(typed, folders)) is None:
@@ -130,10 +130,10 @@ def read_files(
                 empty.append(name)
             elif path.is_file():
                 code = locate_file(path, [home, *folders], runs=path in run)
-                if files.setdefault(name, Attachment(name, code)).code != code:
+                if files.setdefault(name, InputFile(name, code)).code != code:
                     raise InputError(f"two of its files would both be copied to {name}")
-                if len(files) > _MOST_FILES:
-                    raise InputError(f"files holds over {_MOST_FILES:,} files to copy")
+                if len(files) > _MAX_FILES:
+                    raise InputError(f"files holds over {_MAX_FILES:,} files to copy")
     return list(files.values()), empty
 
 
@@ -147,7 +147,7 @@ def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
             yield from _walk(each, (*above, real))
 
 
-def scratch_name(typed: object) -> str:
+def _scratch_name(typed: object) -> str:
     name = PurePosixPath(str(typed).replace("\\", "/"))
     if name.is_absolute() or ".." in name.parts or not name.name or "\0" in str(name):
         raise InputError(f"{brief(str(typed))} must name a file inside the scratch folder")

@@ -1,4 +1,4 @@
-"""One constraint at work: call its function, and hold the values against its limits."""
+"""Evaluate one constraint: call its function, and compare the values with its bounds."""
 
 from collections.abc import Sequence
 from itertools import compress, cycle
@@ -37,13 +37,14 @@ class Limits:
         self.name = f"constraint {number} ({own or type(function).__name__})"
         named = None if is_linear(function) else variables
         self._call = with_arguments(function, self.name, constraint.args, named, batched)
-        self._lower, self._upper, keeps = np.broadcast_arrays(
+        self._lower, self._upper, keep_feasible = np.broadcast_arrays(
             constraint.lower, constraint.upper, constraint.keep_feasible or False
         )
-        self._slack = tolerance * (self._lower == self._upper)
-        self._keeps = keeps & (self._lower < self._upper)  # as in SciPy, not for an equality
-        self._has_two = np.isfinite(self._lower) & np.isfinite(self._upper)
-        self.guards = bool(self._keeps.any())
+        self._tolerance = tolerance * (self._lower == self._upper)
+        # As in SciPy, `keep_feasible` does not apply to an equality.
+        self._keep_feasible = keep_feasible & (self._lower < self._upper)
+        self._is_two_sided = np.isfinite(self._lower) & np.isfinite(self._upper)
+        self.guards = bool(self._keep_feasible.any())
         self._axes_known = self._types_known = False
         self._notices: list[str] = []
 
@@ -51,7 +52,7 @@ class Limits:
         result = self._call(point.copy())
         row = as_numbers(result, self.name).ravel()
         if not (self._types_known or isinstance(result, float)):
-            self._check_switches(result, switches_in(result), len(row))
+            self._check_booleans(result, switches_in(result), len(row))
         return row
 
     def rows(self, points: Points) -> _Table:
@@ -60,12 +61,12 @@ class Limits:
         if not self._axes_known and count > 1:
             if count in (points.shape[1], table.shape[1]):  # the shape cannot show which is which
                 again = self._call(points[:1].copy())
-                # One that reads what the objective left behind gives the whole batch once more.
+                # A constraint that reads the objective's state returns the whole batch again.
                 if not np.array_equal(as_numbers(again, self.name).ravel(), table.ravel(), True):
                     row_each(again, points[:1], self.name)
             self._axes_known = True
         if not self._types_known:
-            self._check_switches(result, [any(switches_in(result))], table.shape[1])
+            self._check_booleans(result, [any(switches_in(result))], table.shape[1])
         return table
 
     def stack(self, rows: Sequence[Any]) -> _Table:
@@ -77,26 +78,28 @@ class Limits:
         return np.array(rows)
 
     def miss(self, table: _Table) -> Values:
-        return np.maximum(self._outside(table) - self._slack, 0).sum(axis=1)
+        return np.maximum(self._violations(table) - self._tolerance, 0).sum(axis=1)
 
     def blocks(self, table: _Table) -> NDArray[np.bool_]:
         """Say at which points the objective must not be called."""
-        return np.asarray(((self._outside(table) > 0) & self._keeps).any(axis=1))
+        return np.asarray(((self._violations(table) > 0) & self._keep_feasible).any(axis=1))
 
     def margins(self, row: Vector) -> dict[str, float]:
-        """Give the distance from each value to its nearer limit, negative outside."""
+        """Give the distance from each value to its nearer bound, negative outside."""
         with np.errstate(invalid="ignore"):
-            nearest = (np.fmin(row - self._lower, self._upper - row) + self._slack).tolist()
+            nearest = (np.fmin(row - self._lower, self._upper - row) + self._tolerance).tolist()
         return dict(zip(self._labels(len(row)), nearest, strict=True))
 
     def sides(self, row: Vector) -> dict[str, list[float]]:
-        """Give both margins of each value that has two limits."""
-        if not self._has_two.any():
+        """Give both margins of each value that has two bounds."""
+        if not self._is_two_sided.any():
             return {}
         with np.errstate(invalid="ignore"):
-            both = np.column_stack([row - self._lower, self._upper - row]) + self._slack[:, None]
+            both = (
+                np.column_stack([row - self._lower, self._upper - row]) + self._tolerance[:, None]
+            )
         items = zip(self._labels(len(row)), both.tolist(), strict=True)
-        return dict(compress(items, cycle(self._has_two.tolist())))
+        return dict(compress(items, cycle(self._is_two_sided.tolist())))
 
     def new_notices(self) -> list[str]:
         notices, self._notices = self._notices, []
@@ -107,36 +110,36 @@ class Limits:
             return [self.name]
         return [f"{self.name}, part {place}" for place in range(1, count + 1)]
 
-    def _outside(self, table: _Table) -> _Table:
+    def _violations(self, table: _Table) -> _Table:
         self._check_count(table.shape[1])
-        # An infinite value meets an infinite limit, so only what is outside is subtracted.
-        miss = np.where(np.isnan(table), inf, 0.0)
-        np.subtract(self._lower, table, out=miss, where=table < self._lower)
-        np.subtract(table, self._upper, out=miss, where=table > self._upper)
-        return miss
+        # An infinite value meets an infinite bound, so only what is outside is subtracted.
+        excess = np.where(np.isnan(table), inf, 0.0)
+        np.subtract(self._lower, table, out=excess, where=table < self._lower)
+        np.subtract(table, self._upper, out=excess, where=table > self._upper)
+        return excess
 
     def _check_count(self, count: int) -> None:
-        if (limits := len(self._lower)) not in (1, count):
+        if (bounds := len(self._lower)) not in (1, count):
             raise ObjectiveError(
-                f"{self.name} has {limits} limits, so it must return {limits} numbers for "
+                f"{self.name} has {bounds} bounds, so it must return {bounds} numbers for "
                 f"a point, not {count}"
             )
 
-    def _check_switches(self, result: Any, switches: list[bool], count: int) -> None:
+    def _check_booleans(self, result: Any, is_boolean: list[bool], count: int) -> None:
         """True counts as 1 and False as 0, which is seldom what its author meant."""
-        if not any(switches):
+        if not any(is_boolean):
             self._types_known = isinstance(result, np.ndarray)
             return
         self._types_known = True
         self._check_count(count)
-        misses_false, misses_true = self._outside(np.full((2, count), [[0.0], [1.0]])) > 0
-        advice = "Return a number that says by how much it is met or missed"
-        if (switches & (misses_false == misses_true)).any():
+        false_violates, true_violates = self._violations(np.full((2, count), [[0.0], [1.0]])) > 0
+        advice = "Return a number that says by how much it is satisfied or violated"
+        if (is_boolean & (false_violates == true_violates)).any():
             raise InputError(
-                f"{self.name} returns True or False, and its limits cannot tell one from the "
+                f"{self.name} returns True or False, and its bounds cannot tell one from the "
                 f"other, since they count as 1 and 0. {advice}"
             )
-        if (switches & misses_true).any():
+        if (is_boolean & true_violates).any():
             self._notices.append(
                 f"{self.name} returns True or False, and True is read as violated. If True means "
                 f"satisfied, the result is the wrong way round. {advice}."

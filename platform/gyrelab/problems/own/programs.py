@@ -1,4 +1,4 @@
-"""Run a program in the current folder, by way of a supervisor that leaves nothing behind."""
+"""Run a program in the current folder, by way of a supervisor that kills its process tree."""
 
 import atexit
 import json
@@ -15,37 +15,37 @@ from gyrelab.base.process_tree import MARK_VARIABLE
 _idle: list["subprocess.Popen[str]"] = []
 
 
-class Ending(NamedTuple):
+class ProgramResult(NamedTuple):
     status: int | None  # None after the timeout, and negative after a signal
-    out: str  # the end of each stream
+    out: str  # the tail of stdout and of stderr
     err: str
 
 
-def run_program(words: list[str], timeout: float | None) -> Ending:
+def run_program(argv: list[str], timeout: float | None) -> ProgramResult:
     if os.name != "posix":
         raise InputError("command needs Linux or macOS. On Windows, use WSL")
     supervisor = _idle.pop() if _idle else _start()
     assert supervisor.stdin and supervisor.stdout
-    order = {"words": words, "folder": str(Path.cwd()), "timeout": timeout, "env": dict(os.environ)}
+    request = {"argv": argv, "folder": str(Path.cwd()), "timeout": timeout, "env": dict(os.environ)}
     try:
         with suppress(BrokenPipeError):
-            print(json.dumps(order), file=supervisor.stdin, flush=True)
-        reply = supervisor.stdout.readline()
+            print(json.dumps(request), file=supervisor.stdin, flush=True)
+        line = supervisor.stdout.readline()
     except BaseException:  # Ctrl-C, or a time limit
-        _dismiss(supervisor)
+        _shut_down(supervisor)
         raise
-    if not reply:
-        _dismiss(supervisor)
-        raise InputError(f"the process that watched {words[0]} was killed")
+    if not line:
+        _shut_down(supervisor)
+        raise InputError(f"the supervisor process of {argv[0]} was killed")
     _idle.append(supervisor)
-    answer = json.loads(reply)
-    if "error" in answer:
-        raise InputError(f"cannot start {words[0]}: {answer['error']}")
-    return Ending(**answer)
+    response = json.loads(line)
+    if "error" in response:
+        raise InputError(f"cannot start {argv[0]}: {response['error']}")
+    return ProgramResult(**response)
 
 
 @atexit.register
-def _dismiss_idle() -> None:
+def _shut_down_idle() -> None:
     while _idle:
         supervisor = _idle.pop()
         assert supervisor.stdin and supervisor.stdout
@@ -60,15 +60,15 @@ def _start() -> "subprocess.Popen[str]":
         stdout=subprocess.PIPE,
         text=True,
         cwd="/",
-        env=os.environ | {MARK_VARIABLE: ""},  # it tidies up after a trial, and serves the next
+        env=os.environ | {MARK_VARIABLE: ""},  # it must outlive a trial's process tree
         start_new_session=True,
     )
     supervisor.wait()  # it has forked, and its child keeps the pipes
     return supervisor
 
 
-def _dismiss(supervisor: "subprocess.Popen[str]") -> None:
-    """Close its input, and wait until it has ended all that it started."""
+def _shut_down(supervisor: "subprocess.Popen[str]") -> None:
+    """Close its input, and wait until it has killed all that it started."""
     assert supervisor.stdin and supervisor.stdout
     with suppress(OSError):
         supervisor.stdin.close()

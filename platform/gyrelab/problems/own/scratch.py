@@ -1,4 +1,4 @@
-"""A folder of its own for each evaluation."""
+"""A temporary working directory for each evaluation."""
 
 import io
 import os
@@ -20,20 +20,20 @@ from gyrelab.usercode.files import SCRATCH_PREFIX
 from gyrelab.usercode.reads import unrecorded
 
 FAILURE_FILE = "gyrelab-failure.txt"
-_LARGEST_REMAINS = 20 * 2**20  # they travel from a worker to the output folder
+_MAX_ARCHIVE_BYTES = 20 * 2**20  # it is sent from a worker to the output folder
 
 
 class Scratch:
-    """`filled` gives the files that depend on the point, by name."""
+    """`render` gives the files that depend on the point, by name."""
 
     def __init__(
         self,
         files: Mapping[str, Code],
         folders: Sequence[str],
-        filled: Callable[[Vector], Mapping[str, bytes]],
+        render: Callable[[Vector], Mapping[str, bytes]],
     ):
-        self._files, self._folders, self._filled = files, folders, filled
-        self.remains = b""  # of the last evaluation, if it raised
+        self._files, self._folders, self._render = files, folders, render
+        self.remains = b""  # the last evaluation's folder as a zip file, if it raised
 
     @contextmanager
     def folder(self, point: Vector) -> Iterator[None]:
@@ -47,7 +47,7 @@ class Scratch:
                 yield
         except (Exception, SystemExit) as error:
             with unrecorded():
-                self.remains = _pack(folder, error)
+                self.remains = _archive(folder, error)
             raise
         finally:
             with unrecorded():
@@ -62,35 +62,35 @@ class Scratch:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, copy)
                 copy.chmod(stat.S_IMODE(source.stat().st_mode) | stat.S_IWUSR)
-            for name, content in self._filled(point).items():
+            for name, content in self._render(point).items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
         except OSError as error:  # a full disk says nothing about the design
             raise InputError(f"cannot prepare the scratch folder {folder}: {error}") from error
 
 
-def _pack(folder: Path, error: BaseException) -> bytes:
+def _archive(folder: Path, error: BaseException) -> bytes:
     """Zip the folder, small files first, with a file that says what went wrong."""
     if isinstance(error, EvaluationFailed):
-        story = f"{error}\n{error.output}"
+        report = f"{error}\n{error.output}"
     else:
-        story = "".join(traceback.format_exception(error))
+        report = "".join(traceback.format_exception(error))
     paths = (Path(place, name) for place, _, names in os.walk(folder) for name in names)
     sizes = {
         path: path.stat().st_size for path in paths if not path.is_symlink() and path.is_file()
     }
-    buffer, room = io.BytesIO(), _LARGEST_REMAINS
+    buffer, bytes_left = io.BytesIO(), _MAX_ARCHIVE_BYTES
     with zipfile.ZipFile(
         buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
     ) as archive:
         for path in sorted(sizes, key=sizes.__getitem__):
-            name, room = path.relative_to(folder).as_posix(), room - sizes[path]
-            if room < 0:
-                story += f"\nToo large to keep: {name}, {sizes[path]:,} bytes"
+            name, bytes_left = path.relative_to(folder).as_posix(), bytes_left - sizes[path]
+            if bytes_left < 0:
+                report += f"\nToo large to keep: {name}, {sizes[path]:,} bytes"
             elif name != FAILURE_FILE:
                 with suppress(OSError, UnicodeError):
                     archive.write(path, name)
-        archive.writestr(FAILURE_FILE, storable(story))
+        archive.writestr(FAILURE_FILE, storable(report))
     return buffer.getvalue()
 
 

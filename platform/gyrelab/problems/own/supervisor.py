@@ -1,7 +1,8 @@
-"""A script that runs programs for one gyrelab process, and ends all that they start.
+"""A script that runs programs for one gyrelab process, and kills all that they start.
 
-It is a process of its own because its owner may be killed, and then cannot tidy up. It takes
-orders and gives answers as lines of JSON, ends when its input does, and needs only Python itself.
+It is a process of its own because its client may be killed, and then cannot clean up. It reads
+requests and writes responses as lines of JSON, exits at the end of its input, and needs only the
+standard library.
 """
 
 import ctypes
@@ -17,35 +18,35 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_KEPT_BYTES = 2**20
+_TAIL_BYTES = 2**20
 _PR_SET_CHILD_SUBREAPER = 36
 
 
 def main() -> None:
     if os.fork():  # Ray kills a worker's children with it, and this one must stay a moment longer
         os._exit(0)
-    if sys.platform == "linux":  # what a program leaves running, even as a daemon, becomes ours
+    if sys.platform == "linux":  # as a subreaper, it adopts a program's orphans and daemons
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    wake, waker = os.pipe()
-    os.set_blocking(waker, False)
-    signal.set_wakeup_fd(waker, warn_on_full_buffer=False)
+    wakeup, wakeup_writer = os.pipe()
+    os.set_blocking(wakeup_writer, False)
+    signal.set_wakeup_fd(wakeup_writer, warn_on_full_buffer=False)
     signal.signal(signal.SIGCHLD, lambda *_: None)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     for line in sys.stdin:
-        order = json.loads(line)
+        request = json.loads(line)
         try:
-            print(json.dumps(_run(order, wake)), flush=True)
+            print(json.dumps(_run(request, wakeup)), flush=True)
         except (SystemExit, BrokenPipeError):
-            shutil.rmtree(order["folder"], ignore_errors=True)
+            shutil.rmtree(request["folder"], ignore_errors=True)
             os._exit(0)
 
 
-def _run(order: dict[str, Any], wake: int) -> dict[str, Any]:
+def _run(request: dict[str, Any], wakeup: int) -> dict[str, Any]:
     try:
         program = subprocess.Popen(
-            order["words"],
-            cwd=order["folder"],
-            env=order["env"] | {"PWD": order["folder"]},
+            request["argv"],
+            cwd=request["folder"],
+            env=request["env"] | {"PWD": request["folder"]},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -54,53 +55,56 @@ def _run(order: dict[str, Any], wake: int) -> dict[str, Any]:
     except (OSError, ValueError) as error:
         return {"error": getattr(error, "strerror", None) or str(error)}
     with program:
-        ends = {
+        tails = {
             stream.fileno(): bytearray() for stream in (program.stdout, program.stderr) if stream
         }
         try:
-            status = _wait(program, ends, order["timeout"], wake)
+            status = _wait(program, tails, request["timeout"], wakeup)
         finally:
-            _end_all(program)
-        for stream, end in ends.items():
-            while select.select([stream], [], [], 0)[0] and _take(stream, end):
+            _kill_process_tree(program)
+        for stream, tail in tails.items():
+            while select.select([stream], [], [], 0)[0] and _read_tail(stream, tail):
                 pass
-    out, err = (end[-_KEPT_BYTES:].decode(errors="replace") for end in ends.values())
+    out, err = (tail[-_TAIL_BYTES:].decode(errors="replace") for tail in tails.values())
     return {"status": status, "out": out, "err": err}
 
 
 def _wait(
-    program: "subprocess.Popen[bytes]", ends: dict[int, bytearray], timeout: float | None, wake: int
+    program: "subprocess.Popen[bytes]",
+    tails: dict[int, bytearray],
+    timeout: float | None,
+    wakeup: int,
 ) -> int | None:
     """Wait for the program itself, and not for its streams, which its children may hold open."""
-    owner, streams = sys.stdin.fileno(), list(ends)
+    client, streams = sys.stdin.fileno(), list(tails)
     deadline = time.monotonic() + (timeout or float("inf"))
     while program.poll() is None and (left := deadline - time.monotonic()) > 0:
-        for ready in select.select([owner, wake, *streams], [], [], min(left, 60))[0]:
-            if ready == owner:  # it sends nothing while it waits, so it has gone
+        for ready in select.select([client, wakeup, *streams], [], [], min(left, 60))[0]:
+            if ready == client:  # a waiting client sends nothing, so this is end of file
                 sys.exit()
-            if ready == wake:
-                os.read(wake, 4096)
-            elif not _take(ready, ends[ready]):
+            if ready == wakeup:
+                os.read(wakeup, 4096)
+            elif not _read_tail(ready, tails[ready]):
                 streams.remove(ready)
     return program.returncode
 
 
-def _take(stream: int, end: bytearray) -> bool:
+def _read_tail(stream: int, tail: bytearray) -> bool:
     data = os.read(stream, 2**16)
-    end += data
-    if len(end) > 2 * _KEPT_BYTES:
-        del end[:-_KEPT_BYTES]
+    tail += data
+    if len(tail) > 2 * _TAIL_BYTES:
+        del tail[:-_TAIL_BYTES]
     return bool(data)
 
 
-def _end_all(program: "subprocess.Popen[bytes]") -> None:
+def _kill_process_tree(program: "subprocess.Popen[bytes]") -> None:
     with suppress(OSError):
         os.killpg(program.pid, signal.SIGKILL)
     program.wait()
     with suppress(ChildProcessError):  # which says that there are no more
         while True:
             if not os.waitpid(-1, os.WNOHANG)[0]:
-                if not sum(map(_killed, _children())):  # what is left is not ours to end
+                if not sum(map(_killed, _children())):  # no permission to kill what is left
                     return
                 time.sleep(0.001)
 

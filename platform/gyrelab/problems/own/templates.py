@@ -13,54 +13,56 @@ from gyrelab.problems.own.variables import Variable, Variables
 
 _FORMAT = r"(?::([<>^]?[-+ ]?#?0?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]?))?"
 _ANY_NAME = re.compile(rf"(?<!\$)\{{ *([^\W\d]\w*) *{_FORMAT}\}}")
-_DOUBLED = r"\{(\{\w+\})\}"
+_ESCAPED = r"\{(\{\w+\})\}"
 
 
 class Template:
-    """Text with places for a design's values. In a command's word, `{{name}}` gives `{name}`."""
+    """Text with placeholders for variables. In a command's word, `{{name}}` gives `{name}`."""
 
     def __init__(self, text: str, variables: Variables, where: str, *, is_word: bool = False):
         names = "|".join(map(re.escape, variables.names))
-        doubled = _DOUBLED if is_word else "((?!))"
-        self._text, self._places = text, re.compile(rf"{doubled}|\{{({names}){_FORMAT}\}}")
-        self.used = {found[2] for found in self._places.finditer(text) if found[2]}
+        escaped = _ESCAPED if is_word else "((?!))"
+        self._text, self._placeholders = text, re.compile(rf"{escaped}|\{{({names}){_FORMAT}\}}")
+        self.used = {found[2] for found in self._placeholders.finditer(text) if found[2]}
         self.strangers = []  # names in braces that are no variable's
-        for found in _ANY_NAME.finditer(self._places.sub("", text)):
+        for found in _ANY_NAME.finditer(self._placeholders.sub("", text)):
             lowered = [name.lower() for name in variables.names]
             if found[1] in variables.names:
                 raise InputError(f"{where} has {found[0]}: write it with no spaces")
             if is_word or get_close_matches(found[1].lower(), lowered, 1, 0.75):
                 raise unknown("variable", found[1], variables.names, f"in {where}")
             self.strangers.append(found[0])
-        self.coarse = []  # places whose format loses digits that matter
+        self.coarse = []  # placeholders whose format loses digits that matter
         for item in variables.items:
             for spec in {
-                found[3] for found in self._places.finditer(text) if found[2] == item.name
+                found[3] for found in self._placeholders.finditer(text) if found[2] == item.name
             }:
                 for value in item.choices or [item.value(item.low)]:
                     try:
-                        _written(value, spec)
+                        _formatted(value, spec)
                     except (TypeError, ValueError):
                         raise InputError(
                             f"{{{item.name}:{spec}}} in {where} cannot write {brief(value)}"
                         ) from None
-                if spec and _is_coarse(item, spec):
+                if spec and _loses_precision(item, spec):
                     self.coarse.append(f"{{{item.name}:{spec}}}")
 
     def fill(self, design: Mapping[str, Any]) -> str:
-        """Fill all places in one pass, so that braces within a value stay text."""
-        return self._places.sub(lambda at: at[1] or _written(design[at[2]], at[3]), self._text)
+        """Fill all placeholders in one pass, so that braces within a value stay text."""
+        return self._placeholders.sub(
+            lambda at: at[1] or _formatted(design[at[2]], at[3]), self._text
+        )
 
 
 def read_template(path: Path) -> str:
-    """Keep every byte, in any code page. Only a mark at the start, and UTF-16, become UTF-8."""
+    """Keep every byte, in any code page. Only text with a BOM becomes UTF-8."""
     data = path.read_bytes()
     if encoding := marked_encoding(data):
         return data.decode(encoding, "replace").removeprefix("\ufeff")
     return data.decode(errors="surrogateescape")
 
 
-def _is_coarse(item: Variable, spec: str) -> bool:
+def _loses_precision(item: Variable, spec: str) -> bool:
     if item.integer:
         return False
     for share in (0.0123456789, 0.456789123, 0.876543219):
@@ -72,7 +74,7 @@ def _is_coarse(item: Variable, spec: str) -> bool:
     return False
 
 
-def _written(value: Any, spec: str | None) -> str:
+def _formatted(value: Any, spec: str | None) -> str:
     if spec:
         return format(value, spec)
     return value if isinstance(value, str) else json.dumps(value)

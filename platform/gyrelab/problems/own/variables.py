@@ -1,4 +1,4 @@
-"""Variables by name: real, logarithmic, whole, or one of several choices."""
+"""Variables by name: real, logarithmic, integer or categorical."""
 
 import json
 from collections.abc import Container, Mapping
@@ -15,7 +15,7 @@ from gyrelab.base.limits import ENDLESS_RANGE, MAX_NAME_LENGTH
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, is_list
 from gyrelab.problems.own.bounds import is_absent, plain_bounds
 
-_LARGEST_WHOLE = 10**15  # whole numbers are still exact as floats
+_MAX_INTEGER = 10**15  # integers are still exact as floats
 _NEAR_BOUND = 1e-3  # of the range, on the variable's own scale
 _FORMS = "[low, high], {low: ..., high: ..., log: true, integer: true} or {choices: [...]}"
 
@@ -64,8 +64,8 @@ class Variable:
         ends = np.array([self.low, number, self.high], dtype=float)
         low, at, high = np.log(ends) if self.log else ends
         size = high - low if high - low < ENDLESS_RANGE else abs(at)
-        reach = 0 if self.integer else _NEAR_BOUND * size
-        return "lower" if at - low <= reach else "upper" if high - at <= reach else ""
+        margin = 0 if self.integer else _NEAR_BOUND * size
+        return "lower" if at - low <= margin else "upper" if high - at <= margin else ""
 
     def stored(self) -> Any:
         if self.choices:
@@ -88,8 +88,8 @@ class Variables:
         self.is_whole = np.array([item.integer for item in items])
         self._is_log = np.array([item.log for item in items])
         # Half a step beyond each end gives the end values their share.
-        reach = 0.5 * self.is_whole
-        self._first, self._last = self._scaled(self.low - reach), self._scaled(self.high + reach)
+        margin = 0.5 * self.is_whole
+        self._first, self._last = self._scaled(self.low - margin), self._scaled(self.high + margin)
         self.lower = np.zeros(len(items))
         self.upper = (self.low < self.high).astype(float)
 
@@ -169,7 +169,7 @@ def numbered_variables(lower: Vector, upper: Vector, integers: Container[int] = 
 def _read_variable(name: str, domain: Any) -> Variable:
     if is_list(domain):
         items = as_list(domain)
-        # One end that is a number makes a range, so that [0.5, 2m] is a slip and not two choices.
+        # One end that is a number makes a range, so that [0.5, 2m] is a typo and not two choices.
         is_range = len(items) == 2 and any(type(item) in (int, float) for item in items)
         domain = {"low": items[0], "high": items[1]} if is_range else {"choices": items}
     if not isinstance(domain, Mapping):
@@ -182,7 +182,7 @@ def _read_variable(name: str, domain: Any) -> Variable:
     if not {"low", "high"} <= given.keys():
         raise InputError("it needs low and high, or choices")
     log, integer = (as_switch(given.get(kind, False), kind) for kind in ("log", "integer"))
-    read, most = (as_count, _LARGEST_WHOLE) if integer else (as_number, 1e300)
+    read, most = (as_count, _MAX_INTEGER) if integer else (as_number, 1e300)
     low, high = (
         infinity if is_absent(given[end], infinity) else read(given[end], end, -most, most)
         for end, infinity in (("low", -inf), ("high", inf))

@@ -1,6 +1,7 @@
-"""Digest Python source by what it can compute: comments, docstrings and layout do not count.
+"""Digest Python source by its abstract syntax tree: comments, docstrings and layout do not count.
 
-A digest begins with a mark that says how the source was read, so it can be checked on its own.
+A digest begins with its mode, so it can be checked on its own. CODE covers the statements,
+DOCUMENTED the docstrings too, and VERBATIM every byte.
 """
 
 import ast
@@ -18,20 +19,20 @@ _TEXT_READERS = frozenset(
     {"getsource", "getsourcelines", "findsource", "getcomments", "linecache"}
     | {"f_lineno", "co_firstlineno", "__firstlineno__"}
 )
-_NO_MEANING = ("kind", "type_comment", "type_ignores")
+_IGNORED_FIELDS = ("kind", "type_comment", "type_ignores")
 
 
-def mark_of(digest: str) -> str:
+def mode_of(digest: str) -> str:
     return digest[: digest.find(":") + 1]
 
 
-def strictest(marks: Iterable[str]) -> str:
-    return max(marks, key=_BY_STRICTNESS.index, default=CODE)
+def strictest(modes: Iterable[str]) -> str:
+    return max(modes, key=_BY_STRICTNESS.index, default=CODE)
 
 
 @lru_cache(maxsize=256)
-def mark_needed(source: bytes) -> str:
-    """Say how closely this source, and all that it can reach, must be read."""
+def required_mode(source: bytes) -> str:
+    """Give the least strict mode that is safe for this source and all that it imports."""
     tree = parse(source)
     if tree is None:
         return CODE  # it cannot run, so it reads nothing
@@ -42,17 +43,17 @@ def mark_needed(source: bytes) -> str:
 
 
 @lru_cache(maxsize=256)
-def digest_source(source: bytes, mark: str) -> str:
+def digest_source(source: bytes, mode: str) -> str:
     """The digest is the same under every version of Python."""
-    tree = None if mark == VERBATIM else parse(source)
+    tree = None if mode == VERBATIM else parse(source)
     if tree is None:
         return sha256(source).hexdigest()
-    words = list(_words(tree, keep_text=mark == DOCUMENTED))
+    tokens = list(_tokens(tree, keep_text=mode == DOCUMENTED))
     if any(isinstance(node, ast.Name) and node.id == "__doc__" for node in ast.walk(tree)):
         # As in `ArgumentParser(description=__doc__)`: a bare name is a module's or a class's own.
         owners = (node for node in ast.walk(tree) if isinstance(node, ast.Module | ast.ClassDef))
-        words += [ascii(ast.get_docstring(owner, clean=False)) for owner in owners]
-    return mark + sha256("\n".join(words).encode()).hexdigest()
+        tokens += [ascii(ast.get_docstring(owner, clean=False)) for owner in owners]
+    return mode + sha256("\n".join(tokens).encode()).hexdigest()
 
 
 def parse(source: bytes) -> ast.Module | None:
@@ -76,7 +77,7 @@ def _names(tree: ast.AST) -> Iterator[str]:
 
 
 def _opens_own_file(node: ast.AST) -> bool:
-    """A script does so in a process of its own, where no read is seen."""
+    """A script that reads its own text runs in a subprocess, where no audit hook sees that."""
     match node:
         case ast.Call(func=ast.Name(id="open"), args=[ast.Name(id="__file__"), *_]):
             return True
@@ -85,8 +86,8 @@ def _opens_own_file(node: ast.AST) -> bool:
     return False
 
 
-def _words(tree: ast.AST, keep_text: bool) -> Iterator[str]:
-    """Write a tree out. Unlike `ast.dump`, this neither recurses nor lists unused fields."""
+def _tokens(tree: ast.AST, keep_text: bool) -> Iterator[str]:
+    """Serialise a tree. Unlike `ast.dump`, this neither recurses nor lists unused fields."""
     pending: list[object] = [tree]
     while pending:
         item = pending.pop()
@@ -106,12 +107,12 @@ def _words(tree: ast.AST, keep_text: bool) -> Iterator[str]:
 def _fields(node: ast.AST, keep_text: bool) -> Iterator[tuple[str, object]]:
     for name, value in ast.iter_fields(node):
         if isinstance(value, list):
-            value = [item for item in value if not _is_idle(item, node, keep_text)]
-        if value is not None and value != [] and name not in _NO_MEANING:
+            value = [item for item in value if not _is_no_op(item, node, keep_text)]
+        if value is not None and value != [] and name not in _IGNORED_FIELDS:
             yield name, value
 
 
-def _is_idle(item: object, parent: ast.AST, keep_text: bool) -> bool:
+def _is_no_op(item: object, parent: ast.AST, keep_text: bool) -> bool:
     match item:
         case ast.Pass() | ast.Expr(value=ast.Constant(value=str())):
             return not keep_text

@@ -1,4 +1,4 @@
-"""Pack a live Python object, with the user's code that it needs, to be sent to workers."""
+"""Pickle a live Python object, with the user's code that it needs, to be sent to workers."""
 
 import functools
 import io
@@ -15,7 +15,7 @@ from gyrelab.usercode.randomness import global_generator
 _CACHED_FUNCTION = type(functools.cache(len))
 
 
-def pack(value: object, modules: Iterable[ModuleType]) -> bytes:
+def pickle_by_value(value: object, modules: Iterable[ModuleType]) -> bytes:
     """Pickle an object, and what it uses of `modules` as it is in memory, not as it is on disk."""
     registered = cloudpickle.list_registry_pickle_by_value()
     added = [m for m in modules if m.__name__ not in registered and m.__name__ in sys.modules]
@@ -23,14 +23,14 @@ def pack(value: object, modules: Iterable[ModuleType]) -> bytes:
     try:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
-        _Packer(buffer).dump(value)
+        _Pickler(buffer).dump(value)
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue()
 
 
-class _Packer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         for index in (0, 1):
             if value is global_generator(index):  # a copy would not be seeded for each trial

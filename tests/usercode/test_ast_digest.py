@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gyrelab.usercode.ast_digest import CODE, VERBATIM, digest_source, required_mode
 from gyrelab.usercode.code import stale
 from gyrelab.usercode.finding import locate
-from gyrelab.usercode.meaning import CODE, VERBATIM, digest_source, mark_needed
 from support.user_files import call, write
 
 MODEL = """\
@@ -130,8 +130,8 @@ def test_a_live_docstring_counts_only_if_it_is_read():
 
 @pytest.mark.parametrize("read", ["open(__file__).read()", "Path(__file__).read_text()"])
 def test_a_script_that_reads_itself_counts_by_its_bytes(read):
-    assert mark_needed(f"print({read})".encode()) == VERBATIM
-    assert mark_needed(b"Path(__file__).with_name('deck').read_text()") == CODE
+    assert required_mode(f"print({read})".encode()) == VERBATIM
+    assert required_mode(b"Path(__file__).with_name('deck').read_text()") == CODE
 
 
 def test_a_scripts_help_text_makes_no_comment_count():
