@@ -386,7 +386,7 @@ def test_what_cannot_work_is_named(method, message):
 def test_iterations_are_no_budget_for_it():
     with pytest.raises(InputError, match="give a budget in evaluations"):
         searched(endless, budget=None, max_iterations=5)
-    with pytest.warns(RuntimeWarning, match="only the limit on evaluations"):
+    with pytest.warns(RuntimeWarning, match="only the budget in evaluations"):
         assert searched(endless, max_iterations=5)[0].nfev == 100
 
 

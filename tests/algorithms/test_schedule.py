@@ -12,7 +12,7 @@ def shares(schedule, cost, setup=0):
         schedule.evaluations += cost
 
 
-def test_progress_follows_whichever_limit_is_nearer():
+def test_progress_follows_whichever_budget_is_nearer():
     assert list(shares(Schedule(max_evaluations=100), 30)) == [0, 0.3, 0.6, 0.9]
     assert list(shares(Schedule(max_iterations=4), 30)) == [0, 0.25, 0.5, 0.75]
     assert list(shares(Schedule(100, 2), 30)) == [0, 0.5]

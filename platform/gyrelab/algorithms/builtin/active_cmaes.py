@@ -5,23 +5,17 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search
-from gyrelab.algorithms.operators.cma_es import (
-    BoundTransform,
-    CmaState,
-    Ipop,
-    ValueHistory,
-    population_limit,
-)
+from gyrelab.algorithms.operators import cma_es
+from gyrelab.algorithms.operators.cma_es import MAX_DEVIATION, CmaState, Ipop, ValueHistory
 
-_WIDEST = 1 / 3  # of a deviation, as a share of the width
-_CHECK_EVERY = 10  # generations: the tests for an end cost as much as an update
+_CHECK_EVERY = 10  # generations: the stopping criteria cost as much as an update
 
 
 @dataclass(frozen=True)
 class ActiveCmaes(Ipop):
     """Active IPOP-CMA-ES in plain NumPy (Hansen, 2016; Auger and Hansen, 2005).
 
-    It searches the free coordinates scaled to a cube, into which samples are folded. A run starts
+    It searches the free coordinates scaled to a cube, into which samples are mirrored. A run starts
     uniformly in the middle 80% of each coordinate; the first starts from the user's point if there
     is one. It ends when its values agree to 13 digits, its steps fall below 1e-14 of the width, C
     degenerates, or it stagnates. The population then doubles, at most nine times.
@@ -32,8 +26,8 @@ class ActiveCmaes(Ipop):
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         free = np.flatnonzero(box.width) if box.width.any() else np.arange(1)
         n, population = len(free), self.largest_batch(len(free))
-        largest = population_limit(population, box.dimension)
-        transform = BoundTransform(np.full(n, -0.5), np.full(n, 0.5))
+        largest = cma_es.max_population(population, box.dimension)
+        transform = cma_es.BoundTransform(np.full(n, -0.5), np.full(n, 0.5))
         covariance = np.ones(n) if n > self.diagonal_above else np.eye(n)
         mean = rng.uniform(-0.4, 0.4, n)
         if box.start is not None:
@@ -55,10 +49,9 @@ class ActiveCmaes(Ipop):
             history.add(values)
             if cma.generation % _CHECK_EVERY:
                 continue
-            if (deviations := cma.deviations()).max() > _WIDEST:
-                cma.rescale(_WIDEST / np.maximum(deviations, _WIDEST))
-            is_flat = history.is_flat(1e-13 * min(abs(history.best), 1e300))
-            if is_flat or cma.is_at_precision_limit(1e-14) or history.is_stagnant():
+            if (deviations := cma.deviations()).max() > MAX_DEVIATION:
+                cma.rescale(MAX_DEVIATION / np.maximum(deviations, MAX_DEVIATION))
+            if history.has_converged() or cma.is_at_precision_limit(1e-14):
                 population *= 2 if 2 * population <= largest else 1
                 cma = CmaState(rng.uniform(-0.4, 0.4, n), self.step, covariance, population)
                 history = ValueHistory(cma)

@@ -11,7 +11,7 @@ from gyrelab.algorithms.builtin.lsrtde import LSrtde
 from gyrelab.algorithms.portfolio.plan import Plan
 from gyrelab.algorithms.portfolio.populations import pad_batch
 from gyrelab.algorithms.portfolio.scaling import Scaling
-from gyrelab.algorithms.portfolio.state import SearchState, repeat_fixed_point
+from gyrelab.algorithms.portfolio.state import SearchState
 from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.values import as_count, as_list
 
@@ -20,9 +20,9 @@ from gyrelab.base.values import as_count, as_list
 class Auto(Algorithm):
     """A portfolio that spends the budget according to the problem.
 
-    It goes down by BFGS, or with constraints by SQP, and searches along the axes where the
-    variables act apart. What is left goes to CMA-ES with growing populations, to further descents
-    and, with a large budget, to L-SRTDE. An iteration is one population's worth of evaluations.
+    It starts with BFGS, or with constraints SQP, and searches a separable function axis by axis.
+    What is left goes to CMA-ES with growing populations, to further local searches and, with a
+    large budget, to L-SRTDE. An iteration is one population's worth of evaluations.
     """
 
     revision: ClassVar[int] = 1
@@ -74,11 +74,14 @@ class Auto(Algorithm):
         problem = problem or ProblemInfo.continuous(box.dimension)
         with np.errstate(all="ignore"):  # infinite bounds and values are ordinary here
             scaling = Scaling(box, problem)
-        state = SearchState(
-            scaling, schedule, problem, rng, self.batch or 1, self.earlier_budgets or ()
-        )
-        stages = Plan(state, LSrtde).run() if scaling.n else repeat_fixed_point(state)
-        stages = pad_batch(state, stages) if scaling.n and state.batch_size > 1 else stages
+        budgets = self.earlier_budgets or ()
+        state = SearchState(scaling, schedule, problem, rng, self.batch or 1, budgets)
+        if not scaling.n:  # every variable is fixed
+            for _ in schedule:
+                yield scaling.to_box(np.empty((state.iteration_size, 0)))
+            return
+        stages = Plan(state, LSrtde).run()
+        stages = pad_batch(state, stages) if state.batch_size > 1 else stages
         evaluated = None
         for _ in schedule:
             until = schedule.evaluations + state.iteration_size

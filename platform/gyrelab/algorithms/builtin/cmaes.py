@@ -7,10 +7,10 @@ from numpy.random import Generator
 from gyrelab.algorithms import Box, Schedule, Search
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.lazy_import import import_without
-from gyrelab.algorithms.operators.cma_es import Ipop, population_limit
+from gyrelab.algorithms.operators.cma_es import Ipop, max_population
 from gyrelab.base.arrays import Points, Vector
 
-_MARGIN = 0.05  # how far to each side of a bound the fold is rounded, where the box is ±1
+_MARGIN = 0.05  # of the parabola to each side of a bound, where the box is ±1
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class CovarianceMatrixAdaptation(Ipop):
     """IPOP-CMA-ES: CMA-ES whose population doubles at each restart (Auger and Hansen, 2005).
 
     The `cma` package does the adaptation, with its active update, on the free coordinates scaled
-    to a cube. Samples are folded into the box as by its `BoundTransform`. A run starts uniformly
+    to a cube. Samples are mapped into the box as by its `BoundTransform`. A run starts uniformly
     in the middle 80% of each coordinate; the first starts from the user's point if there is one.
 
     A run ends by the package's rules, but its tolerances on values shrink with |f| below 1, so
@@ -33,7 +33,7 @@ class CovarianceMatrixAdaptation(Ipop):
         free = np.flatnonzero(box.width)
         size = max(len(free), 2)  # the package does not support one dimension
         population = self.largest_batch(size)
-        largest = population_limit(population, box.dimension)
+        largest = max_population(population, box.dimension)
         mean = rng.uniform(-0.8, 0.8, size)
         if box.start is not None:
             yield box.start[None].copy()  # on its own, or it would take the place of a sample

@@ -100,7 +100,7 @@ class SpiralOptimization(Algorithm):
 
             return rotate
 
-        # R·y = (−y_d, y_1, …, y_{d−1}): shift the whole array by one, then mend the first column.
+        # R·y = (−y_d, y_1, …, y_{d−1}): shift the whole array by one, then set the first column.
         source, target = offsets.reshape(-1)[:-1], rotated.reshape(-1)[1:]
         last, first = offsets[:, -1], rotated[:, 0]
 

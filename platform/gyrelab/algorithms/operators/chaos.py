@@ -73,7 +73,7 @@ def orbit(name: MapName, start: float) -> Iterator[float]:
         # Chebyshev's first step is the identity, so a repeat counts from the second.
         if not low <= x <= 1 or (k > 1 and x in (previous, tortoise)):
             return
-        if k & (k - 1) == 0:  # Brent's search for a cycle: a new landmark at each power of two
+        if k & (k - 1) == 0:  # Brent's cycle detection: the tortoise jumps at each power of two
             tortoise = x
         yield (x - low) / (1 - low)
 

@@ -12,11 +12,12 @@ from gyrelab.algorithms.base import Algorithm
 from gyrelab.algorithms.parameters import parameter
 from gyrelab.base.arrays import EPSILON, Points, Values, Vector
 
-_MAX_CONDITION = 1e7  # of the factor, and so 1e14 of C
-_MARGIN = 0.025  # how far to each side of a bound the fold is rounded, where a width is about 1
-# On a plateau each run ends at once, and memory must not grow with the budget.
-_MAX_DOUBLINGS = 9
-_MAX_GROWN_COORDINATES = 2_000_000
+MAX_COORDINATES = 2_000_000  # of one batch, 16 MB: memory must not grow with the budget
+MAX_DEVIATION = 1 / 3  # of a width, as in `cma`: wider samples would mostly be mirrored back
+_MAX_DOUBLINGS = 9  # on a plateau each run ends at once, and would double for ever
+_MAX_CONDITION = 1e7  # of the factor, and so 1e14 of C, as in `cma`
+_VALUE_TOLERANCE = 1e-13  # relative: some hundred roundings, below which ranks are noise
+_MARGIN = 0.025  # of the parabola to each side of a bound, where a width is about 1
 
 
 def default_population(dimension: int) -> int:
@@ -120,13 +121,13 @@ class CmaState:
         self.c *= factors**2 if self.is_diagonal else np.outer(factors, factors)
         self._factor *= factors if self.is_diagonal else factors[:, None]
 
-    def is_at_precision_limit(self, least_step: float) -> bool:
-        """Say whether floating point can follow it no further."""
+    def is_at_precision_limit(self, min_step: float) -> bool:
+        """Say whether floating point can resolve the distribution no further."""
         deviations = self.deviations()
         own = self.sigma * (self._factor if self.is_diagonal else self._factor.diagonal())
         return bool(
             self.is_degenerate
-            or (deviations <= least_step + 10 * EPSILON * np.abs(self.mean)).all()
+            or (deviations <= min_step + 10 * EPSILON * np.abs(self.mean)).all()
             or (deviations > _MAX_CONDITION * own).any()
             or not 1e-100 < self.sigma < 1e100
         )
@@ -143,7 +144,7 @@ class CmaState:
 
 
 class ValueHistory:
-    """The values of a run, which tell when it has settled (Hansen, 2009)."""
+    """The values of a run, for the stopping criteria, whose windows are those of Hansen, 2009."""
 
     def __init__(self, cma: CmaState):
         self._n, self._population = cma.n, cma.population
@@ -167,7 +168,11 @@ class ValueHistory:
         recent = [bests[-back] for back in range(1, window + 1)]
         return max(recent) <= min(recent) + tolerance
 
-    def is_stagnant(self) -> bool:
+    def has_converged(self) -> bool:
+        """Say whether the values no longer differ, or have stagnated."""
+        return self.is_flat(_VALUE_TOLERANCE * min(abs(self.best), 1e300)) or self._is_stagnant()
+
+    def _is_stagnant(self) -> bool:
         count = len(self._bests)
         span = max(count // 5, 120 + int(30 * self._n / self._population))
         if count < span or count % (10 * (1 + count // 500)):
@@ -178,7 +183,7 @@ class ValueHistory:
 
 
 class BoundTransform:
-    """Unchanged well inside, a parabola near a bound, and mirrored beyond (as in `cma`)."""
+    """Map all of space into a box: unchanged inside, a parabola near a bound, mirrored beyond."""
 
     def __init__(self, lower: Vector, upper: Vector):
         self._lower, self._upper = lower, upper
@@ -186,7 +191,7 @@ class BoundTransform:
         self._low_edge, self._high_edge = lower - _MARGIN, upper + _MARGIN
 
     def __call__(self, samples: Points) -> Points:
-        """Fold in place."""
+        """Transform in place, as the `cma` package does."""
         places = ((samples < self._floor) | (samples > self._ceiling)).ravel().nonzero()[0]
         if len(places):
             columns, x = places % samples.shape[1], samples.take(places)
@@ -231,5 +236,5 @@ class Ipop(Algorithm):
         return self.population or default_population(dimension)
 
 
-def population_limit(first: int, dimension: int) -> int:
-    return min(first << _MAX_DOUBLINGS, _MAX_GROWN_COORDINATES // dimension)
+def max_population(first: int, dimension: int) -> int:
+    return min(first << _MAX_DOUBLINGS, MAX_COORDINATES // dimension)

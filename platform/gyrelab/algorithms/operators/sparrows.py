@@ -15,7 +15,7 @@ _SIGNS = np.array(list(product((-1.0, 1.0), repeat=8)))  # one draw picks eight 
 
 
 def share_of(population: int, share: float) -> int:
-    """Count a share of the flock, rounding halves up."""
+    """Count a share of the population, rounding halves up."""
     return int(population * share + 0.5)
 
 

@@ -33,7 +33,7 @@ class BudgetSpent(BaseException):
 
 @dataclass(frozen=True)
 class Task:
-    """What an optimiser from outside is offered."""
+    """What an optimiser with its own loop is given."""
 
     fun: Callable[[Any], Any]  # takes a point, or an array with a row a point
     lower: Vector
@@ -170,7 +170,7 @@ class AskTellAdapter(Generator[Points, Values, None]):
     def _evaluate_all(self, points: Points) -> Values:
         box, schedule = self._box, self._schedule
         if not self._has_begun and box.start is not None and (points[0] != box.start).any():
-            self._exchange(box.start[None].copy())  # on its own, or a value would be another's
+            self._exchange(box.start[None].copy())  # alone, so that the optimiser's rows stay
         remaining = self._budget - schedule.evaluations - self._uncounted
         self._was_truncated, points = len(points) > remaining, points[:remaining]
         if len(points) and box.contains(points):
@@ -198,7 +198,7 @@ class AskTellAdapter(Generator[Points, Values, None]):
         return self._stop() if values is None else values
 
     def _charge(self, count: int) -> None:
-        """Spend budget on points that have no value, though not before one that has."""
+        """Spend budget on points that have no value, but only once some point has had one."""
         self._uncounted += count
         if self._has_begun and self._uncounted:
             self._schedule.evaluations += self._uncounted

@@ -65,7 +65,7 @@ def needs_evaluations(name: str) -> InputError:
 
 
 def iterations_ignored(name: str) -> str:
-    return f"{name} runs its own loop, so only the limit on evaluations holds for it."
+    return f"{name} runs its own loop, so only the budget in evaluations holds for it."
 
 
 def without(mapping: Mapping[str, Any], *names: str) -> dict[str, Any]:

@@ -19,7 +19,7 @@ _RESERVED = "name", "label"  # the keys of an entry in a study
 
 @dataclass(frozen=True)
 class Keyword(Parameter):
-    """A default is no declaration: `step=1` may well take 0.5, and `rate=0.5` a pair."""
+    """A default does not fix the type: `step=1` may well take 0.5, and `rate=0.5` a pair."""
 
     def read(self, value: object) -> Any:
         value = _plain(value)

@@ -17,6 +17,8 @@ from gyrelab.algorithms.outside.base import Outside, without
 from gyrelab.algorithms.parameters import Parameter
 from gyrelab.base.errors import InputError
 
+UNLIMITED = 2**31 - 1  # for a count of iterations or evaluations: what a C int holds
+TIGHT = 1e-12  # for a tolerance: a local method must end, so that it can restart
 _RESTART = Parameter(
     "restart",
     bool,

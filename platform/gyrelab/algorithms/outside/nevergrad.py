@@ -44,7 +44,7 @@ class Adapter(LibraryOptimiser):
                     candidate = optimiser.ask()
                 except nevergrad.errors.NevergradEarlyStopping:
                     return
-                optimiser.tell(candidate, _compress(float(task.fun(candidate.value)), _LARGEST))
+                optimiser.tell(candidate, _compress(float(task.fun(candidate.value))))
 
     def _configured(self) -> Any:
         if self.options and isinstance(self.target, ConfiguredOptimizer):
@@ -52,8 +52,8 @@ class Adapter(LibraryOptimiser):
         return self.target
 
 
-def _compress(value: float, limit: float) -> float:
-    """Keep the order of values above `limit`, within four times that."""
-    if value <= limit:
+def _compress(value: float) -> float:
+    """Keep the order of values above `_LARGEST`, within four times that."""
+    if value <= _LARGEST:
         return value
-    return limit * (1 + min(float(np.log(value / limit)), 750) / 250)
+    return _LARGEST * (1 + min(float(np.log(value / _LARGEST)), 750) / 250)

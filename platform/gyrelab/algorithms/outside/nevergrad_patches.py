@@ -1,4 +1,4 @@
-"""What nevergrad 1.0 needs in order to end, to repeat, and to run on NumPy 2.4.
+"""Patches that make nevergrad 1.0 terminate, be reproducible, and run on NumPy 2.4.
 
 It runs SciPy's, NLopt's and cma's searches in threads, which race for the global random state,
 and which keep the process from exiting if an error holds on to their optimiser.

@@ -9,6 +9,7 @@ from niapy.problems import Problem
 from niapy.task import Task as NiaTask
 
 from gyrelab.algorithms.outside.adapter import Task
+from gyrelab.algorithms.outside.base import without
 from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.outside.pilot_run import generations_for
@@ -47,7 +48,7 @@ class Adapter(LibraryOptimiser):
         self._solve(task, iterations or float("inf"))
 
     def _counts_iterations(self) -> bool:
-        """Say whether a schedule may read `max_iters`. Without one, those stand still."""
+        """Say whether a schedule may read `max_iters`. Without it, a schedule never advances."""
         kinds = [kind for kind in self.target.__mro__ if kind not in (Algorithm, object)]
         return any("task.max_iters" in inspect.getsource(kind) for kind in kinds)
 
@@ -63,8 +64,7 @@ class Adapter(LibraryOptimiser):
             raise optimiser.exception
 
     def _build(self, seed: int) -> Any:
-        options = {name: value for name, value in self.options.items() if name != "max_iters"}
-        return self.target(seed=seed, **options)
+        return self.target(seed=seed, **without(self.options, "max_iters"))
 
 
 class _Problem(Problem):

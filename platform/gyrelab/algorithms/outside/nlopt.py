@@ -7,13 +7,11 @@ import nlopt
 
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword
-from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.library import TIGHT, UNLIMITED, LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
 _TOLERANCES = "ftol_rel", "ftol_abs", "xtol_rel", "xtol_abs"
 _SETTINGS: dict[str, type] = {"population": int, "initial_step": object, "stopval": float}
-_TIGHT = 1e-12  # a local method must end, so that it can start again
-_MAX_EVALUATIONS = 2**31 - 1
 
 
 class Adapter(LibraryOptimiser):
@@ -45,8 +43,8 @@ class Adapter(LibraryOptimiser):
         optimiser.set_lower_bounds(task.lower.copy())
         optimiser.set_upper_bounds(task.upper.copy())
         optimiser.set_min_objective(lambda x, _: float(task.fun(x)))
-        optimiser.set_maxeval(min(task.budget, _MAX_EVALUATIONS))
-        ours = {"xtol_rel": _TIGHT} if self.name.startswith("LN_") else {}
+        optimiser.set_maxeval(min(task.budget, UNLIMITED))
+        ours = {"xtol_rel": TIGHT} if self.name.startswith("LN_") else {}
         for name, value in (ours | self.options).items():
             getattr(optimiser, f"set_{name}")(value)
         with suppress(nlopt.RoundoffLimited):  # its way to say that it has converged

@@ -1,6 +1,6 @@
 """Find how many generations spend a budget, where a library does not say what one costs.
 
-A short run on a sphere tells. It has a whole schedule, so a shrinking population counts at its
+A pilot run on a sphere tells. It has a whole schedule, so a shrinking population counts at its
 mean, and it calls neither the user's objective nor the trial's random streams.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gyrelab.algorithms.outside.adapter import Task
+from gyrelab.algorithms.outside.adapter import BudgetSpent, Task
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 
@@ -23,10 +23,6 @@ Run = Callable[[Task, int, Callable[[], None]], None]
 _GENERATIONS = 30
 _MAX_EVALUATIONS = 20_000
 _costs: dict[str, tuple[int, float]] = {}
-
-
-class _Enough(BaseException):
-    pass
 
 
 def generations_for(task: Task, run: Run, name: str, options: Mapping[str, Any]) -> int:
@@ -48,7 +44,7 @@ def _measure(task: Task, run: Run) -> tuple[int, float]:
         nonlocal count
         count += 1
         if count > _MAX_EVALUATIONS:
-            raise _Enough
+            raise BudgetSpent
         return np.square(x - optimum).sum()
 
     side = np.full(task.dimension, 100.0)
@@ -56,7 +52,7 @@ def _measure(task: Task, run: Run) -> tuple[int, float]:
         task, fun=sphere, lower=-side, upper=side, budget=_MAX_EVALUATIONS, seed=0, start=None
     )
     # An optimiser that fails here may not on the real problem, which will show its own error.
-    with globals_restored(), suppress(_Enough, Exception):
+    with globals_restored(), suppress(BudgetSpent, Exception):
         seed_globals(0)
         run(
             replace(pilot, rng=np.random.default_rng(0)), _GENERATIONS, lambda: counts.append(count)

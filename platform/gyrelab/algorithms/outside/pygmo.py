@@ -11,21 +11,20 @@ import pygmo
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.base import without
 from gyrelab.algorithms.outside.keywords import keyword
-from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.library import UNLIMITED, LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
 _NAMES = (
     *("bee_colony", "cmaes", "compass_search", "de", "de1220", "gaco", "gwo", "ihs", "pso"),
     *("pso_gen", "sade", "sea", "sga", "simulated_annealing", "xnes"),
 )
-_ENDLESS = 2**31 - 1
 # What would end a run before its budget.
 _STOPPING_CRITERIA = {
     "ftol": 0.0,
     "xtol": 0.0,
     "stop_range": 1e-12,
-    "impstop": _ENDLESS,
-    "evalstop": _ENDLESS,
+    "impstop": UNLIMITED,
+    "evalstop": UNLIMITED,
 }
 _LENGTHS = "gen", "n_T_adj", "max_fevals"
 _POPULATIONS = {"gaco": 100, "compass_search": 1, "simulated_annealing": 1}  # pygmo has no default
@@ -84,7 +83,7 @@ class Adapter(LibraryOptimiser):
             cost = 1
         else:
             cost = 2 * size if self.name == "bee_colony" else size
-        return min(max(1, ceil((task.budget - size) / cost)), _ENDLESS)
+        return min(max(1, ceil((task.budget - size) / cost)), UNLIMITED)
 
     def _build(self, length: int, seed: int) -> Any:
         if self.name == "gaco":  # it refuses a `threshold` beyond its last generation

@@ -6,20 +6,18 @@ from scipy import optimize
 
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
-from gyrelab.algorithms.outside.library import LibraryOptimiser
+from gyrelab.algorithms.outside.library import TIGHT, UNLIMITED, LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
-_ENDLESS = 2**31 - 1
-_TIGHT = 1e-12  # a local method must end, so that it can start again
 _OURS = "null for a value that lets it spend the budget"
 
 # What would end each global method before its budget.
 _GLOBAL: dict[str, dict[str, Any]] = {
-    "basinhopping": {"niter": _ENDLESS},
-    "differential_evolution": {"maxiter": _ENDLESS, "tol": 0},
+    "basinhopping": {"niter": UNLIMITED},
+    "differential_evolution": {"maxiter": UNLIMITED, "tol": 0},
     "direct": {"maxfun": None, "maxiter": None, "vol_tol": 0, "len_tol": 0},
-    "dual_annealing": {"maxiter": _ENDLESS, "maxfun": _ENDLESS},
-    "shgo": {"iters": _ENDLESS},
+    "dual_annealing": {"maxiter": UNLIMITED, "maxfun": UNLIMITED},
+    "shgo": {"iters": UNLIMITED},
 }
 _NOT_PARAMETERS = {
     *("func", "bounds", "x0", "args", "callback", "disp", "rng", "seed", "workers", "vectorized"),
@@ -28,32 +26,32 @@ _NOT_PARAMETERS = {
 # The same for each local method, and then its other options.
 _LOCAL: dict[str, tuple[dict[str, Any], str]] = {
     "Nelder-Mead": (
-        {"maxiter": _ENDLESS, "maxfev": _ENDLESS, "xatol": _TIGHT, "fatol": _TIGHT},
+        {"maxiter": UNLIMITED, "maxfev": UNLIMITED, "xatol": TIGHT, "fatol": TIGHT},
         "adaptive initial_simplex",
     ),
-    "Powell": ({"maxiter": _ENDLESS, "maxfev": _ENDLESS, "ftol": _TIGHT}, "xtol direc"),
+    "Powell": ({"maxiter": UNLIMITED, "maxfev": UNLIMITED, "ftol": TIGHT}, "xtol direc"),
     "L-BFGS-B": (
-        {"maxiter": _ENDLESS, "maxfun": _ENDLESS, "ftol": _TIGHT, "gtol": _TIGHT},
+        {"maxiter": UNLIMITED, "maxfun": UNLIMITED, "ftol": TIGHT, "gtol": TIGHT},
         "maxcor eps maxls finite_diff_rel_step",
     ),
     "TNC": (
-        {"maxfun": _ENDLESS, "ftol": _TIGHT, "xtol": _TIGHT, "gtol": _TIGHT},
+        {"maxfun": UNLIMITED, "ftol": TIGHT, "xtol": TIGHT, "gtol": TIGHT},
         "eps scale offset maxCGit eta stepmx accuracy minfev rescale finite_diff_rel_step",
     ),
-    "SLSQP": ({"maxiter": _ENDLESS, "ftol": _TIGHT}, "eps finite_diff_rel_step"),
-    "COBYLA": ({"maxiter": None, "tol": _TIGHT}, "rhobeg catol"),
+    "SLSQP": ({"maxiter": UNLIMITED, "ftol": TIGHT}, "eps finite_diff_rel_step"),
+    "COBYLA": ({"maxiter": None, "tol": TIGHT}, "rhobeg catol"),
     "COBYQA": (
-        {"maxiter": _ENDLESS, "maxfev": _ENDLESS, "final_tr_radius": _TIGHT},
+        {"maxiter": UNLIMITED, "maxfev": UNLIMITED, "final_tr_radius": TIGHT},
         "initial_tr_radius scale feasibility_tol",
     ),
     "trust-constr": (
-        {"maxiter": _ENDLESS, "xtol": _TIGHT, "gtol": _TIGHT},
+        {"maxiter": UNLIMITED, "xtol": TIGHT, "gtol": TIGHT},
         "barrier_tol initial_tr_radius initial_constr_penalty initial_barrier_parameter "
         "initial_barrier_tolerance finite_diff_rel_step",
     ),
     # These take no bounds, so the driver clips what they ask for.
-    "BFGS": ({"maxiter": _ENDLESS, "gtol": _TIGHT}, "eps xrtol c1 c2 finite_diff_rel_step"),
-    "CG": ({"maxiter": _ENDLESS, "gtol": _TIGHT}, "eps c1 c2 finite_diff_rel_step"),
+    "BFGS": ({"maxiter": UNLIMITED, "gtol": TIGHT}, "eps xrtol c1 c2 finite_diff_rel_step"),
+    "CG": ({"maxiter": UNLIMITED, "gtol": TIGHT}, "eps c1 c2 finite_diff_rel_step"),
 }
 _UNBOUNDED = "BFGS", "CG"
 
@@ -89,7 +87,7 @@ class Adapter(LibraryOptimiser):
 
     def run_once(self, task: Task) -> None:
         criteria = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
-        # None marks a limit by which SciPy sizes its arrays.
+        # None marks a maximum by which SciPy sizes its arrays.
         enough = task.budget + task.dimension + 2
         options: dict[str, Any] = {
             name: enough if value is None else value for name, value in criteria.items()

@@ -1,46 +1,37 @@
-"""Searches along the axes, which see a function's large shape, and solve a sum of parts."""
+"""Coordinate searches, which see the large-scale curvature, and solve a separable function."""
 
 from bisect import bisect
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
+from gyrelab.algorithms.operators.cma_es import MAX_COORDINATES
 from gyrelab.algorithms.operators.differential import Indices
 from gyrelab.algorithms.portfolio.line_search import line_search
-from gyrelab.algorithms.portfolio.state import (
-    MAX_COORDINATES,
-    EvaluatedPoint,
-    SearchState,
-    Stage,
-    evaluate_point,
-)
+from gyrelab.algorithms.portfolio.scaling import ROUNDING
+from gyrelab.algorithms.portfolio.state import EvaluatedPoint, SearchState, Stage, axis_points
 from gyrelab.base.arrays import EPSILON, Vector
 
-_FIT_RADIUS = 0.2  # of a survey, as a share of the region
-_STEP_EVERY = 4  # along an axis, of which one at least explores
-_PATIENCE = 60  # rounds of a scan without a gain
+_FIT_RADIUS = 0.2  # of the region: wide enough to average over local minima, and 2 of it fit inside
+_MAX_LENGTH = 4  # times the step to the vertices, which a fit may put too near
+_SEPARABLE = 1e-6  # the interaction, relative to the changes, that is taken for rounding
+_STEP_EVERY = 4  # at least each 4th point is STEP's, so that Brent's do not stay in one basin
+_TARGET = 0.005  # of the median excess: STEP aims this far below the best; more is more global
+_END_TOLERANCE, _TOLERANCE = 1e-9, 1e-13  # of the range: an end or vertex so near is known
+_NOISE = 100 * EPSILON  # relative: the rounding error of a sum of many terms
+_PATIENCE = 60  # rounds without a gain: more finds narrower basins, and delays the other stages
 
 
-@dataclass(frozen=True)
-class AxisFit:
-    best: EvaluatedPoint
-    curvature: Vector
-
-
-def evaluate_along_axes(centre: Vector, axes: Indices, positions: Vector) -> Stage[Vector]:
-    """Give the scores of points that each differ from the centre in one coordinate."""
+def _scores_along_axes(centre: Vector, axes: Indices, positions: Vector) -> Stage[Vector]:
     scores, size = [], max(1, MAX_COORDINATES // len(centre))
-    for first in range(0, len(axes), size):
-        part = slice(first, first + size)
-        points = centre[None].repeat(len(axes[part]), axis=0)
-        points[np.arange(len(points)), axes[part]] = positions[part]
-        scores.append((yield points).scores)
+    for at in range(0, len(axes), size):
+        part = slice(at, at + size)
+        scores.append((yield axis_points(centre, axes[part], positions[part])).scores)
     return np.concatenate(scores)
 
 
-def fit_axis_parabolas(state: SearchState, centre: EvaluatedPoint) -> Stage[AxisFit]:
-    """Fit a parabola to each real axis, through points far apart, and go to all their vertices."""
+def fit_parabolas(state: SearchState, centre: EvaluatedPoint) -> Stage[Vector]:
+    """Fit a wide parabola to each axis, search towards their vertices, and give the curvatures."""
     scaling, (low, high) = state.scaling, state.region()
     axes = np.flatnonzero(~scaling.is_choice)
     x, low, high = centre.point[axes], low[axes], high[axes]
@@ -50,28 +41,19 @@ def fit_axis_parabolas(state: SearchState, centre: EvaluatedPoint) -> Stage[Axis
     sides = np.array([centre.point] * 2)
     sides[:, axes] = left, right
     left, right = scaling.round_discrete(sides)[:, axes]
-    scores = yield from evaluate_along_axes(centre.point, np.tile(axes, 2), np.append(left, right))
+    scores = yield from _scores_along_axes(centre.point, np.tile(axes, 2), np.append(left, right))
     to_left, to_right = np.split((scores - centre.score) / np.append(left - x, right - x), 2)
     half_curvature = (to_right - to_left) / (right - left)
     derivative = to_right - half_curvature * (right - x)
     is_fitted = np.isfinite(half_curvature) & np.isfinite(derivative)
-    vertex = np.where(
-        half_curvature > 0,
-        x - derivative / (2 * half_curvature),
-        x - np.sign(derivative) * (high - low),
-    )
-    direction = np.zeros(state.n)
+    downhill = np.sign(derivative) * (high - low)
+    vertex = x - np.where(half_curvature > 0, derivative / (2 * half_curvature), downhill)
+    direction, curvature = np.zeros(state.n), np.zeros(state.n)
     direction[axes] = np.where(is_fitted, vertex.clip(low, high) - x, 0)
-    curvature = np.zeros(state.n)
     curvature[axes] = np.where(is_fitted, 2 * half_curvature, 0)
-    if direction.any():
-        p = direction[axes]
-        slope = float(np.where(is_fitted, derivative, 0) @ p)
-        if slope < 0:
-            yield from line_search(
-                state, centre, direction, slope, lambda current: current.score, 4
-            )
-    return AxisFit(state.best, curvature[scaling.continuous])
+    if (slope := float(np.where(is_fitted, derivative, 0) @ direction[axes])) < 0:
+        yield from line_search(state, centre, direction, slope, lambda at: at.score, _MAX_LENGTH)
+    return curvature[scaling.continuous]
 
 
 class _BrentStep:
@@ -79,10 +61,9 @@ class _BrentStep:
 
     def __init__(self, low: float, high: float, position: float):
         self.positions, self.excess = [position], [0.0]
-        self._untried_ends = [
-            end for end in (low, high) if abs(end - position) > 1e-9 * (high - low)
-        ]
-        self._tolerance = 1e-13 * (high - low) + 4 * EPSILON * abs(position)
+        width = high - low
+        self._untried_ends = [x for x in (low, high) if abs(x - position) > _END_TOLERANCE * width]
+        self._tolerance = _TOLERANCE * width + ROUNDING * abs(position)
         self._count = 0
 
     @property
@@ -97,11 +78,11 @@ class _BrentStep:
             self.excess = [each - excess for each in self.excess]
 
     def propose(self, noise: float) -> float:
-        """Brent-STEP (Baudiš and Pošík, 2015): a promising vertex, or else the easiest gap."""
+        """Brent-STEP (Baudiš and Pošík, 2015): a promising vertex, or else the easiest interval."""
         if self._untried_ends:
             return self._untried_ends.pop()
         self._count += 1
-        x, f = np.array(self.positions), np.minimum(self.excess, 1e150)
+        x, f = np.array(self.positions), np.minimum(self.excess, 1e150)  # squares stay finite
         widths = x[1:] - x[:-1]
         slopes = (f[1:] - f[:-1]) / widths
         if self._count % _STEP_EVERY and len(x) > 2:
@@ -112,7 +93,7 @@ class _BrentStep:
             if minima[at := minima.argmin()] < -noise:
                 return float(x[at + 1] + moves[at])
         # STEP (Langerman, Seront and Bersini, 1994): the least curvature that hides a better value.
-        roots = np.sqrt(f + max(noise, 0.005 * float(np.median(f))))
+        roots = np.sqrt(f + max(noise, _TARGET * float(np.median(f))))
         at = ((roots[1:] + roots[:-1]) / widths).argmin()
         return float(x[at] + widths[at] / 2)
 
@@ -125,30 +106,28 @@ def is_separable(state: SearchState) -> Stage[bool]:
         is_first = state.rng.permutation(state.n) < state.n // 2
         halves = np.where([is_first, ~is_first], far, best.point)
         one, other, both = (yield np.array([*halves, far])).scores - best.score
-        if not abs(one + other - both) < 1e-6 * (abs(one) + abs(other)):
+        if not abs(one + other - both) < _SEPARABLE * (abs(one) + abs(other)):
             return False
     return True
 
 
-def brent_step_search(state: SearchState, evaluations: float) -> Stage[None]:
-    """Search each real axis from end to end, for as long as their gains add up."""
+def brent_step(state: SearchState, evaluations: float) -> Stage[None]:
+    """Search each continuous axis from end to end, for as long as their gains add up."""
     axes, (low, high), base = state.scaling.continuous, state.region(), state.best
     searches = [_BrentStep(low[axis], high[axis], base.point[axis]) for axis in axes]
     until, idle = state.spent + evaluations, 0
     while state.spent < until and idle < _PATIENCE:
-        noise = 100 * EPSILON * abs(base.score)
+        noise = _NOISE * abs(base.score)
         positions = np.array([search.propose(noise) for search in searches])
-        changes = (yield from evaluate_along_axes(base.point, axes, positions)) - base.score
-        for search, position, change in zip(
-            searches, positions.tolist(), changes.tolist(), strict=True
-        ):
-            if position not in search.positions:
-                search.add(position, change)
+        changes = (yield from _scores_along_axes(base.point, axes, positions)) - base.score
+        for search, x, change in zip(searches, positions.tolist(), changes.tolist(), strict=True):
+            if x not in search.positions:
+                search.add(x, change)
         gain = -float(changes[changes < 0].sum())
-        idle = 0 if gain > 100 * noise else idle + 1
+        idle = 0 if gain > 100 * noise else idle + 1  # a gain must be well above rounding
         if gain:
             point = base.point.copy()
             point[axes] = [search.best for search in searches]
-            former, base = base, (yield from evaluate_point(point))
-            if not former.score - base.score > gain / 2 - 10 * noise:
+            former, base = base, (yield point[None]).row()
+            if not former.score - base.score > gain / 2 - 10 * noise:  # not separable after all
                 return

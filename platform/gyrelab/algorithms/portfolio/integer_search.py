@@ -1,5 +1,7 @@
 """Local search over the discrete variables, which SQP holds fixed."""
 
+from itertools import cycle
+
 import numpy as np
 
 from gyrelab.algorithms.operators.differential import Indices
@@ -7,20 +9,25 @@ from gyrelab.algorithms.portfolio.sqp import run_sqp
 from gyrelab.algorithms.portfolio.state import EvaluatedPoint, SearchState, Stage, evaluate_point
 from gyrelab.base.arrays import Points, Vector
 
-_MAX_CHOICES = 16  # of one variable, tried at a time
-_MAX_NEWTON_VARIABLES = 60  # its model costs d²/2 evaluations
-_CONTINUOUS_STEP = 1e-3
+_MAX_CHOICES = 16  # of one variable at a time, so that a long list does not take the budget
+_MAX_NEWTON_VARIABLES = 60  # the quadratic model costs d²/2 evaluations
+_CONTINUOUS_STEP = 1e-3  # of a second difference, which needs a longer one than a gradient does
+_MIN_EIGENVALUE = 1e-10  # of the largest, which bounds the step along a flat direction
+_ITERATIONS = 10  # plus d, of SQP from a neighbour: enough to rank it, if not to converge
+
+
+def improve(state: SearchState, start: EvaluatedPoint) -> Stage[EvaluatedPoint | None]:
+    """Give a point that is better in its discrete variables, if one is found."""
+    best = yield from integer_coordinate_search(state, start)
+    best = (yield from integer_newton_step(state, start)) if best is start else best
+    return None if best is start else best
 
 
 def integer_coordinate_search(state: SearchState, current: EvaluatedPoint) -> Stage[EvaluatedPoint]:
-    """Change one stepped variable at a time, in strides that double, until none helps."""
-    scaling, unchanged, count = state.scaling, 0, 0
+    """Change one discrete variable at a time, in steps that double, until none helps."""
+    scaling, unchanged, axes = state.scaling, 0, cycle(state.scaling.discrete.tolist())
     while unchanged < len(scaling.discrete):
-        axis, count, unchanged = (
-            scaling.discrete[count % len(scaling.discrete)],
-            count + 1,
-            unchanged + 1,
-        )
+        axis, unchanged = next(axes), unchanged + 1
         moves = _moves(state, current.point, axis)
         while len(points := _moved(state, current.point, axis, moves)):
             evaluated = yield points
@@ -36,12 +43,12 @@ def integer_coordinate_search(state: SearchState, current: EvaluatedPoint) -> St
 def reoptimise_neighbours(
     state: SearchState, current: EvaluatedPoint, evaluations: float, first_step: float
 ) -> Stage[EvaluatedPoint]:
-    """Judge each neighbour only after the real variables have adapted to it.
+    """Judge each neighbour only after the continuous variables are optimised for it.
 
     This is what frees a search from an integer to which the other variables have been fitted.
     """
     scaling, until = state.scaling, state.spent + evaluations
-    iterations = 10 + len(scaling.continuous)
+    iterations = _ITERATIONS + len(scaling.continuous)
     has_moved = len(scaling.continuous) > 0
     while has_moved:
         has_moved = False
@@ -51,9 +58,7 @@ def reoptimise_neighbours(
                 move = moves.pop()
                 for point in _moved(state, current.point, axis, np.array([move])):
                     start = yield from evaluate_point(point)
-                    result = yield from run_sqp(
-                        state, start, iterations, first_step, incumbent=current.score
-                    )
+                    result = yield from run_sqp(state, start, iterations, first_step, current.score)
                     if result.best.score < current.score:
                         current, has_moved = result.best, True
                         is_choice = scaling.is_choice[axis]
@@ -79,16 +84,12 @@ def _moved(state: SearchState, point: Vector, axis: int, moves: Vector) -> Point
 
 
 def integer_newton_step(state: SearchState, current: EvaluatedPoint) -> Stage[EvaluatedPoint]:
-    """Fit a quadratic through neighbours, and round its least point a variable at a time."""
+    """Fit a quadratic through neighbours, and round its minimiser: that follows any valley."""
     scaling = state.scaling
     axes = np.flatnonzero(~scaling.is_choice & ((scaling.steps == 0) | (scaling.levels() > 2)))
     n, has_integers = len(axes), np.count_nonzero(scaling.steps[axes]) > 1
-    if (
-        state.constraints
-        or not has_integers
-        or n > _MAX_NEWTON_VARIABLES
-        or n * n > state.remaining
-    ):
+    is_affordable = n <= _MAX_NEWTON_VARIABLES and n * n <= state.remaining
+    if state.constraints or not (has_integers and is_affordable):
         return current
     near, far = (positions[axes] for positions in _neighbours(state, current.point))
     first, second = np.triu_indices(n, 1)
@@ -116,16 +117,12 @@ def integer_newton_step(state: SearchState, current: EvaluatedPoint) -> Stage[Ev
 
 
 def _neighbours(state: SearchState, point: Vector) -> tuple[Vector, Vector]:
-    """Give two other places of each variable: one to each side, or at a bound both inward."""
+    """Give two other positions of each variable: one to each side, or at a bound both inward."""
     scaling = state.scaling
 
     def moved(steps: float) -> Vector:
-        positions = np.where(
-            scaling.steps > 0,
-            scaling.round_discrete(point, steps),
-            point + steps * _CONTINUOUS_STEP,
-        )
-        return scaling.clip(positions)
+        rounded = scaling.round_discrete(point, steps)
+        return scaling.clip(np.where(scaling.steps > 0, rounded, point + steps * _CONTINUOUS_STEP))
 
     here, up, down = moved(0), moved(1), moved(-1)
     least = np.where(scaling.steps > 0, 0, _CONTINUOUS_STEP / 2)
@@ -133,17 +130,17 @@ def _neighbours(state: SearchState, point: Vector) -> tuple[Vector, Vector]:
 
 
 def _modified_inverse(hessian: Points) -> Points:
-    """Take each curvature by its size, so that the step goes downhill."""
+    """Take absolute eigenvalues, so that the step goes downhill."""
     scales = np.sqrt(np.abs(hessian.diagonal()))
     scales = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
     curvatures, directions = np.linalg.eigh(hessian / scales)
-    sizes = np.maximum(np.abs(curvatures), 1e-10 * np.abs(curvatures).max())
+    sizes = np.maximum(np.abs(curvatures), _MIN_EIGENVALUE * np.abs(curvatures).max())
     inverse: Points = (directions / sizes) @ directions.T / scales
     return inverse
 
 
 def _babai_round(state: SearchState, point: Vector, axes: Indices, covariance: Points) -> Vector:
-    """Round the surest variable, let the others follow it, and go on (Babai, 1986)."""
+    """Round the variable of least variance, update the others, and repeat (Babai, 1986)."""
     scaling = state.scaling
     variances = covariance.diagonal() / scaling.step_lengths(scaling.clip(point.copy()))[axes] ** 2
     for at in np.argsort(variances)[: np.count_nonzero(scaling.steps[axes])]:

@@ -1,4 +1,7 @@
-"""Search along a line. A gradient costs d evaluations, so a few more here are well spent."""
+"""A line search by quadratic interpolation, with backtracking and extrapolation.
+
+A gradient costs d evaluations, so it goes on towards the minimum where Armijo's rule would stop.
+"""
 
 from collections.abc import Callable
 from math import inf, isfinite
@@ -8,8 +11,13 @@ import numpy as np
 from gyrelab.algorithms.portfolio.state import EvaluatedPoint, SearchState, Stage
 from gyrelab.base.arrays import Vector
 
-_MAX_TRIALS = 12
-_MIN_PREDICTED_GAIN = 0.05  # a promised gain, as a share of that so far
+_MAX_TRIALS = 12  # batches: if so many find no decrease, the direction is at fault
+_MIN_GAIN = 0.05  # of the decrease so far: a trial that predicts less is not worth its cost
+_MIN_BACKTRACK, _MAX_BACKTRACK = 0.02, 0.5  # safeguards; below the usual 0.1, for poor scaling
+_AFTER_FAILURE = 0.7, 0.2  # back off gently at first, as often only the bound has no value
+_MAX_EXTRAPOLATION = 10  # times the longest length: a parabola says little beyond its points
+_FAR = 8  # a trial this many times longer says less of the minimum than the slope at 0 does
+_SPREAD, _DENSITY = 8.0, 0.8  # parallel lengths are 8^(±k/workers^0.8): closer, and a bit wider
 
 
 def line_search(
@@ -21,7 +29,7 @@ def line_search(
     max_length: float,
     known: EvaluatedPoint | None = None,
 ) -> Stage[tuple[float, EvaluatedPoint]]:
-    """Give the best length found, with its spot: 0 if nothing was better. `known` is that at 1."""
+    """Give the best step length, 0 if none is better, and its point. `known` is that at 1."""
     tried = {0.0: (merit(start), start)}
     if known is not None:
         tried[1.0] = merit(known), known
@@ -45,12 +53,13 @@ def _parallel_lengths(length: float, max_length: float, count: int) -> Vector:
     if count == 1:
         return np.array([length])
     powers = np.arange(2 * count + 1)
-    lengths = length * 8.0 ** (np.where(powers % 2, -1, 1) * ((powers + 1) // 2) / count**0.8)
+    exponents = np.where(powers % 2, -1, 1) * ((powers + 1) // 2) / count**_DENSITY
+    lengths = length * _SPREAD**exponents
     return lengths[lengths <= max_length][:count]
 
 
 def _next_length(tried: list[tuple[float, float]], slope: float, max_length: float) -> float | None:
-    """Go to the vertex of a parabola, unless that promises little more than has been gained."""
+    """Go to the vertex of a parabola, unless that predicts little further decrease."""
     if len(tried) == 1:
         return 1.0
     at = min(range(len(tried)), key=lambda index: tried[index][1])
@@ -58,14 +67,14 @@ def _next_length(tried: list[tuple[float, float]], slope: float, max_length: flo
     if at == 0:
         length, merit = tried[1]
         if not isfinite(merit):
-            return length * (0.7 if len(tried) == 2 else 0.2)  # often only a bound has no value
+            return length * _AFTER_FAILURE[len(tried) > 2]
         half_curvature = merit - first - slope * length
-        vertex = -slope * length / (2 * half_curvature) if half_curvature > 0 else 0.5
-        return length * min(max(vertex, 0.02), 0.5)
+        vertex = -slope * length / (2 * half_curvature) if half_curvature > 0 else _MAX_BACKTRACK
+        return length * min(max(vertex, _MIN_BACKTRACK), _MAX_BACKTRACK)
     if max_length <= 1:
         return None
     is_last = at == len(tried) - 1
-    if len(tried) == 2 or (at == 1 and tried[2][0] > 8 * best):
+    if len(tried) == 2 or (at == 1 and tried[2][0] > _FAR * best):
         half_curvature = (least - first - slope * best) / best / best
         derivative = slope + 2 * half_curvature * best
     else:
@@ -75,11 +84,8 @@ def _next_length(tried: list[tuple[float, float]], slope: float, max_length: flo
     if not isfinite(half_curvature):
         return None
     vertex = best - derivative / (2 * half_curvature) if half_curvature > 0 else inf
-    vertex = min(vertex, max_length, 10 * best if is_last else (best + tried[at + 1][0]) / 2)
+    farthest = _MAX_EXTRAPOLATION * best if is_last else (best + tried[at + 1][0]) / 2
+    vertex = min(vertex, max_length, farthest)
     move = vertex - best
-    return (
-        vertex
-        if vertex > 0
-        and -move * (derivative + half_curvature * move) > _MIN_PREDICTED_GAIN * (first - least)
-        else None
-    )
+    gain = -move * (derivative + half_curvature * move)
+    return vertex if vertex > 0 and gain > _MIN_GAIN * (first - least) else None

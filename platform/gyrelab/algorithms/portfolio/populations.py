@@ -1,58 +1,66 @@
 """The stages that work with a population: CMA-ES, its surrogate, and any other algorithm."""
 
 from collections import deque
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
-from gyrelab.algorithms.base import Algorithm
-from gyrelab.algorithms.box import Box
-from gyrelab.algorithms.operators.cma_es import (
-    BoundTransform,
-    CmaState,
-    ValueHistory,
-    default_population,
-)
+from gyrelab.algorithms import Algorithm, Box, Schedule
+from gyrelab.algorithms.operators import cma_es
+from gyrelab.algorithms.operators.cma_es import MAX_COORDINATES, MAX_DEVIATION, CmaState
 from gyrelab.algorithms.portfolio.state import INFEASIBLE, EvaluatedBatch, SearchState, Stage
-from gyrelab.algorithms.schedule import Schedule
 from gyrelab.base.arrays import Points, Values, Vector
 
-DIAGONAL_ABOVE = 100
-_CHECK_EVERY = 3  # generations
-_FULL_UP_TO = 15  # variables: a full model costs d⁶
+CMA_STEP = 0.1  # the first σ: wider sees more of the region, and takes longer to converge
+_INSET = 0.2  # a random mean keeps 2σ from the bounds
+_DIAGONAL_ABOVE = 100  # variables: a full C takes d² time a sample, and about d² samples to learn
+_CHECK_EVERY = 3  # generations: the stopping criteria cost time, and a late stop evaluations
+_MIN_PROGRESS, _WINDOW = 0.01, 10  # give up if 10 generations close less of the incumbent's lead
+_MIN_DEVIATION = 1e-16  # about ε of a width: below it, samples are all one point
+_MIN_DISCRETE_DEVIATION = 0.2  # of a step, or μ_eff/d if less, as in `cma`
+_MIN_EIGENVALUE, _EXPONENT = 1e-11, -0.9  # C = B^-0.9: rounder than B⁻¹, which is only an estimate
+_FIRST_POPULATION = 4, 10  # times the default, and on a large budget: SQP did the small ones' job
+_GROWTH, _MAX_GROWTH = 3, 512  # faster than IPOP's 2, to reach large populations in few runs
+_GENERATIONS = 60  # times √d: about what a large population needs to converge
+_SMALL_DECADES = 1.5  # a small population's σ is log-uniform over these, after BIPOP-CMA-ES
+_FULL_UP_TO = 15  # variables: fitting a surrogate with cross terms costs d⁶
+_MIN_POINTS, _MAX_POINTS = 1.3, 3  # a coefficient: fewer overfit, and older ones are not local
+_BEST_WEIGHT = 20  # of the best point in the fit, falling to 1 by rank, as in lq-CMA-ES
 
 
 def run_cma_es(
     state: SearchState,
     mean: Vector,
     step: float,
-    population: int,
     evaluations: float = inf,
-    *,
-    covariance: Points | None = None,
+    population: int | None = None,
     incumbent: float = inf,
+    covariance: Points | None = None,
 ) -> Stage[Vector]:
     """Run CMA-ES once, and give its last mean. It stops early if it stalls above `incumbent`."""
     scaling, until = state.scaling, state.spent + evaluations
     low, high = scaling.region(mean)
     if covariance is None:
         covariance = (high - low) ** 2
-        covariance = covariance if state.n > DIAGONAL_ABOVE else np.diag(covariance)
-    transform = BoundTransform(scaling.lower, scaling.upper)
-    cma = CmaState(transform.inverse(mean), step, covariance, state.round_up_to_batch(population))
-    history = ValueHistory(cma)
-    # With evaluations to spare, haste only ends a run in the wrong valley.
+        covariance = covariance if state.n > _DIAGONAL_ABOVE else np.diag(covariance)
+    transform = cma_es.BoundTransform(scaling.lower, scaling.upper)
+    population = state.round_up_to_batch(population or state.population)
+    cma = CmaState(transform.inverse(mean), step, covariance, population)
+    history = cma_es.ValueHistory(cma)
+    # The surrogate speeds convergence, which on a large budget only makes it premature.
     model = None if cma.is_diagonal or state.has_large_budget else Surrogate(state.n)
-    widest = np.where(scaling.is_unbounded, 1e25, 1 / 3)
+    widest = np.where(scaling.is_unbounded, 1e25, MAX_DEVIATION)  # 1e25 only prevents overflow
     while True:
-        if len(scaling.discrete):
-            _floor_discrete_deviations(state, cma, transform)
+        if len(scaling.discrete):  # keep a deviation with which some samples change the value
+            lengths = scaling.step_lengths(transform(cma.mean[None].copy())[0])
+            least = lengths * min(cma.rates.mu_eff / state.n, _MIN_DISCRETE_DEVIATION)
+            cma.rescale(np.maximum(1, np.minimum(least, MAX_DEVIATION) / cma.deviations()))
         samples = cma.sample(state.rng, model.minimiser(cma) if model else None)
-        evaluated = yield scaling.clip(transform(samples.copy()))
+        scores = (yield scaling.clip(transform(samples.copy()))).scores
         if model:
-            model.add(samples, evaluated.scores)
-        cma.update(evaluated.scores)
-        history.add(evaluated.scores)
+            model.add(samples, scores)
+        cma.update(scores)
+        history.add(scores)
         if state.spent >= until:
             break
         if cma.generation % _CHECK_EVERY:
@@ -60,25 +68,50 @@ def run_cma_es(
         if ((deviations := cma.deviations()) > widest).any():
             cma.rescale(np.minimum(1, widest / deviations))
         gap = history.best - incumbent if history.best < INFEASIBLE else 0
-        if (
-            history.is_flat(1e-13 * min(abs(history.best), 1e300))
-            or (gap > 0 and history.is_flat(0.01 * gap, window=10))
-            or cma.is_at_precision_limit(1e-16)
-            or history.is_stagnant()
-        ):
+        is_beaten = gap > 0 and history.is_flat(_MIN_PROGRESS * gap, _WINDOW)
+        if is_beaten or history.has_converged() or cma.is_at_precision_limit(_MIN_DEVIATION):
             break
     last: Vector = transform(cma.mean[None].copy())[0]
     return last
 
 
+class CmaRestarts:
+    """With noise the best point is only lucky, so each run starts at the last one's mean."""
+
+    def __init__(self, state: SearchState):
+        self._state = state
+        self._size = _FIRST_POPULATION[state.has_large_budget] * state.population
+        self._mean: Vector | None = None
+
+    def large(self, evaluations: int) -> Stage[None]:
+        """Grow the population. Where two runs do not fit, make one with all that can converge."""
+        state, default = self._state, self._state.population
+        affordable = int(evaluations / (_GENERATIONS * sqrt(state.n)))
+        size = affordable if affordable < 2 * self._size else self._size
+        size = max(default, min(size, MAX_COORDINATES // state.n))
+        self._size = min(_GROWTH * self._size, _MAX_GROWTH * default)
+        mean, incumbent = state.best.point, state.best.score
+        if state.is_noisy:
+            mean, incumbent = mean if self._mean is None else self._mean, inf
+        elif affordable >= 1.5 * default and state.rng.random() < 0.5:
+            mean = state.sample(1, _INSET)[0]  # half the runs that can afford to start afresh
+        self._mean = yield from run_cma_es(state, mean, CMA_STEP, evaluations, size, incumbent)
+
+    def small(self, evaluations: int) -> Stage[None]:
+        """Search near the best point. Twice the default population is a little more robust."""
+        state, best, population = self._state, self._state.best, 2 * self._state.population
+        step = CMA_STEP * 10 ** (-_SMALL_DECADES * state.rng.random())
+        yield from run_cma_es(state, best.point, step, evaluations, population, best.score)
+
+
 def covariance_from_hessian(hessian: Points) -> Points | None:
-    """Give a covariance of mean variance 1, a little rounder than the Hessian's inverse."""
-    if len(hessian) > DIAGONAL_ABOVE or not np.isfinite(hessian).all():
+    """Give a covariance of mean variance 1, shaped like the Hessian's inverse."""
+    if len(hessian) > _DIAGONAL_ABOVE or not np.isfinite(hessian).all():
         return None
     curvatures, axes = np.linalg.eigh(hessian)
     if not curvatures[-1] > 0:
         return None
-    variances = np.maximum(curvatures / curvatures[-1], 1e-11) ** -0.9
+    variances = np.maximum(curvatures / curvatures[-1], _MIN_EIGENVALUE) ** _EXPONENT
     covariance: Points = (axes * (variances / variances.mean())) @ axes.T
     return covariance
 
@@ -97,43 +130,34 @@ def run_algorithm(state: SearchState, algorithm: Algorithm, evaluations: int) ->
         return
 
 
-def _floor_discrete_deviations(
-    state: SearchState, cma: CmaState, transform: BoundTransform
-) -> None:
-    """Give each stepped variable a deviation with which some samples still leave its value."""
-    lengths = state.scaling.step_lengths(transform(cma.mean[None].copy())[0])
-    least = np.minimum(lengths * min(cma.rates.mu_eff / state.n, 0.2), 1 / 3)
-    cma.rescale(np.maximum(1, least / cma.deviations()))
-
-
 class Surrogate:
-    """After lq-CMA-ES (Hansen, 2019), though every sample is still evaluated."""
+    """A quadratic fit to recent samples, after lq-CMA-ES (Hansen, 2019). All are evaluated."""
 
     def __init__(self, n: int):
         self._n = n
         self._pairs = np.triu_indices(n, 1) if n <= _FULL_UP_TO else np.empty((2, 0), int)
         self._terms = 1 + 2 * n + len(self._pairs[0])
-        self._recent: deque[tuple[Vector, float]] = deque(maxlen=3 * self._terms)
+        self._recent: deque[tuple[Vector, float]] = deque(maxlen=_MAX_POINTS * self._terms)
 
     def add(self, samples: Points, scores: Values) -> None:
         self._recent.extend(zip(samples, scores.tolist(), strict=True))
 
     def minimiser(self, cma: CmaState) -> Vector | None:
-        """Give the least point as a draw z. Flat and hollow directions count as curved."""
+        """Give it as a draw z. A floor on the eigenvalues, a third of their mean, keeps it near."""
         n = self._n
-        if len(self._recent) < 1.3 * (1 + 2 * n):
+        if len(self._recent) < _MIN_POINTS * (1 + 2 * n):
             return None
         samples, scores = map(np.array, zip(*self._recent, strict=True))
         z = cma.whiten(samples)
-        first, second = self._pairs if len(z) > 1.3 * self._terms else np.empty((2, 0), int)
-        weights = np.linspace(20, 1, len(z))[scores.argsort().argsort()]
-        terms = np.column_stack([z, z * z / 2, z[:, first] * z[:, second], np.ones(len(z))])
+        i, j = self._pairs if len(z) > _MIN_POINTS * self._terms else np.empty((2, 0), int)
+        weights = np.linspace(_BEST_WEIGHT, 1, len(z))[scores.argsort().argsort()]
+        terms = np.column_stack([z, z * z / 2, z[:, i] * z[:, j], np.ones(len(z))])
         terms *= weights[:, None]
         targets = weights * (scores - scores.min()) / np.ptp(scores)
         try:
             fit = np.linalg.solve(terms.T @ terms, targets @ terms)
             hessian = np.diag(fit[n : 2 * n])
-            hessian[first, second] = hessian[second, first] = fit[2 * n : -1]
+            hessian[i, j] = hessian[j, i] = fit[2 * n : -1]
             curvatures, axes = np.linalg.eigh(hessian)
         except np.linalg.LinAlgError:
             return None
@@ -142,9 +166,9 @@ class Surrogate:
 
 
 def pad_batch(state: SearchState, stages: Stage[None]) -> Stage[None]:
-    """Top each batch up to a multiple of the workers, with the samples of a CMA-ES on the side.
+    """Top each batch up to a multiple of the workers, with the samples of a background CMA-ES.
 
-    Where its generation runs out, random points take the remaining seats.
+    Where its generation runs out, random points fill the batch.
     """
     points = next(stages)
     background = _background_cma_es(state)
@@ -164,7 +188,5 @@ def _background_cma_es(state: SearchState) -> Stage[None]:
     low, high = state.scaling.first_region()
     mean = (low + high) / 2 if state.scaling.start is None else state.scaling.start
     while True:
-        yield from run_cma_es(
-            state, mean, 0.1, default_population(state.n), incumbent=state.best.score
-        )
-        mean = state.sample(1, 0.2)[0]
+        yield from run_cma_es(state, mean, CMA_STEP, incumbent=state.best.score)
+        mean = state.sample(1, _INSET)[0]

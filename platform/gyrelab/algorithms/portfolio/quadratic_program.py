@@ -1,22 +1,24 @@
-"""The step of sequential quadratic programming: a quadratic model under linear limits."""
+"""SQP's subproblem: a quadratic model under bounds and linearised constraints."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gyrelab.base.arrays import Points, Vector
 
-_SLACK = 1e-3  # of a limit that contradicts the others, in the metric of the model
+_SLACK = 1e-3  # of elastic mode: small, so that least violation comes before the model's value
+_MIN_RESIDUAL = 1e-6  # NNLS leaves a residual of 0, but for rounding, if the rows are inconsistent
+_MIN_RHS = -1e8  # relative: so slack a row is inactive anyway, and would spoil the conditioning
+_ITERATIONS = 20  # of NNLS, a row: SciPy's 3 can run out on degenerate constraints
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     direction: Vector
     multipliers: Vector  # of the constraints
 
 
 class QuadraticProgram:
-    """gᵀp + ½pᵀBp. With B = LLᵀ and u = Lᵀp + L⁻¹g, its least is that of ‖u‖."""
+    """gᵀp + ½pᵀBp. With B = LLᵀ and u = Lᵀp + L⁻¹g, minimising it is minimising ‖u‖."""
 
     def __init__(self, hessian: Points, gradient: Vector):
         from scipy.linalg.lapack import dpotrf, dtrtri  # SciPy's wrappers cost ten times as much
@@ -29,7 +31,7 @@ class QuadraticProgram:
         )
 
     def solve(self, low: Vector, high: Vector, jacobian: Points, margins: Vector) -> Step | None:
-        """Keep low ≤ p ≤ high and margins + jacobian·p ≥ 0, taking in limits as they are broken."""
+        """Keep low ≤ p ≤ high and margins + jacobian·p ≥ 0, adding bounds as they are violated."""
         n, p = len(low), self._newton
         rhs = np.concatenate([low - p, p - high, -margins - jacobian @ p])
         multipliers, working = np.zeros(len(rhs)), np.zeros(len(rhs), bool)
@@ -51,20 +53,25 @@ class QuadraticProgram:
         return Step(p, multipliers[2 * n :])
 
 
+def row_norms(rows: Points) -> Vector:
+    norms: Vector = np.sqrt(np.vecdot(rows, rows))
+    return norms
+
+
 def _least_distance(rows: Points, rhs: Vector, soft: int) -> tuple[Vector, Vector] | None:
-    """Find the least u with rows·u ≥ needs (Lawson and Hanson, 1974, chapter 23).
+    """Find the least u with rows·u ≥ rhs (Lawson and Hanson, 1974, chapter 23).
 
     If there is none, the last `soft` rows are met only as nearly as they can be.
     """
     from scipy.optimize import nnls
 
-    lengths = np.sqrt(np.vecdot(rows, rows))
+    lengths = row_norms(rows)
     rhs = np.where(lengths > 0, rhs / lengths, -1.0)
     lengths[lengths == 0] = 1
     rows, size, n = rows / lengths[:, None], float(rhs.max()), rows.shape[1]
     if size <= 0:
         return np.zeros(n), np.zeros(len(rhs))
-    rhs = np.maximum(rhs / size, -1e8)
+    rhs = np.maximum(rhs / size, _MIN_RHS)
     if not (np.isfinite(rhs).all() and np.isfinite(rows).all()):
         return None
     for slacks in (0, soft) if soft else (0,):
@@ -73,10 +80,10 @@ def _least_distance(rows: Points, rhs: Vector, soft: int) -> tuple[Vector, Vecto
         target = np.zeros(len(system))
         target[-1] = 1
         try:
-            weights, residual = nnls(system, target, maxiter=20 * len(rows))
+            weights, residual = nnls(system, target, maxiter=_ITERATIONS * len(rows))
         except RuntimeError:
             continue
-        if residual > 1e-6:
+        if residual > _MIN_RESIDUAL:
             weights *= size / residual**2
             return weights @ rows, weights / lengths
     return None

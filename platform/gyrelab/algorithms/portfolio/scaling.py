@@ -8,21 +8,27 @@ from gyrelab.algorithms.problem_info import ProblemInfo
 from gyrelab.base.arrays import EPSILON, Points, Vector
 from gyrelab.base.limits import ENDLESS_RANGE
 
-# A range says nothing of a variable's size if it is this many times what else is known of that.
-_UNBOUNDED_RATIO = 1e6
-_MAX_MAGNITUDE = 1e30
+ROUNDING = 4 * EPSILON  # the relative error of a few operations
+MAX_RADIUS = 1e20  # in units: the farthest that an unbounded variable is sampled
+_MAX_MAGNITUDE = 1e30  # in units: beyond any sample, and its powers do not overflow
+_UNBOUNDED_RATIO = 1e6  # a range this many times a variable's size would give useless steps
+_UNIT = 4  # times its size: so the first region, 1 wide, holds 0 and the start's negative
+_MIN_STEPS = 5  # the least size of a discrete variable, so that first steps change its value
+_FAR_POWER = 6  # the radius grows by MAX_RADIUS^(U^6): mostly little, yet at times any decade
 
 
 class Scaling:
     """The free variables, each divided by its unit, after taking the logarithm where asked.
 
-    Nothing is subtracted, so small values keep their digits in a huge range. A variable is open if
-    its range says nothing of its size. Its unit then comes from the start, or its nearer bound.
+    Nothing is subtracted, so small values keep their digits in a huge range. A variable counts as
+    unbounded if its range is huge. Its unit then comes from the start, or its nearer bound.
     """
 
     def __init__(self, box: Box, problem: ProblemInfo):
         self._box = box
-        self._free = free = np.flatnonzero(box.width > 1.5 * problem.steps)
+        self._free = free = np.flatnonzero(
+            box.width > 1.5 * problem.steps
+        )  # a lone value is 1 wide
         self.n = len(free)
         self.steps, self.is_choice = problem.steps[free], problem.is_choice[free]
         self._logs = np.flatnonzero(problem.is_log[free])
@@ -37,15 +43,14 @@ class Scaling:
         size = np.minimum(np.abs(low), np.abs(high))
         size[size > np.minimum(width, 1e300) / _UNBOUNDED_RATIO] = 0
         size = np.maximum(size, nearest if start is None else np.abs(start))
-        size = np.where(size > 0, np.maximum(size, 5 * self.steps), 0)
+        size = np.where(size > 0, np.maximum(size, _MIN_STEPS * self.steps), 0)
         self.is_unbounded = np.where(
             size > 0, width > _UNBOUNDED_RATIO * np.maximum(size, 1), width >= ENDLESS_RANGE
         )
-        self._unit = np.where(
-            self.is_unbounded, 4 * np.where(size > 0, size, 1 + 4 * self.steps), width
-        )
+        size = np.where(size > 0, size, 1 + (_MIN_STEPS - 1) * self.steps)
+        self._unit = np.where(self.is_unbounded, _UNIT * size, width)
 
-        # Slightly outside, so that a point on a bound is clipped to its very digits.
+        # Slightly outside, so that a point on a bound is clipped to the bound exactly.
         lower, upper = low / self._unit, high / self._unit
         self.lower = np.maximum(lower - self._rounding_error(lower), -_MAX_MAGNITUDE)
         self.upper = np.minimum(upper + self._rounding_error(upper), _MAX_MAGNITUDE)
@@ -64,15 +69,15 @@ class Scaling:
         return points
 
     def region(self, best: Vector, rng: Generator | None = None) -> tuple[Vector, Vector]:
-        """Give the corners of the part to explore: the box, unless variables are open.
+        """Give the corners of the part to explore: the box, unless variables are unbounded.
 
-        There it grows as the best point leaves the start, and with `rng`, at times far beyond.
+        There it is 1 wide or more, reaches back past the start, and with `rng` at times far beyond.
         """
         if not self.is_unbounded.any():
             return self.lower, self.upper
         radius = np.maximum(0.5, 2 * np.abs(best - self._centre))
         if rng is not None:
-            radius *= np.minimum(self.upper - self.lower, 1e20) ** (rng.random() ** 6)
+            radius *= np.minimum(self.upper - self.lower, MAX_RADIUS) ** rng.random() ** _FAR_POWER
         low = np.maximum(np.minimum(best - radius, self.upper - 2 * radius), self.lower)
         high = np.minimum(low + 2 * radius, self.upper)
         return np.where(self.is_unbounded, low, self.lower), np.where(
@@ -83,7 +88,7 @@ class Scaling:
         return self.region(self._centre)
 
     def round_discrete(self, points: Points, by: Points | float = 0.0) -> Points:
-        """Round the stepped variables, and move them `by` some steps."""
+        """Round the discrete variables, and move them `by` some steps."""
         if not len(self.discrete):
             return points
         steps = np.where(self.steps > 0, self.steps, 1)
@@ -92,13 +97,13 @@ class Scaling:
         return np.where(self.steps > 0, snapped, points)
 
     def step_lengths(self, point: Vector) -> Vector:
-        """Give the length of one step of each variable at a point; 0 for a real one."""
+        """Give the length of one step of each variable at a point; 0 for a continuous one."""
         lengths = self.steps / self._unit
         lengths[self._logs] /= np.exp(point * self._unit)[self._logs]
         return lengths
 
     def levels(self) -> Vector:
-        """Count the values of each stepped variable."""
+        """Count the values of each discrete variable."""
         return np.rint((self._last - self._first) / np.where(self.steps > 0, self.steps, 1)) + 1
 
     def _numbers(self, points: Points) -> Points:
@@ -113,6 +118,6 @@ class Scaling:
         return logged
 
     def _rounding_error(self, ends: Vector) -> Vector:
-        error = 4 * EPSILON * np.abs(ends)
-        error[self._logs] += 4 * EPSILON / self._unit[self._logs]
+        error = ROUNDING * np.abs(ends)
+        error[self._logs] += ROUNDING / self._unit[self._logs]
         return error

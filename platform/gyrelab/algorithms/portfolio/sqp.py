@@ -1,31 +1,43 @@
-"""A quasi-Newton descent in the real variables; with constraints, SQP (Powell, 1978)."""
+"""BFGS in the continuous variables; with constraints, SQP on an l1 merit (Powell, 1978)."""
 
 from collections import deque
-from dataclasses import dataclass
 from math import inf, isfinite, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from gyrelab.algorithms.portfolio.finite_differences import FiniteDifferences
 from gyrelab.algorithms.portfolio.line_search import line_search
-from gyrelab.algorithms.portfolio.quadratic_program import QuadraticProgram, Step
+from gyrelab.algorithms.portfolio.quadratic_program import QuadraticProgram, Step, row_norms
+from gyrelab.algorithms.portfolio.scaling import ROUNDING
 from gyrelab.algorithms.portfolio.state import EvaluatedPoint, SearchState, Stage, evaluate_point
-from gyrelab.base.arrays import EPSILON, Points, Vector
+from gyrelab.base.arrays import Points, Vector
 
-_MAX_VARIABLES = 2_000  # its matrices are dense
-_MAX_STALLS = 2  # steps without a gain, each followed by truer slopes or a fresh Hessian
-_MIN_BUDGET_FOR_RUGGED = 30  # evaluations a variable, with which a population does better on them
-_TRUST_RADIUS = 0.25  # of a variable's size
-_SHORT_STEP = 0.1  # the share of a step
-_BACKOFF = 1e-11  # how far within a limit it aims, since rounding must not put it outside
+_MAX_VARIABLES = 2_000  # the Hessian is dense: d² of memory, and d³ of time a step
+_MAX_STALLS = 2  # one is met with central differences, and one with a new Hessian
+_CONVERGED = 1e-11  # a relative predicted decrease below this makes a stall a minimum, not a kink
+_MIN_PROGRESS, _WINDOW = 1e-3, 3  # give up if 3 steps each close less of the gap to the incumbent
+# 2 of the first 3 steps must look rugged: one may cross a kink, and later ones converge on kinks.
+_RUGGED_STEPS, _EARLY_STEPS = 2, 3
+_RUGGED_BUDGET = 30  # times d: with less, CMA-ES could not do better on a rugged function
+_PENALTY_FACTOR = 1.2  # the l1 merit is exact only if each penalty exceeds its multiplier
+_NEARLY_FEASIBLE = 1e-3  # a distance to a constraint that one linearised step should close
+_BACKOFF = 1e-11  # aim this far inside a constraint, or rounding would leave the point infeasible
+_BACKOFF_FACTORS = 8.0, 64.0, 512.0, 4096.0, 32768.0  # smallest first, as each costs some value
+_TRUST_RADIUS = 0.25  # of a variable's size: how far inconsistent linearisations are believed
+_SHORT_STEP, _MAX_SHORT_STEPS = 0.1, 3  # so many in a row: the penalties or the Hessian block SQP
+_MAX_LENGTH = 1e6  # with no active constraint, the line search may extrapolate almost freely
+_POWELL_DAMPING = 0.2  # the least sᵀy / sᵀBs (Powell, 1978)
+_LIGHT_DAMPING = 1e-3  # unconstrained with sᵀy > 0, B stays positive definite without damping
+_SHRINK_EXPONENT = 1.2  # a step length a > 1 shows that B is a times too large; shrink a bit more
+_MIN_SELF_SCALING = 0.3  # so that one flat step cannot erase the curvature in other directions
 
 
-@dataclass(frozen=True)
-class LocalResult:
+class LocalResult(NamedTuple):
     best: EvaluatedPoint
     has_converged: bool
-    hessian: Points | None = None  # if there were steps enough to learn it
-    recent_distance: float = 0.0  # the way covered by the last steps
+    hessian: Points | None = None  # only after 2d steps: BFGS needs d even on a quadratic
+    recent_distance: float = 0.0  # covered by the last d steps
 
 
 def run_sqp(
@@ -33,14 +45,13 @@ def run_sqp(
     start: EvaluatedPoint,
     iterations: int,
     first_step: float,
-    *,
-    curvature: Vector | None = None,
     incumbent: float = inf,
+    curvature: Vector | None = None,
 ) -> Stage[LocalResult]:
-    """Go down from a spot. It gives up once it can no longer hope to beat the score `incumbent`.
+    """Minimise locally. Stop early if progress is too slow to beat the score `incumbent`.
 
-    `curvature` is that along the axes, on a large scale. Its sum bounds the curvature of a bowl in
-    any direction, so steps that meet more are on ripples, and the descent leaves those to others.
+    `curvature` is the Hessian's diagonal on a large scale. Its trace bounds a convex quadratic's
+    curvature in any direction, so steps that meet more show a rugged function, and end the search.
     """
     is_known = isfinite(start.value) and not np.isnan(start.margins).any()
     if state.is_noisy or not is_known or not 0 < len(state.scaling.continuous) <= _MAX_VARIABLES:
@@ -61,7 +72,7 @@ class _Sqp:
         self._gradient = np.zeros(len(self._axes))
         self._jacobian = np.zeros((len(start.margins), len(self._axes)))
         self._hessian = np.empty((0, 0))
-        self._first_hessian: Points | None = None  # the Hessian before its first reset
+        self._first_hessian: Points | None = None  # as it was at the first stall
         self._path = deque([start.point], maxlen=state.n)
         self._decreases: list[float] = []
         self._rugged_steps = 0
@@ -74,13 +85,11 @@ class _Sqp:
         return LocalResult(self._best, has_converged, hessian, recent_distance)
 
     def run(self, iterations: int, curvature: Vector | None, incumbent: float) -> Stage[bool]:
-        state, differences = self._state, self._differences
-        if not (yield from differences.calibrate(self._current)):
-            state.is_noisy = (
-                yield from evaluate_point(self._current.point)
-            ).value != self._current.value
+        state, differences, start = self._state, self._differences, self._current
+        if not (yield from differences.calibrate(start)):
+            state.is_noisy = (yield from evaluate_point(start.point)).value != start.value
             return False
-        first = yield from differences.first_derivatives(self._current)
+        first = yield from differences.first_derivatives(start)
         if not first.any():
             return False
         self._scale = float(np.abs(first[:, 0]).max()) or 1.0
@@ -88,116 +97,90 @@ class _Sqp:
         self._reset_hessian(curvature)
         stalls = short_steps = restarts = 0
         for _ in range(iterations):
-            before, model = self._current, QuadraticProgram(self._hessian, self._gradient)
-            step = (
-                self._solve_subproblem(model, before.margins)
-                if model.is_positive_definite
-                else None
-            )
+            before, qp = self._current, QuadraticProgram(self._hessian, self._gradient)
+            step = self._solve_qp(qp, before.margins) if qp.is_positive_definite else None
             predicted, length = inf, 0.0
             if step is not None:
-                needed = step.multipliers * 1.2
-                self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
+                needed = step.multipliers * _PENALTY_FACTOR
+                self._penalties = np.maximum(needed, (self._penalties + needed) / 2)  # Powell's
                 predicted = -self._merit_slope(step)
-                floor = 4 * EPSILON * abs(self._merit(before))
-                if predicted <= floor and before.is_feasible and predicted >= -floor:
+                if before.is_feasible and abs(predicted) <= ROUNDING * abs(self._merit(before)):
                     return True
                 if predicted > 0:
-                    length = yield from self._take_step(model, step)
+                    length = yield from self._take_step(qp, step)
             short_steps = short_steps + 1 if len(before.margins) and 0 < length < _SHORT_STEP else 0
-            if step is not None and short_steps == 3:
+            if step is not None and short_steps == _MAX_SHORT_STEPS:
                 short_steps, restarts = 0, restarts + 1
                 if restarts > _MAX_STALLS:
                     return False
                 yield from self._restart(step)
                 continue
-            self._decreases.append(
-                decrease := (self._merit(before) - self._merit(self._current)) * self._scale
-            )
-            self._path.append(self._current.point)
+            after = self._current
+            decrease = (self._merit(before) - self._merit(after)) * self._scale
+            self._decreases.append(decrease)
+            self._path.append(after.point)
             if self._cannot_beat(incumbent):
                 return True
-            has_stalled = decrease <= 4 * EPSILON * abs(before.value)
-            if has_stalled:
+            if has_stalled := decrease <= ROUNDING * abs(before.value):
                 stalls += 1
                 if stalls > _MAX_STALLS:
-                    return predicted * self._scale <= 1e-11 * abs(before.value)
-                self._first_hessian = (
-                    self._hessian if self._first_hessian is None else self._first_hessian
-                )
+                    return predicted * self._scale <= _CONVERGED * abs(before.value)
+                if self._first_hessian is None:
+                    self._first_hessian = self._hessian
                 if not differences.increase_accuracy() or step is None:
                     self._reset_hessian(None)
             former = self._lagrangian_gradient(step)
-            self._set_derivatives(
-                (
-                    yield from differences.derivatives(
-                        self._current, self._hessian.diagonal() * self._scale
-                    )
-                )
-            )
+            diagonal = self._hessian.diagonal() * self._scale
+            self._set_derivatives((yield from differences.derivatives(after, diagonal)))
             if length and not has_stalled:
-                moved, change = (
-                    self._current.point - before.point,
-                    self._lagrangian_gradient(step) - former,
-                )
-                self._bfgs_update(moved, change, length)
-                if curvature is not None and self._detects_ruggedness(moved, change, curvature):
+                s, y = after.point - before.point, self._lagrangian_gradient(step) - former
+                self._bfgs_update(s[self._axes], y, length)
+                if curvature is not None and self._detects_ruggedness(s, y, curvature):
                     state.is_rugged = True
                     return False
         return False
 
     def restore_feasibility(self) -> Stage[None]:
-        """SQP comes at a curved limit from outside, so the last spot may just miss it."""
-        for power in range(1, 6):
+        """SQP nears a curved constraint from outside, so project the last iterate inside."""
+        for factor in _BACKOFF_FACTORS:
             if self._current.is_feasible or not self._is_nearly_feasible():
                 return
-            n = len(self._axes)
-            step = self._solve_subproblem(
-                QuadraticProgram(np.eye(n), np.zeros(n)), self._current.margins, 8.0**power
-            )
-            if step is None:
+            projection = QuadraticProgram(np.eye(len(self._axes)), np.zeros(len(self._axes)))
+            if (step := self._solve_qp(projection, self._current.margins, factor)) is None:
                 return
-            self._move((yield from evaluate_point(self._point_after(step))))
+            self._move((yield from self._evaluate_full(step)))
 
     def _restart(self, step: Step) -> Stage[None]:
-        """Start afresh. Outside the limits, a worse point is a fair price for leaving a ledge."""
+        """Reset the model. While infeasible, accept a worse merit value to leave a plateau."""
         if not self._is_nearly_feasible():
-            beyond = yield from evaluate_point(self._point_after(step))
-            self._move(beyond if self._merit(beyond) < inf else self._current)
+            full = yield from self._evaluate_full(step)
+            self._move(full if self._merit(full) < inf else self._current)
         self._penalties[:] = 0
-        self._set_derivatives((yield from self._differences.derivatives(self._current, None)))
+        self._set_derivatives((yield from self._differences.derivatives(self._current)))
         self._reset_hessian(None)
 
-    def _detects_ruggedness(self, moved: Vector, change: Vector, curvature: Vector) -> bool:
-        """Only the first steps count, since a descent ends at any kink that there is."""
+    def _detects_ruggedness(self, s: Vector, y: Vector, curvature: Vector) -> bool:
         state = self._state
-        if len(self._decreases) > 3 or state.remaining < _MIN_BUDGET_FOR_RUGGED * state.n:
+        if len(self._decreases) > _EARLY_STEPS or state.remaining < _RUGGED_BUDGET * state.n:
             return False
-        observed = np.linalg.norm(change) * self._scale / np.linalg.norm(moved)
+        observed = np.linalg.norm(y) * self._scale / np.linalg.norm(s)
         self._rugged_steps += bool(observed > np.abs(curvature).sum() > 0)
-        return self._rugged_steps == 2
+        return self._rugged_steps == _RUGGED_STEPS
 
     def _cannot_beat(self, incumbent: float) -> bool:
-        if len(self._decreases) < 3 or max(self._decreases[-3:]) >= 1e-3 * (
-            self._current.value - incumbent
-        ):
-            return False
-        return self._is_nearly_feasible()
+        recent, gap = self._decreases[-_WINDOW:], self._current.value - incumbent
+        may_beat = len(recent) < _WINDOW or max(recent) >= _MIN_PROGRESS * gap
+        return not may_beat and self._is_nearly_feasible()
 
     def _is_nearly_feasible(self, margins: Vector | None = None) -> bool:
         margins = self._current.margins if margins is None else margins
-        return bool((margins >= -1e-3 * self._constraint_gradient_norms()).all())
-
-    def _constraint_gradient_norms(self) -> Vector:
-        """Of each constraint: what turns a distance into a margin."""
-        lengths: Vector = np.sqrt(np.vecdot(self._jacobian, self._jacobian))
-        return lengths
+        return bool((margins >= -_NEARLY_FEASIBLE * row_norms(self._jacobian)).all())
 
     def _set_derivatives(self, derivatives: Points) -> None:
         self._gradient, self._jacobian = derivatives[:, 0] / self._scale, derivatives[:, 1:].T
 
     def _reset_hessian(self, curvature: Vector | None) -> None:
-        """Without measured curvatures, choose one for which a step has the length asked for."""
+        """Without a measured curvature, choose one that gives a step of the length asked for."""
         sizes = self._differences.sizes(self._current)
         gradient_norm = float(np.linalg.norm(self._gradient * sizes)) or 1.0
         diagonal = gradient_norm / (self._first_step * sqrt(len(sizes))) / sizes**2
@@ -205,34 +188,27 @@ class _Sqp:
             diagonal = np.where(curvature > 0, curvature / self._scale, diagonal)
         self._hessian = np.diag(diagonal)
 
-    def _solve_subproblem(
-        self, model: QuadraticProgram, margins: Vector, backoff: float = 1.0
-    ) -> Step | None:
-        scaling, x = self._state.scaling, self._current.point[self._axes]
+    def _solve_qp(self, qp: QuadraticProgram, margins: Vector, backoff: float = 1.0) -> Step | None:
+        scaling, x, jacobian = self._state.scaling, self._current.point[self._axes], self._jacobian
         if len(margins):
-            offset = backoff * _BACKOFF * self._constraint_gradient_norms()
-            margins = np.minimum(margins, 1e300) - offset
+            margins = np.minimum(margins, 1e300) - backoff * _BACKOFF * row_norms(jacobian)
         low, high = scaling.lower[self._axes] - x, scaling.upper[self._axes] - x
-        step = model.solve(low, high, self._jacobian, margins)
-        if (
-            step is None
-            or not len(margins)
-            or self._is_nearly_feasible(margins + self._jacobian @ step.direction)
-        ):
-            return step
-        # No point of the box meets the linear limits. Their best compromise is a far corner, the
-        # same from every start, so go only as far as the lines can be trusted.
-        radius = _TRUST_RADIUS * self._differences.sizes(self._current)
-        return model.solve(
-            np.maximum(low, -radius), np.minimum(high, radius), self._jacobian, margins
-        )
+        step = qp.solve(low, high, jacobian, margins)
+        if step and len(margins):
+            if self._is_nearly_feasible(margins + jacobian @ step.direction):
+                return step
+            # The linearised constraints are inconsistent in the box. Their least violation is in a
+            # far corner, the same from every start, so solve again within a trust region.
+            radius = _TRUST_RADIUS * self._differences.sizes(self._current)
+            return qp.solve(np.maximum(low, -radius), np.minimum(high, radius), jacobian, margins)
+        return step
 
-    def _merit(self, current: EvaluatedPoint) -> float:
-        merit = current.value / self._scale
-        if len(current.margins) != len(self._penalties):
+    def _merit(self, trial: EvaluatedPoint) -> float:
+        merit = trial.value / self._scale
+        if len(trial.margins) != len(self._penalties):
             return inf
-        if len(current.margins):
-            merit -= float(self._penalties @ np.minimum(current.margins, 0))
+        if len(trial.margins):
+            merit -= float(self._penalties @ np.minimum(trial.margins, 0))
         return merit if merit == merit else inf
 
     def _merit_slope(self, step: Step) -> float:
@@ -245,51 +221,43 @@ class _Sqp:
     def _lagrangian_gradient(self, step: Step | None) -> Vector:
         return self._gradient - (0 if step is None else step.multipliers @ self._jacobian)
 
-    def _point_after(self, step: Step) -> Vector:
+    def _evaluate_full(self, step: Step) -> Stage[EvaluatedPoint]:
         point = self._current.point.copy()
         point[self._axes] += step.direction
-        return self._state.scaling.clip(point)
+        return evaluate_point(self._state.scaling.clip(point))
 
-    def _take_step(self, model: QuadraticProgram, step: Step) -> Stage[float]:
-        at, slope, full, max_length = self._current, self._merit_slope(step), None, 1e6
-        direction = np.zeros(len(at.point))
-        direction[self._axes] = step.direction
+    def _take_step(self, qp: QuadraticProgram, step: Step) -> Stage[float]:
+        """Move along the step, and give the step length."""
+        at, merit, slope, full = self._current, self._merit, self._merit_slope(step), None
+        p = np.zeros(len(at.point))
+        p[self._axes] = step.direction
         if step.multipliers.any():
-            full, max_length = (yield from evaluate_point(self._point_after(step))), 1.0
-            if self._merit(at) <= self._merit(full) < inf:
-                # A curved limit can spoil a good step: correct it to second order.
-                correction = self._solve_subproblem(
-                    model, full.margins - self._jacobian @ step.direction
-                )
-                corrected = (
-                    full
-                    if correction is None
-                    else (yield from evaluate_point(self._point_after(correction)))
-                )
-                if self._merit(corrected) < self._merit(at):
+            full = yield from self._evaluate_full(step)
+            if merit(at) <= merit(full) < inf:  # the Maratos effect: try a second-order correction
+                second = self._solve_qp(qp, full.margins - self._jacobian @ step.direction)
+                corrected = full if second is None else (yield from self._evaluate_full(second))
+                if merit(corrected) < merit(at):
                     self._move(corrected)
                     return 1.0
-        length, current = yield from line_search(
-            self._state, at, direction, slope, self._merit, max_length, full
-        )
-        self._move(current)
+        max_length = _MAX_LENGTH if full is None else 1.0
+        length, best = yield from line_search(self._state, at, p, slope, merit, max_length, full)
+        self._move(best)
         return length
 
-    def _move(self, current: EvaluatedPoint) -> None:
-        self._current = current
-        self._best = current if current.score <= self._best.score else self._best
+    def _move(self, to: EvaluatedPoint) -> None:
+        self._current, self._best = to, to if to.score <= self._best.score else self._best
 
-    def _bfgs_update(self, moved: Vector, y: Vector, length: float) -> None:
-        """BFGS, with Powell's damping."""
-        s = moved[self._axes]
-        # BFGS soon raises a curvature that is too low, but is slow to lower one.
-        if length > 1 and not len(self._penalties):
-            self._hessian /= length**1.2
-        if len(self._penalties) and length >= 1:
-            self._hessian *= min(1, max(0.3, float(s @ y) / float(s @ self._hessian @ s)))
+    def _bfgs_update(self, s: Vector, y: Vector, length: float) -> None:
+        """Scale B down first, since BFGS soon raises a low curvature but is slow to lower one."""
+        is_constrained = len(self._penalties) > 0
+        if length > 1 and not is_constrained:
+            self._hessian /= length**_SHRINK_EXPONENT
+        if length >= 1 and is_constrained:  # self-scaling, after Oren and Luenberger
+            ratio = float(s @ y) / float(s @ self._hessian @ s)
+            self._hessian *= min(1, max(_MIN_SELF_SCALING, ratio))
         bs = self._hessian @ s
         sbs, sy = float(s @ bs), float(s @ y)
-        damping = 0.2 if len(self._penalties) or sy <= 0 else 0.001
+        damping = _POWELL_DAMPING if is_constrained or sy <= 0 else _LIGHT_DAMPING
         if sy < damping * sbs:
             theta = (1 - damping) * sbs / (sbs - sy)
             y, sy = theta * y + (1 - theta) * bs, damping * sbs

@@ -1,40 +1,34 @@
-"""What the stages share: the frame, the budget, and the best point so far."""
+"""What the stages share: the scaling, the budget, and the best point so far."""
 
 from collections import abc
-from dataclasses import dataclass
 from math import inf
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
+from gyrelab.algorithms import ProblemInfo, Schedule
 from gyrelab.algorithms.operators.cma_es import default_population
+from gyrelab.algorithms.operators.differential import Indices
 from gyrelab.algorithms.portfolio.scaling import Scaling
-from gyrelab.algorithms.problem_info import ProblemInfo
-from gyrelab.algorithms.schedule import Schedule
 from gyrelab.base.arrays import Points, Values, Vector
 
 T = TypeVar("T")
-_MIN_BATCHES = 50  # a search learns only between rounds, so a small budget fills fewer workers
-_SMALL_BUDGET, _LARGE_BUDGET = 300, 3000  # budgets, in evaluations a variable
-MAX_COORDINATES = 2_000_000  # of a population, or of a batch of probes
+_MIN_BATCHES = 50  # a search learns only between batches, so a small budget fills fewer workers
+_SMALL_BUDGET = 300  # times d: up to here, multistart would leave too little for CMA-ES
+_LARGE_BUDGET = 3000  # times d: above it, robustness is worth more than speed
+_IMPROVEMENT = 1e-6  # relative: a smaller one is only more digits of the same minimum
 INFEASIBLE = 7.25e99  # in the gap that search/feasibility.py leaves below infeasible replies
 
 
-@dataclass(frozen=True, slots=True)
-class EvaluatedBatch:
-    """Evaluated points, a row each."""
-
-    points: Points
+class EvaluatedBatch(NamedTuple):
+    points: Points  # a row each
     scores: Values  # the driver's: feasible points by value, and then the others by violation
     values: Values
-    margins: Points  # without columns, if there are no constraints
+    margins: Points  # a column a constraint, at least 0 where it is met
 
     def first(self, count: int) -> "EvaluatedBatch":
-        rows = slice(count)
-        return EvaluatedBatch(
-            self.points[rows], self.scores[rows], self.values[rows], self.margins[rows]
-        )
+        return EvaluatedBatch(*(column[:count] for column in self))
 
     def row(self, index: int = 0) -> "EvaluatedPoint":
         point, margins = self.points[index].copy(), self.margins[index]
@@ -44,8 +38,7 @@ class EvaluatedBatch:
         return self.row(int(self.scores.argmin()))
 
 
-@dataclass(frozen=True, slots=True)
-class EvaluatedPoint:
+class EvaluatedPoint(NamedTuple):
     point: Vector
     score: float
     value: float
@@ -56,7 +49,7 @@ class EvaluatedPoint:
         return self.score < (INFEASIBLE if len(self.margins) else inf)
 
 
-# A stage yields points of the frame, inside its bounds, and is sent what was found there.
+# A stage yields scaled points, inside the bounds, and is sent their evaluations.
 Stage: TypeAlias = abc.Generator[Points, EvaluatedBatch, T]
 
 
@@ -72,14 +65,11 @@ class SearchState:
     ):
         self.scaling, self.rng, self.n = scaling, rng, scaling.n
         self._schedule, self._problem, self._earlier = schedule, problem, earlier_budgets
-        first_budget = next(iter(earlier_budgets), schedule.max_evaluations)
-        self.batch_size = (
-            min(workers, max(1, first_budget // _MIN_BATCHES)) if first_budget else workers
-        )
-        self.is_noisy = problem.noisy
-        self.is_rugged = False
-        self.constraints = 0
-        self.iteration_size = self.round_up_to_batch(default_population(scaling.n))
+        budget = next(iter(earlier_budgets), schedule.max_evaluations)
+        self.batch_size = min(workers, max(1, budget // _MIN_BATCHES)) if budget else workers
+        self.is_noisy, self.is_rugged, self.constraints = problem.noisy, False, 0
+        self.population = default_population(scaling.n)
+        self.iteration_size = self.round_up_to_batch(self.population)
         self.best = EvaluatedPoint(np.zeros(scaling.n), inf, inf, np.empty(0))
 
     @property
@@ -108,11 +98,9 @@ class SearchState:
         return self.total > _LARGE_BUDGET * self.n
 
     def has_improved_on(self, score: float) -> bool:
-        """Say whether the best point is better by more than a last few digits."""
-        return self.best.score + 1e-6 * abs(self.best.score) < score
+        return self.best.score + _IMPROVEMENT * abs(self.best.score) < score
 
     def round_up_to_batch(self, count: int) -> int:
-        """Round a number of points up, so that no worker waits."""
         return count + -count % self.batch_size
 
     def record(self, points: Points, scores: Values) -> EvaluatedBatch:
@@ -122,26 +110,26 @@ class SearchState:
         else:
             values, margins = objectives[:, 0], -constraints
         evaluated = EvaluatedBatch(points, scores, values, margins)
-        if margins.shape[1] != self.constraints:  # earlier points were judged by fewer
+        if margins.shape[1] != self.constraints:  # earlier points were ranked by fewer constraints
             self.constraints, self.best = margins.shape[1], evaluated.best()
         elif scores.item(scores.argmin()) < self.best.score or self.spent == len(scores):
             self.best = evaluated.best()
         return evaluated
 
-    def region(self, widen: bool = False) -> tuple[Vector, Vector]:
-        return self.scaling.region(self.best.point, self.rng if widen else None)
+    def region(self) -> tuple[Vector, Vector]:
+        return self.scaling.region(self.best.point)
 
     def sample(self, count: int, inset: float = 0.0) -> Points:
-        low, high = self.region(widen=True)
+        low, high = self.scaling.region(self.best.point, self.rng)
         return low + self.rng.uniform(inset, 1 - inset, (count, self.n)) * (high - low)
 
 
 def evaluate_point(point: Vector) -> Stage[EvaluatedPoint]:
-    evaluated = yield point[None]
-    return evaluated.row()
+    return (yield point[None]).row()
 
 
-def repeat_fixed_point(state: SearchState) -> Stage[None]:
-    """For a box in which every variable is fixed."""
-    while True:
-        yield np.empty((state.iteration_size, 0))
+def axis_points(centre: Vector, axes: Indices, positions: Vector) -> Points:
+    """Give points that each differ from the centre in one coordinate."""
+    points = centre[None].repeat(len(axes), axis=0)
+    points[np.arange(len(axes)), axes] = positions
+    return points
