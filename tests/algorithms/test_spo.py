@@ -3,8 +3,7 @@ from math import cos, pi, sin
 import numpy as np
 import pytest
 
-from gyrelab.algorithms.builtin.spo import SpiralOptimization
-from gyrelab.algorithms.operators.plane_rotations import composite_rotation
+from gyrelab.algorithms.builtin.spo import SpiralOptimization, composite_rotation
 from gyrelab.testing import check_algorithm
 from support.batches import LOWER, UPPER, assert_same_batches, proposed_batches, rugged
 

@@ -8,8 +8,7 @@ import mealpy
 
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keyword, keywords_of
-from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off
-from gyrelab.algorithms.outside.pilot_run import generations_for
+from gyrelab.algorithms.outside.library import LibraryOptimiser, generations_for, logging_off
 from gyrelab.algorithms.parameters import Parameter
 
 _MAX_EPOCHS = 100_000  # that it accepts

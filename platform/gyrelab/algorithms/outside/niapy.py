@@ -11,8 +11,7 @@ from niapy.task import Task as NiaTask
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.base import without
 from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
-from gyrelab.algorithms.outside.library import LibraryOptimiser
-from gyrelab.algorithms.outside.pilot_run import generations_for
+from gyrelab.algorithms.outside.library import LibraryOptimiser, generations_for
 from gyrelab.algorithms.parameters import Parameter
 
 _NOT_PARAMETERS = "seed", "callbacks", "initialization_function", "individual_type"
