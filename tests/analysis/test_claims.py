@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from gyrelab.analysis import spreads
-from gyrelab.analysis.centring import DRAWN_TO_THE_CENTRE
+from gyrelab.analysis import brunner_munzel
+from gyrelab.analysis.centre_bias import CENTRE_BIASED
 from gyrelab.analysis.study import analyze
 from support.made_up_trials import minimal_table, traced_table
 
@@ -66,9 +66,9 @@ def test_a_verdict_never_contradicts_itself(trials):
         if claim.scope == "problem":
             ranks = analysis.ranks.loc[claim.problem].iloc[0]
             assert ranks[claim.better] <= ranks[claim.worse]
-    groups = verdict.alike_groups(names)
+    groups = verdict.cliques(names)
     for a, b in combinations(range(len(names)), 2):
-        row = analysis.record_of(names[a]).set_index("opponent").loc[names[b]]
+        row = analysis.head_to_head_of(names[a]).set_index("opponent").loc[names[b]]
         in_table = {row["study_claim"], row["functions_claim"]} != {"tie"}
         assert in_table == bool({(names[a], names[b]), (names[b], names[a])} & beaten)
         assert in_table != any({a, b} <= set(group) for group in groups)
@@ -133,9 +133,11 @@ def test_a_narrow_sample_beside_a_wide_one_needs_a_real_gap():
 def test_the_variance_is_brunner_and_munzels():
     rng = np.random.default_rng(0)
     x, y = np.append(rng.normal(size=14).round(1), np.inf), 4 * rng.normal(size=11).round(1)
-    placed = spreads.placements(x[None], np.append(y, [np.nan] * 4)[None])
+    placed = brunner_munzel.placements(x[None], np.append(y, [np.nan] * 4)[None])
     a12 = stats.mannwhitneyu(y, x).statistic / (len(x) * len(y))
-    variance = spreads.null_variance(a12, placed.first, placed.second)[0] * 4 * a12 * (1 - a12)
+    variance = (
+        brunner_munzel.null_variance(a12, placed.first, placed.second)[0] * 4 * a12 * (1 - a12)
+    )
     assert (a12 - 0.5) / np.sqrt(variance) == pytest.approx(stats.brunnermunzel(x, y).statistic)
 
 
@@ -196,4 +198,4 @@ def test_with_very_many_algorithms_it_says_which_pairs_were_tested():
 
 def test_the_algorithms_taken_as_biased_are_those_of_the_audit():
     page = (Path(__file__).parents[2] / "benchmarks/measured/audit.md").read_text("utf-8")
-    assert set(re.findall(r"\| `(\w+)` \| \*\*yes", page)) == DRAWN_TO_THE_CENTRE
+    assert set(re.findall(r"\| `(\w+)` \| \*\*yes", page)) == CENTRE_BIASED

@@ -23,7 +23,7 @@ def test_signed_ranks_over_problems_are_demsars():
     assert (row["r_plus"], row["r_minus"]) == (93, 12)
     exact = stats.wilcoxon(TUNED, PLAIN, method=stats.PermutationMethod(n_resamples=np.inf))
     assert row["wilcoxon_p"] == pytest.approx(exact.pvalue)
-    assert analysis.record_of("C4.5").at[0, "r_plus"] == 12
+    assert analysis.head_to_head_of("C4.5").at[0, "r_plus"] == 12
 
 
 def test_holm_against_a_control_is_demsars():

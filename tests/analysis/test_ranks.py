@@ -40,7 +40,7 @@ def test_demsars_example():
     assert test.tie_corrected_chi_square == pytest.approx(scipys)
     assert test.p == pytest.approx(stats.f.sf(3.686, 3, 39), rel=1e-3)
     assert not analysis.head_to_head["nemenyi"].any()
-    record = analysis.record_of("C4.5").set_index("opponent").loc["+m+cf"]
+    record = analysis.head_to_head_of("C4.5").set_index("opponent").loc["+m+cf"]
     assert record["rank_p"] == pytest.approx(2 * stats.norm.sf(16.5 / 14 / math.sqrt(20 / 84)))
     assert list(record[["better", "equal", "worse"]]) == [2, 1, 11]
 
@@ -127,16 +127,16 @@ def test_each_problem_is_one_family_for_holm():
 def test_a_record_reads_from_either_side():
     analysis = analyze(minimal_table({("a", "f"): range(9), ("b", "f"): range(10, 19)}))
     names = ["algorithm", "wins", "losses", "a12", "better", "worse", "rank_lead"]
-    assert list(analysis.record_of("a").loc[0, names]) == ["a", 1, 0, 1, 1, 0, 1]
-    assert list(analysis.record_of("b").loc[0, names]) == ["b", 0, 1, 0, 0, 1, -1]
-    assert list(analysis.tests_of("b")["outcome"]) == ["loss"]
+    assert list(analysis.head_to_head_of("a").loc[0, names]) == ["a", 1, 0, 1, 1, 0, 1]
+    assert list(analysis.head_to_head_of("b").loc[0, names]) == ["b", 0, 1, 0, 0, 1, -1]
+    assert list(analysis.pairwise_of("b")["outcome"]) == ["loss"]
 
 
 def test_in_a_large_sweep_the_leader_meets_the_rest_and_pays_for_all_pairs():
     count = MAX_FOR_ALL_PAIRS + 1
     cells = {(f"a{i}", "f"): np.arange(20) - 100.0 * i for i in range(count)}
     analysis = analyze(minimal_table(cells))
-    assert len(analysis.pairwise) == len(analysis.tests_of(analysis.first)) == count - 1
+    assert len(analysis.pairwise) == len(analysis.pairwise_of(analysis.first)) == count - 1
     test = analysis.pairwise.iloc[0]
     assert test["rank_sum_holm"] == pytest.approx(test["rank_sum_p"] * math.comb(count, 2))
     assert analysis.ranking["wins"].isna().all()

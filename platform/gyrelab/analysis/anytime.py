@@ -29,7 +29,7 @@ def convergence(scores: Scores, cases: list[int]) -> list[Convergence]:
     traces = trace_reader(scores)
     if traces is None:
         return []
-    ends = _ends(scores)
+    ends = _longest_trials(scores)
     curves = []
     for case in cases:
         even = _exact_budgets(np.linspace(1, max(ends[case].max(), 1), _POINTS))
@@ -49,7 +49,7 @@ def ranks_by_budget(scores: Scores) -> pd.DataFrame:
         return pd.DataFrame(columns=scores.algorithms)
     medians = np.full((len(BUDGET_SHARES), *scores.shape), np.nan)
     floors = scores.cases["floor"].to_numpy()
-    for case, ends in enumerate(_ends(scores)):
+    for case, ends in enumerate(_longest_trials(scores)):
         ends = ends[ends > 0] if ends.any() else np.ones(1)
         budgets = _exact_budgets(ends.min() * np.array(BUDGET_SHARES))
         if ends.min() == ends.max():
@@ -70,7 +70,7 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
     usable = scores.cases[scores.cases["has_optimum"] & scores.counts[:, ran].all(axis=1)]
     if traces is None or usable.empty:
         return pd.DataFrame(columns=_ECDF_COLUMNS)
-    ends, tables = _ends(scores), []
+    ends, tables = _longest_trials(scores), []
     for dimension, cases in usable.groupby("dimension").groups.items():
         end = max(ends[cases].max(), 1)
         budgets = np.union1d(_exact_budgets(np.geomspace(1, end, 2 * _POINTS)), end)
@@ -88,7 +88,7 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _ends(scores: Scores) -> Floats:
+def _longest_trials(scores: Scores) -> Floats:
     """Give the evaluations of each cell's longest trial."""
     ends = np.zeros(scores.size)
     np.fmax.at(ends, scores.cell, scores.column("evaluations"))

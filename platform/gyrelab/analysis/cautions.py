@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gyrelab.analysis.centring import Centring
+from gyrelab.analysis.centre_bias import CentreBias
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.ranks import best_ranked
 from gyrelab.analysis.scores import Scores
@@ -12,15 +12,15 @@ from gyrelab.base.wording import counted, listed
 from gyrelab.results.floors import FLOOR
 
 
-def cautions(study: Evidence, centring: Centring) -> list[str]:
+def cautions(study: Evidence, bias: CentreBias) -> list[str]:
     scores = study.scores
     if not len(scores.trials):
         return []
     last = "They rank last, and are left out of means and deviations."
     sentences = [
         _beaten_optimum(scores),
-        _grown_by_hand(study),
-        centring.caution(),
+        _optional_stopping(study),
+        bias.caution(),
         _trials_that(scores, scores.failed, "failed", last),
         _trials_that(
             scores, np.isnan(scores.value) & ~scores.failed, "found no feasible point", last
@@ -109,12 +109,12 @@ def _outside_the_box(scores: Scores) -> str:
         np.bincount(scores.algorithm, np.nan_to_num(scores.column(name)))
         for name in ("outside_evaluations", "evaluations")
     )
-    strays = sorted(np.flatnonzero(outside), key=lambda i: -outside[i] / spent[i])
+    offenders = sorted(np.flatnonzero(outside), key=lambda i: -outside[i] / spent[i])
     who = (
         f"{scores.algorithms[i]} in {outside[i]:,.0f} of {spent[i]:,.0f} evaluations"
-        for i in strays
+        for i in offenders
     )
-    if not strays:
+    if not offenders:
         return ""
     return (
         f"Points outside the box were asked for by {listed(who, 8)}. Each got the value of the "
@@ -127,7 +127,7 @@ def _early_stops(scores: Scores) -> str:
     if not stopped.any():
         return ""
 
-    def story(index: int) -> str:
+    def describe(index: int) -> str:
         own = scores.algorithm == index
         return (
             f"{scores.algorithms[index]} in {(own & stopped).sum():,} of "
@@ -135,10 +135,10 @@ def _early_stops(scores: Scores) -> str:
             f"{np.median(spent[own & stopped]):,.0f} evaluations"
         )
 
-    stories = [story(index) for index in np.unique(scores.algorithm[stopped])]
-    more = f"; and {len(stories) - 8:,} more" * (len(stories) > 8)
+    descriptions = [describe(index) for index in np.unique(scores.algorithm[stopped])]
+    more = f"; and {len(descriptions) - 8:,} more" * (len(descriptions) > 8)
     return (
-        f"Some searches stopped early, with budget left: {'; '.join(stories[:8])}{more}. "
+        f"Some searches stopped early, with budget left: {'; '.join(descriptions[:8])}{more}. "
         "They count with their best so far."
     )
 
@@ -225,7 +225,7 @@ def _few_seeds(study: Evidence) -> str:
         f"{algorithms:,} algorithms{f' on {cases:,} problems' * (cases > 1)} need "
         f"{seeds_needed(pairs * cases)} or more."
     )
-    if cases > 1 and not (study.scores.has_own_streams or can_differ(seeds, pairs)):
+    if cases > 1 and not (study.scores.has_independent_streams or can_differ(seeds, pairs)):
         sentence += (
             f" Over all problems they need {seeds_needed(pairs)}, since another tool's runs may "
             "share their seeds across problems."
@@ -245,7 +245,7 @@ def _untested_pairs(study: Evidence) -> str:
     )
 
 
-def _grown_by_hand(study: Evidence) -> str:
+def _optional_stopping(study: Evidence) -> str:
     if not study.earlier_seeds:
         return ""
     return (

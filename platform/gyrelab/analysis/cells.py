@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis import samples
+from gyrelab.analysis.running_times import areas_over_curves, expected_running_times
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores, score_trials
-from gyrelab.analysis.targets import areas_over_curves, expected_running_times
 from gyrelab.results.floors import FLOOR
 from gyrelab.results.study_results import CELL_COLUMNS
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gyrelab.analysis.over_seeds import compare_over_seeds
 from gyrelab.analysis.pairs import Pairs, functions_ahead
 from gyrelab.analysis.samples import Floats, Integers
 from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.seed_tests import compare_over_seeds
 from gyrelab.analysis.significance import ALPHA, holm, sign_test
 
 
@@ -68,7 +68,7 @@ def find_claims(merits: Scores, pairs: Pairs) -> Claims:
     functions_p = np.where(np.isnan(study_p), functions_p, np.maximum(functions_p, study_p))
     functions = _side(functions_p, majority) * (np.isnan(study_p) | (study != 0))
 
-    circular = _in_circle(pairs, np.sign(study + functions), len(merits.algorithms))
+    circular = _in_cycle(pairs, np.sign(study + functions), len(merits.algorithms))
     study[circular] = functions[circular] = 0
     scopes = Scope(problem_p, problem), Scope(study_p, study), Scope(functions_p, functions)
     return Claims(pairs, *scopes, tests.pooled_a12, disputed, circular)
@@ -78,11 +78,11 @@ def _side(p: Floats, lead: Floats | Integers) -> Integers:
     return np.where(p < ALPHA, np.sign(lead), 0).astype(np.intp)
 
 
-def _in_circle(pairs: Pairs, side: Integers, algorithms: int) -> NDArray[np.bool_]:
+def _in_cycle(pairs: Pairs, side: Integers, algorithms: int) -> NDArray[np.bool_]:
     claimed = side != 0
     if not claimed.any():
         return claimed
     ends = np.where(side > 0, [pairs.first, pairs.second], [pairs.second, pairs.first])
     graph = coo_array((side[claimed], tuple(ends[:, claimed])), (algorithms, algorithms))
-    circle = connected_components(graph, connection="strong")[1]
-    return np.asarray(claimed & (circle[pairs.first] == circle[pairs.second]))
+    component = connected_components(graph, connection="strong")[1]
+    return np.asarray(claimed & (component[pairs.first] == component[pairs.second]))

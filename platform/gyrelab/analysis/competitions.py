@@ -25,13 +25,13 @@ def cec_scores(scores: Scores, merits: Scores) -> pd.DataFrame:
             "algorithm": np.array(scores.algorithms, dtype=object)[ran],
             "sum_of_errors": errors,
             "sum_of_ranks": ranks,
-            "score_2017": _half(errors) + _half(ranks),
+            "score_2017": _partial_score(errors) + _partial_score(ranks),
             "score_2022": _trial_wins(merits)[used][:, ran].sum(axis=0),
         }
     )
 
 
-def _half(sums: Floats) -> Floats:
+def _partial_score(sums: Floats) -> Floats:
     """50 · (1 − (S − least) / S)."""
     least = sums.min(initial=np.inf)
     with np.errstate(invalid="ignore", divide="ignore"):

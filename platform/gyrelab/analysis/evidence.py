@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from gyrelab.analysis import anytime, targets
+from gyrelab.analysis import anytime, running_times
 from gyrelab.analysis.claims import Claims
-from gyrelab.analysis.pairs import seen_by
+from gyrelab.analysis.pairs import oriented_to
 from gyrelab.analysis.ranks import Friedman
 from gyrelab.analysis.scores import Scores
 
@@ -49,12 +49,12 @@ class Evidence:
 
     @cached_property
     def running_times(self) -> pd.DataFrame:
-        return targets.running_times(self.scores)
+        return running_times.running_times(self.scores)
 
-    def tests_of(self, algorithm: str) -> pd.DataFrame:
+    def pairwise_of(self, algorithm: str) -> pd.DataFrame:
         """Give an algorithm's rows of `pairwise`, all from its side."""
-        return seen_by(self.pairwise, algorithm)
+        return oriented_to(self.pairwise, algorithm)
 
-    def record_of(self, algorithm: str) -> pd.DataFrame:
+    def head_to_head_of(self, algorithm: str) -> pd.DataFrame:
         """Give an algorithm's rows of `head_to_head`, all from its side."""
-        return seen_by(self.head_to_head, algorithm)
+        return oriented_to(self.head_to_head, algorithm)

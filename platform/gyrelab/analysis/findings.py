@@ -16,7 +16,7 @@ def nothing_to_rank(study: Evidence) -> list[str]:
     if np.isnan(scores.value).all():
         return ["No trial gave a feasible result, so there is nothing to compare."]
     if scores.counts.any(axis=0).sum() == 1:
-        return _alone(study)
+        return _single_algorithm(study)
     if study.first is None:
         return ["No problem has results from every algorithm, so there is no overall ranking."]
     if (pd.Series(study.merits.score).groupby(scores.case).nunique() == 1).all():
@@ -27,7 +27,7 @@ def nothing_to_rank(study: Evidence) -> list[str]:
 
 def details(study: Evidence, verdict: Verdict, top: str) -> list[str]:
     """What follows the headline, from the side of the first by mean rank."""
-    record = study.record_of(top).set_index("opponent").loc[study.ranked.index.drop(top)]
+    record = study.head_to_head_of(top).set_index("opponent").loc[study.ranked.index.drop(top)]
     sentences = [
         _on_these_problems(study, verdict, top, record),
         _on_problems_like_these(study, top, record),
@@ -38,7 +38,7 @@ def details(study: Evidence, verdict: Verdict, top: str) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def _alone(study: Evidence) -> list[str]:
+def _single_algorithm(study: Evidence) -> list[str]:
     scores = study.scores
     sentences = [f"Only {study.first} ran, so there is nothing to compare it with."]
     if known := int(scores.cases["has_optimum"].to_numpy()[scores.case].sum()):
@@ -92,7 +92,7 @@ def _against_random_search(study: Evidence, verdict: Verdict) -> str:
     if study.scores.baseline is None:
         return "Random search was not included, so nothing shows that any algorithm beats it."
     name = study.scores.algorithms[study.scores.baseline]
-    record = study.record_of(name).set_index("opponent")
+    record = study.head_to_head_of(name).set_index("opponent")
     beats = pd.Series([(other, name) in verdict.beaten for other in record.index], record.index)
     # Without seeds to test, one that is ahead on most functions has not failed.
     unsure = ~beats & record["study_p"].isna() & (record["worse"] > record["better"])

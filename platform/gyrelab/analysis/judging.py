@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.analysis.cautions import cautions
-from gyrelab.analysis.centring import Centring
+from gyrelab.analysis.centre_bias import CentreBias
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.findings import details, nothing_to_rank
 from gyrelab.analysis.verdict import FUNCTIONS, PROBLEM, STUDY, Claim, Verdict
@@ -14,8 +14,8 @@ from gyrelab.base.wording import counted, listed
 
 
 def judge(study: Evidence) -> Verdict:
-    centring, ranks = Centring.of(study), study.ranked
-    verdict = Verdict(None, [], [], cautions(study, centring), _claims(study), ranks.to_dict())
+    bias, ranks = CentreBias.of(study), study.ranked
+    verdict = Verdict(None, [], [], cautions(study, bias), _claims(study), ranks.to_dict())
     ran = [study.scores.algorithms[i] for i in np.flatnonzero(study.scores.counts.any(axis=0))]
     beaten = {worse for _, worse in verdict.beaten}
     unbeaten = [name for name in (ranks.index if len(ranks) else ran) if name not in beaten]
@@ -27,16 +27,16 @@ def judge(study: Evidence) -> Verdict:
     met_all = tops[:1] if study.claims.pairs.untested else tops
     top = next((name for name in met_all if name in unbeaten), tops[0])
     place = _first_place(study, tops)
-    could_flatter = centring.could_flatter(top)
-    if drift := centring.overturns(top, could_flatter):
-        headline = f"No clear leader: {place}, but {drift}."
-    elif doubt := _doubt(study, verdict, top):
-        doubt = doubt.removeprefix(f"{top} ") if len(tops) == 1 else doubt
-        headline = f"No clear leader: {place}, but {doubt}."
+    may_benefit = bias.may_benefit(top)
+    if bias_reason := bias.explain_lead(top, may_benefit):
+        headline = f"No clear leader: {place}, but {bias_reason}."
+    elif reason := _why_no_leader(study, verdict, top):
+        reason = reason.removeprefix(f"{top} ") if len(tops) == 1 else reason
+        headline = f"No clear leader: {place}, but {reason}."
     else:
         verdict = replace(verdict, leader=top)
         headline = _lead(study, top)
-    if could_flatter:
+    if may_benefit:
         headline += " Centred optima can flatter an algorithm: check with shift=0.2."
     return replace(verdict, findings=[headline, *details(study, verdict, top)])
 
@@ -83,13 +83,13 @@ def _lead(study: Evidence, top: str) -> str:
     )
 
 
-def _doubt(study: Evidence, verdict: Verdict, top: str) -> str:
+def _why_no_leader(study: Evidence, verdict: Verdict, top: str) -> str:
     """Say what keeps the first by mean rank from leading."""
     others = [name for name in study.ranked.index if name != top]
     if betters := [name for name in others if (name, top) in verdict.beaten]:
         return f"{top} is significantly worse than {listed(betters, 6)}, head to head"
-    open_ones = [name for name in others if (top, name) not in verdict.beaten]
-    record = study.record_of(top).set_index("opponent").loc[open_ones]
+    undecided = [name for name in others if (top, name) not in verdict.beaten]
+    record = study.head_to_head_of(top).set_index("opponent").loc[undecided]
     for opponent, row in record[record["withheld"] == "disputed"].iterrows():
         ahead, behind = (top, opponent)[:: 1 if row["better"] > row["worse"] else -1]
         return (
@@ -97,9 +97,9 @@ def _doubt(study: Evidence, verdict: Verdict, top: str) -> str:
             f"{max(row['better'], row['worse'])} of {row['better'] + row['equal'] + row['worse']} "
             f"functions, while {behind} wins more of the trials over all problems"
         )
-    if len(circle := record.index[record["withheld"] == "circular"]):
-        return f"{top} stands in a circle with {listed(circle, 6)}, in which each beats the next"
-    for opponent in open_ones:
+    if len(cycle := record.index[record["withheld"] == "circular"]):
+        return f"{top} stands in a circle with {listed(cycle, 6)}, in which each beats the next"
+    for opponent in undecided:
         won, lost = (
             sum(claim[:3] == (PROBLEM, *pair) for claim in verdict.claims)
             for pair in ((top, opponent), (opponent, top))
@@ -109,6 +109,6 @@ def _doubt(study: Evidence, verdict: Verdict, top: str) -> str:
                 f"{top} cannot be told apart from {opponent} overall: it is significantly worse on "
                 f"{counted(lost, 'problem')}, and significantly better on {won or 'none'}"
             )
-    if len(open_ones) == len(others) > 3:
+    if len(undecided) == len(others) > 3:
         return f"{top} cannot be told apart from any of the other {len(others):,}"
-    return f"{top} cannot be told apart from {listed(open_ones, 8, 'or')}" if open_ones else ""
+    return f"{top} cannot be told apart from {listed(undecided, 8, 'or')}" if undecided else ""

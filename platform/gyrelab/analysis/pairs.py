@@ -65,7 +65,7 @@ def compare_pairs(
 
     sizes = scores.counts.astype(float)
     pooled_p, a12 = significance.stratified_rank_sum(
-        rank_sum, sizes[:, pairs.first], sizes[:, pairs.second], streams_of(scores)
+        rank_sum, sizes[:, pairs.first], sizes[:, pairs.second], stream_groups(scores)
     )
     overall = pd.DataFrame(
         {
@@ -85,7 +85,7 @@ def compare_pairs(
     return of_cases.reset_index(drop=True), overall
 
 
-def seen_by(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
+def oriented_to(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     """Select an algorithm's rows from either table, turned so that it is always `algorithm`."""
     swaps = dict(_OPPOSITE_COLUMNS) | {b: a for a, b in _OPPOSITE_COLUMNS}
     turned = table[table["opponent"] == algorithm].rename(columns=swaps)
@@ -100,7 +100,7 @@ def seen_by(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     return rows[table.columns].sort_index().reset_index(drop=True)
 
 
-def streams_of(scores: Scores) -> Integers:
+def stream_groups(scores: Scores) -> Integers:
     """Number the cases. Shifts or budgets of a function at one dimension share random streams."""
     groups = scores.cases.groupby(["function", "dimension"], dropna=False).ngroup()
     return np.asarray(groups, dtype=np.intp)

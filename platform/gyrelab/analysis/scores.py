@@ -66,7 +66,7 @@ class Scores:
         return means(self.cell, self.score, self.size).reshape(self.shape)
 
     @property
-    def has_own_streams(self) -> bool:
+    def has_independent_streams(self) -> bool:
         """gyrelab gives each function its own random numbers. Other tools may not."""
         return {"method", "function", "budget"} <= set(self.trials)
 

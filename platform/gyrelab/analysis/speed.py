@@ -24,7 +24,7 @@ def evaluations_to_optimum(scores: Scores) -> Floats:
         # A count that never varies within a cell is a budget, and not where a run stopped.
         counts = pd.Series(scores.column("evaluations"))
         varies = counts.groupby(scores.cell).transform("nunique") > 1
-        varies = varies.groupby(scores.case).transform("any") & (not scores.has_own_streams)
+        varies = varies.groupby(scores.case).transform("any") & (not scores.has_independent_streams)
         spent = counts.where(varies).to_numpy()
     return np.where(scores.solved, spent, np.nan)
 

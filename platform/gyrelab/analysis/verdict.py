@@ -49,7 +49,7 @@ class Verdict:
         """The pairs, better and worse, that are told apart over all problems."""
         return {(claim.better, claim.worse) for claim in self.claims if claim.scope != PROBLEM}
 
-    def alike_groups(self, names: list[str]) -> list[list[int]]:
+    def cliques(self, names: list[str]) -> list[list[int]]:
         """Group places in `names`, so that two share a group just if they cannot be told apart."""
 
         def is_alike(a: int, b: int) -> bool:

@@ -11,7 +11,7 @@ from gyrelab.papers.paper import Claim, Outcome, Paper, Part, Rule
 
 _F = {number: Case(f"classic23/f{number}") for number in range(1, 24)}
 _ALL = list(_F.values())
-_FIELD = (
+_COMPARED = (
     *("clssa", "sparrow", "woa", "beetle_swarm", "pso", "gsa", "hho"),
     *("gwo", "sca", "mvo", "mfo", "bbo", "fpa"),
 )
@@ -38,7 +38,7 @@ def _places(claimed: dict[str, int], number: int, where: str = "") -> Claim:
     return Claim(
         f"{where}{' and '.join(claimed)} {'lead' if len(claimed) > 1 else 'leads'} on f{number}",
         "place of 13: " + named(f"{name} {place}" for name, place in claimed.items()),
-        rules.takes_places(claimed, _FIELD, _F[number]),
+        rules.takes_places(claimed, _COMPARED, _F[number]),
     )
 
 
@@ -62,7 +62,7 @@ def _gains(orders: int, number: int) -> Claim:
 
 
 def _first_places(evidence: Evidence) -> Outcome:
-    found = [places(evidence, _FIELD, case)["clssa"] for case in _ALL]
+    found = [places(evidence, _COMPARED, case)["clssa"] for case in _ALL]
     first, alone = sum(place[0] == 1 for place in found), found.count((1, 1))
     return Outcome(f"{first} of 23, {alone} of them alone", first >= 10)
 
@@ -92,7 +92,7 @@ _OF_COMPARISON = [
     Claim(
         "clssa has the best mean rank of the 13",
         "first",
-        rules.ranks_above(["clssa"], _FIELD[1:], _FIELD, _ALL),
+        rules.ranks_above(["clssa"], _COMPARED[1:], _COMPARED, _ALL),
     ),
     Claim(
         "clssa is the best of the 13 on about half the functions",
@@ -144,7 +144,7 @@ _OF_COMPARISON = [
     Claim(
         "Every algorithm can reach the optimum of f16",
         "13 of 13",
-        rules.some_run_within(1e-4, _FIELD, _F[16]),
+        rules.some_run_within(1e-4, _COMPARED, _F[16]),
     ),
     Claim(
         "clssa beats woa, hho, gsa, sca, mvo, bbo and fpa on f17",

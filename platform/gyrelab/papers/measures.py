@@ -13,7 +13,7 @@ from gyrelab.papers.evidence import Case, Evidence
 _ROUNDING = 1e-12
 
 
-class Record(NamedTuple):
+class WinsTiesLosses(NamedTuple):
     wins: int
     ties: int
     losses: int
@@ -36,26 +36,28 @@ def is_lower(first: float, second: float) -> bool:
     return first < second and not isclose(first, second, rel_tol=_ROUNDING)
 
 
-def places(evidence: Evidence, field: Sequence[str], case: Case) -> dict[str, tuple[int, int]]:
+def places(evidence: Evidence, compared: Sequence[str], case: Case) -> dict[str, tuple[int, int]]:
     """Give the first and last place that each algorithm shares, by its mean."""
-    means = {name: mean_value(evidence, name, case) for name in field}
+    means = {name: mean_value(evidence, name, case) for name in compared}
     return {
         name: (
             1 + sum(is_lower(other, mean) for other in means.values()),
-            len(field) - sum(is_lower(mean, other) for other in means.values()),
+            len(compared) - sum(is_lower(mean, other) for other in means.values()),
         )
         for name, mean in means.items()
     }
 
 
-def mean_ranks(evidence: Evidence, field: Sequence[str], cases: Sequence[Case]) -> dict[str, float]:
-    by_case = [places(evidence, field, case) for case in cases]
-    return {name: sum(sum(of[name]) for of in by_case) / (2 * len(cases)) for name in field}
+def mean_ranks(
+    evidence: Evidence, compared: Sequence[str], cases: Sequence[Case]
+) -> dict[str, float]:
+    by_case = [places(evidence, compared, case) for case in cases]
+    return {name: sum(sum(of[name]) for of in by_case) / (2 * len(cases)) for name in compared}
 
 
-def record(
+def count_wins(
     evidence: Evidence, first: str, second: str, cases: Sequence[Case], floor: float
-) -> Record:
+) -> WinsTiesLosses:
     """Count where a rank-sum test, with Holm's correction over the cases, tells two apart."""
     from gyrelab.analysis.significance import ALPHA, holm, rank_sum
 
@@ -65,7 +67,7 @@ def record(
     tests = rank_sum(errors(first), errors(second))
     differ = holm(tests.p) < ALPHA
     wins, losses = int((differ & (tests.a12 > 0.5)).sum()), int((differ & (tests.a12 < 0.5)).sum())
-    return Record(wins, len(cases) - wins - losses, losses)
+    return WinsTiesLosses(wins, len(cases) - wins - losses, losses)
 
 
 def named(items: Iterable[object]) -> str:

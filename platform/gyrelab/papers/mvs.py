@@ -45,11 +45,11 @@ def _claims(repair: str) -> list[Claim]:
     ]
 
 
-def _time(first: str, second: str, limit: float, published: str) -> Claim:
+def _time(first: str, second: str, max_ratio: float, published: str) -> Claim:
     return Claim(
         f"The running time of {first} against {second}",
         published,
-        rules.time_ratio_below(limit, first, second, _CASES),
+        rules.time_ratio_below(max_ratio, first, second, _CASES),
         note="This times our NumPy code; the paper timed MATLAB code.",
     )
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from gyrelab.papers.evidence import Case, Evidence
 from gyrelab.papers.measures import (
+    count_wins,
     is_lower,
     mean_and_deviation,
     mean_ranks,
     mean_value,
     named,
     places,
-    record,
 )
 from gyrelab.papers.paper import Outcome, Rule
 
@@ -70,12 +70,12 @@ def some_run_within(error: float, algorithms: Sequence[str], case: Case) -> Rule
     return Rule(f"The best run of each has an error of at most {_shown(error)}.", apply)
 
 
-def takes_places(claimed: dict[str, int], field: Sequence[str], case: Case) -> Rule:
+def takes_places(claimed: dict[str, int], compared: Sequence[str], case: Case) -> Rule:
     def apply(evidence: Evidence) -> Outcome:
-        found = places(evidence, field, case)
+        found = places(evidence, compared, case)
         shown = (f"{name} {'–'.join(map(str, dict.fromkeys(found[name])))}" for name in claimed)
         holds = all(found[name][0] <= place for name, place in claimed.items())
-        return Outcome(f"place of {len(field)}: {named(shown)}", holds)
+        return Outcome(f"place of {len(compared)}: {named(shown)}", holds)
 
     return Rule("By mean, each takes the place claimed or a better one, alone or shared.", apply)
 
@@ -94,16 +94,16 @@ def lower_means(better: Sequence[str], worse: Sequence[str], case: Case) -> Rule
 
 
 def ranks_above(
-    better: Sequence[str], worse: Sequence[str], field: Sequence[str], cases: Sequence[Case]
+    better: Sequence[str], worse: Sequence[str], compared: Sequence[str], cases: Sequence[Case]
 ) -> Rule:
     def apply(evidence: Evidence) -> Outcome:
-        ranks = mean_ranks(evidence, field, cases)
+        ranks = mean_ranks(evidence, compared, cases)
         rival = min(worse, key=ranks.__getitem__)
         measured = "mean rank: " + named(f"{name} {ranks[name]:.2f}" for name in (*better, rival))
         holds = all(ranks[name] < ranks[rival] for name in better)
         if len(better) > 1:
             return Outcome(measured, holds)
-        tested = record(evidence, better[0], rival, cases, ZERO)
+        tested = count_wins(evidence, better[0], rival, cases, ZERO)
         return Outcome(measured, holds, f"By test against {rival}: {tested}.")
 
     return Rule("The rank by mean, averaged over the functions, is the lower.", apply)
@@ -115,7 +115,7 @@ def no_worse_on(count: int, slack: int, first: str, second: str, cases: Sequence
             not is_lower(mean_value(evidence, second, case), mean_value(evidence, first, case))
             for case in cases
         )
-        tested = record(evidence, first, second, cases, ZERO)
+        tested = count_wins(evidence, first, second, cases, ZERO)
         return Outcome(f"{ours} of {len(cases)}", ours >= count - slack, f"By test: {tested}.")
 
     return Rule(f"Its mean is no higher on at least {count - slack} functions.", apply)
@@ -123,7 +123,7 @@ def no_worse_on(count: int, slack: int, first: str, second: str, cases: Sequence
 
 def wins_more(first: str, second: str, cases: Sequence[Case], floor: float = ZERO) -> Rule:
     def apply(evidence: Evidence) -> Outcome:
-        tested = record(evidence, first, second, cases, floor)
+        tested = count_wins(evidence, first, second, cases, floor)
         return Outcome(str(tested), tested.wins > tested.losses)
 
     return Rule(
@@ -157,7 +157,7 @@ def converges_faster(count: int, first: str, second: str, cases: Sequence[Case])
     )
 
 
-def time_ratio_below(limit: float, first: str, second: str, cases: Sequence[Case]) -> Rule:
+def time_ratio_below(max_ratio: float, first: str, second: str, cases: Sequence[Case]) -> Rule:
     """Wall times are noisy, so two estimates of the ratio must agree."""
 
     def apply(evidence: Evidence) -> Outcome:
@@ -170,12 +170,12 @@ def time_ratio_below(limit: float, first: str, second: str, cases: Sequence[Case
         noise = np.median(both.max(axis=1) / both.min(axis=1))
         return Outcome(
             f"ratio {typical:.2f} by median runs, {fastest:.2f} by fastest runs",
-            typical < limit if (typical < limit) == (fastest < limit) else None,
+            typical < max_ratio if (typical < max_ratio) == (fastest < max_ratio) else None,
             f"A cell's slowest run typically took {noise:.2f} times its fastest.",
         )
 
     return Rule(
-        f"The ratio of times, summed over the functions, is below {limit:g} both by the median "
+        f"The ratio of times, summed over the functions, is below {max_ratio:g} both by the median "
         "and by the fastest runs. If the two disagree, the machine was too noisy to tell.",
         apply,
     )

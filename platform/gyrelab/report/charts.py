@@ -66,7 +66,9 @@ def line_chart(
         if pen.marker is not None:
             phase = (place + 0.5) / len(series)  # so that those of equal curves all show
             stops = left + (np.arange(_MARKERS) + phase) * (right - left) / _MARKERS
-            symbols += markers(pen, [point for run in curve for point in _along(run, stops)])
+            symbols += markers(
+                pen, [point for run in curve for point in _marker_points(run, stops)]
+            )
         dotted = [point for run in curve if one.dots or len(run) == 1 for point in run]
         marks += [Dot(*point, pen.color, key=pen.key, tip=pen.label) for point in dotted]
     drawing.add(*marks, *symbols)
@@ -163,7 +165,7 @@ def _draw_x_axis(
     for x, text in ticks:
         half = text_width(text) / 2
         x = min(x, drawing.width - half)
-        if all(abs(x - other) > half + room + 4 for other, room in taken):
+        if all(abs(x - other) > half + other_half + 4 for other, other_half in taken):
             taken.append((x, half))
             drawing.add(Text(x, bottom + 14, text, "middle", MUTED))
     label = shortened(label, right - left)
@@ -186,7 +188,7 @@ def _draw_y_axis(
             drawing.add(Text(left - 5, y + 4, text, "end", MUTED))
 
 
-def _along(run: Sequence[Point], stops: Floats) -> list[Point]:
+def _marker_points(run: Sequence[Point], stops: Floats) -> list[Point]:
     xs, ys = np.transpose(run)
     inside = stops[(xs[0] <= stops) & (stops <= xs[-1])]
     inside = inside if len(inside) else xs[-1:]

@@ -56,7 +56,7 @@ def write_pdfs(
     for case in np.flatnonzero(view.scores.counts.any(axis=1)).tolist():
         if curves := by_problem.convergence(view, [case], in_print=True):
             paths.append(
-                Path(folder, "problems", f"{_file_name(view.facts[case].label, names)}.pdf")
+                Path(folder, "problems", f"{_file_name(view.case_rows[case].label, names)}.pdf")
             )
             write_atomically(paths[-1], to_pdf(curves))
     return paths

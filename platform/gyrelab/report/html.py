@@ -10,10 +10,10 @@ from gyrelab.analysis.designs import best_designs
 from gyrelab.analysis.study import Analysis, analyze
 from gyrelab.base.wording import counted, listed
 from gyrelab.report import study_tables as tables
-from gyrelab.report.customary import customary_sections, running_time_sections
 from gyrelab.report.designs import design_sections
 from gyrelab.report.figures import study_figures
 from gyrelab.report.page import Section, Table, write_page
+from gyrelab.report.standard_tests import running_time_sections, standard_test_sections
 from gyrelab.report.view import View
 from gyrelab.results.study_results import StudyResults
 
@@ -57,7 +57,7 @@ def write_report(
     page += [Section(title, figures=figures) for title, figures in study_figures(view).items()]
     if len(analysis.ranked) > 1:
         overall = [tables.ranking_table(analysis), *tables.head_to_head_tables(view)]
-        page += [Section("Ranking and tests", tables=overall), *customary_sections(analysis)]
+        page += [Section("Ranking and tests", tables=overall), *standard_test_sections(analysis)]
     if len(analysis.summary):
         of_problems, notes = tables.problem_tables(view)
         page.append(Section("Tables by problem", notes, of_problems))

@@ -44,15 +44,15 @@ def write_latex(
     texts |= {name: f"{PREAMBLE}\n{body}" for name, body in bodies.items()}
     for name, text in texts.items():
         write_atomically(folder / f"{name}.tex", text.encode("ascii"))
-    told = []
+    messages = []
     if analysis.claims.pairs.untested and reference not in (None, analysis.first):
-        told.append(f"With so many algorithms, {reference} was not tested against most others.")
+        messages.append(f"With so many algorithms, {reference} was not tested against most others.")
     if odd := [name for name in (*scores.algorithms, *scores.cases["label"]) if unprintable(name)]:
-        told.append(
+        messages.append(
             f"pdflatex has no letters for some labels, such as {odd[0]!r}: "
             "they are printed as code points, such as [U+7B97]."
         )
-    return told
+    return messages
 
 
 def _ranking_table(analysis: Analysis) -> LatexTable:
@@ -62,7 +62,7 @@ def _ranking_table(analysis: Analysis) -> LatexTable:
 
     ranking, short = analysis.ranking, short_names(analysis.scores.algorithms)
     counts = ["first_places"]
-    caption = reminder = (
+    caption = short_caption = (
         f"Mean rank over {counted(len(analysis.ranked_cases), 'problem')}, by the median of "
         f"{counted_runs(analysis.scores.counts)} on each."
     )
@@ -85,12 +85,12 @@ def _ranking_table(analysis: Analysis) -> LatexTable:
         for name, row in ranking.set_index("algorithm").astype(object).iterrows()
     ]
     headings = [name.replace("_", " ").capitalize() for name in ["mean_rank", *counts]]
-    return LatexTable("ranking", caption, "Algorithm", headings, rows, [], reminder)
+    return LatexTable("ranking", caption, "Algorithm", headings, rows, [], short_caption)
 
 
 def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
     short, verdict = short_names(analysis.scores.algorithms), analysis.verdict
-    record = analysis.record_of(reference).set_index("opponent")
+    record = analysis.head_to_head_of(reference).set_index("opponent")
     control = against_control(analysis.ranked, analysis.friedman, reference).set_index("algorithm")
 
     def outcome(name: str) -> str:
@@ -115,19 +115,19 @@ def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
     ]
     headings = ["Verdict", "$p$, seeds", r"$p$, \fitcell{functions}", "$R^+$", "$R^-$"]
     headings += [r"$p$, \fitcell{Wilcoxon}", "$p$, Holm"]
-    reminder = (
+    short_caption = (
         f"{escape(short[reference])} against each opponent, with "
         f"{counted_runs(analysis.scores.counts)} on each of "
         f"{counted(len(analysis.scores.cases), 'problem')}."
     )
     caption = (
-        f"{reminder} The verdict is on these problems, by a "
+        f"{short_caption} The verdict is on these problems, by a "
         "rank test over seeds; problems like these take a sign test over functions too. Both have "
         f"Holm's correction over all pairs ($\\alpha = {ALPHA}$). Beside it stand Wilcoxon's "
         "signed-rank test on the problems' means, uncorrected, and Holm's test of mean ranks "
         "against it as the control."
     )
-    return LatexTable("tests", caption, "Opponent", headings, rows, [], reminder)
+    return LatexTable("tests", caption, "Opponent", headings, rows, [], short_caption)
 
 
 def _p_value(p: float) -> str:

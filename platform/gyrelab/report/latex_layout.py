@@ -33,8 +33,8 @@ class LatexTable:
     corner: str
     headings: list[str]
     rows: list[TableRow]
-    foot: list[TableRow]
-    reminder: str  # the caption's gist, for the parts that follow
+    footer: list[TableRow]
+    short_caption: str  # the caption's gist, for the parts that follow
 
 
 def floats(table: LatexTable) -> str:
@@ -49,9 +49,11 @@ def floats(table: LatexTable) -> str:
                 parts[-1] += "\\clearpage\n"
             caption = f"\\caption{{{table.caption}}}\\label{{tab:{table.name}}}"
             if parts:
-                caption = f"\\addtocounter{{table}}{{-1}}\\caption{{Continued. {table.reminder}}}"
-            foot = table.foot if rows is pages[-1] else []
-            tabular = _tabular(table, rows, foot, slice(start, start + width), label_share)
+                caption = (
+                    f"\\addtocounter{{table}}{{-1}}\\caption{{Continued. {table.short_caption}}}"
+                )
+            footer = table.footer if rows is pages[-1] else []
+            tabular = _tabular(table, rows, footer, slice(start, start + width), label_share)
             parts.append(
                 "\\begin{table*}[!htbp]\n\\centering\\footnotesize\\setlength{\\tabcolsep}{3pt}\n"
                 f"{caption}\\smallskip\n{tabular}\\end{{table*}}\n"
@@ -92,7 +94,7 @@ def _pages(rows: list[TableRow], label_share: float) -> Iterator[list[TableRow]]
 def _tabular(
     table: LatexTable,
     rows: list[TableRow],
-    foot: list[TableRow],
+    footer: list[TableRow],
     columns: slice,
     label_share: float,
 ) -> str:
@@ -112,8 +114,8 @@ def _tabular(
         line(table.corner, table.headings),
         r"\midrule",
         *(line(escape(row.label), row.cells) + gap for row in rows),
-        *([r"\midrule"] if foot else []),
-        *(line(escape(row.label), row.cells) for row in foot),
+        *([r"\midrule"] if footer else []),
+        *(line(escape(row.label), row.cells) for row in footer),
         r"\bottomrule",
         r"\end{tabular}",
     ]

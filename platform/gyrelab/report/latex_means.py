@@ -39,7 +39,7 @@ class MeansTable:
         self.is_best = _has_best_mean(scores) & (len(scores.algorithms) > 1)
         self.marks = np.full(scores.shape, "", dtype=object)
         if reference is not None:
-            tests = analysis.tests_of(reference)
+            tests = analysis.pairwise_of(reference)
             cases = scores.cases[["problem", "dimension"]].reset_index(names="case")
             for test in tests.merge(cases, on=["problem", "dimension"]).itertuples():
                 self.marks[test.case, scores.algorithms.index(test.opponent)] = _MARKS[test.outcome]
@@ -53,22 +53,24 @@ class MeansTable:
         cases = np.flatnonzero(scores.cases["has_optimum"] | (name == "values"))
         rows = [self._row(case, mean[case], std[case]) for case in cases.tolist()]
         headings = [escape(self.short[algorithm]) for algorithm in scores.algorithms]
-        gist = self._statistic(name, cases)
-        caption = " ".join([gist, *self._key(cases)])
+        short_caption = self._statistic(name, cases)
+        caption = " ".join([short_caption, *self._key(cases)])
         if self.marks[cases].any():
-            gist += (
+            short_caption += (
                 f" Marks: Wilcoxon rank-sum test against {escape(self.short[str(self.reference)])}."
             )
-        return LatexTable(name, caption, "Problem", headings, rows, self._foot(cases), gist)
+        return LatexTable(
+            name, caption, "Problem", headings, rows, self._footer(cases), short_caption
+        )
 
     def _row(self, case: int, mean: Floats, std: Floats) -> TableRow:
         digits = _digits_that_show_the_best(mean, self.is_best[case])
         stacked = len(mean) > _MOST_ON_ONE_LINE and not np.isnan(std).all()
         cells = [self._cell((case, n), mean[n], std[n], digits, stacked) for n in range(len(mean))]
-        facts = self.scores.cases.loc[case]
+        case_row = self.scores.cases.loc[case]
         dimensions = self.scores.cases["dimension"]
-        label = facts["problem"] if dimensions.nunique(dropna=False) == 1 else facts["label"]
-        return TableRow(label + " (max)" * bool(facts["sign"] < 0), cells, 1 + stacked)
+        label = case_row["problem"] if dimensions.nunique(dropna=False) == 1 else case_row["label"]
+        return TableRow(label + " (max)" * bool(case_row["sign"] < 0), cells, 1 + stacked)
 
     def _cell(
         self, at: tuple[int, int], mean: float, std: float, digits: int, stacked: bool
@@ -90,19 +92,19 @@ class MeansTable:
             lines = [r"\,".join(parts) + mark]
         return r"\par ".join(rf"\fitcell{{{line}}}" for line in lines)
 
-    def _foot(self, cases: np.ndarray) -> list[TableRow]:
-        foot = []
+    def _footer(self, cases: np.ndarray) -> list[TableRow]:
+        footer = []
         if self.marks[cases].any():
             tallies = (Counter(column) for column in self.marks[cases].T)
             cells = [
                 "/".join(str(tally[mark]) for mark in _MARKS.values()) if set(tally) != {""} else ""
                 for tally in tallies
             ]
-            foot.append(TableRow("+/≈/−", cells))
+            footer.append(TableRow("+/≈/−", cells))
         if len(cases) == len(self.scores.cases) and len(self.analysis.ranked) > 1:
             ranks = self.analysis.ranked.reindex(self.scores.algorithms)
-            foot.append(TableRow("Mean rank", [two_decimals(rank) for rank in ranks]))
-        return foot
+            footer.append(TableRow("Mean rank", [two_decimals(rank) for rank in ranks]))
+        return footer
 
     def _statistic(self, name: str, cases: np.ndarray) -> str:
         scores = self.scores
@@ -126,8 +128,8 @@ class MeansTable:
         sentences = []
         if self.is_best[cases].any():
             floors = scores.cases.loc[scores.cases["has_optimum"], "solved_at"].unique()
-            limit = number(floors[0], 1) if len(floors) == 1 else "each problem's floor"
-            floor = f"; errors up to {limit} tie" * bool(len(floors))
+            tolerance = number(floors[0], 1) if len(floors) == 1 else "each problem's floor"
+            floor = f"; errors up to {tolerance} tie" * bool(len(floors))
             sentences.append(f"The best{' mean' * bool(most > 1)} is in bold{floor}.")
         if self.marks[cases].any():
             sentences.append(

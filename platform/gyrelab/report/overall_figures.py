@@ -21,7 +21,7 @@ def critical_difference(view: View) -> Figure | None:
     if len(ranked) < 2:
         return None
     ranks = [(pen, float(ranked[pen.label])) for pen in view.legend]
-    groups = view.analysis.verdict.alike_groups([pen.label for pen in view.legend])
+    groups = view.analysis.verdict.cliques([pen.label for pen in view.legend])
     caption = (
         "Mean ranks; 1 is best. A bar joins, at its dots, algorithms that the verdict does not "
         "tell apart on these problems. It comes from each pair's own test, and not from a distance "
@@ -40,7 +40,7 @@ def rank_heat_map(view: View) -> Figure | None:
     panels = []
     for cases in np.array_split(view.cases, math.ceil(len(view.cases) / _ROWS_A_HEAT_MAP)):
         texts = [["–" if np.isnan(rank) else f"{rank:g}" for rank in ranks[case]] for case in cases]
-        labels = [view.facts[case].label for case in cases]
+        labels = [view.case_rows[case].label for case in cases]
         panels.append(heat_map("", labels, view.legend, (ranks[cases] - 1) / (count - 1), texts))
         panels[-1].title = "Rank on each problem"
     caption = "By median result, and by speed where that is the optimum; darker is better. "

@@ -31,7 +31,7 @@ _ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 def to_pdf(figure: Figure) -> bytes:
     """Give a page to every twelve panels. Title and caption are left to the paper's author."""
     file = io.BytesIO()
-    with _own_settings(), PdfPages(file, metadata={"CreationDate": None}) as pages:
+    with _default_rc_params(), PdfPages(file, metadata={"CreationDate": None}) as pages:
         for start in range(0, len(figure.panels), _PANELS_A_SHEET):
             pages.savefig(_sheet(figure.panels[start : start + _PANELS_A_SHEET], figure.legend))
     return file.getvalue()
@@ -39,13 +39,13 @@ def to_pdf(figure: Figure) -> bytes:
 
 def to_png(figure: Figure, dpi: int = 120) -> bytes:
     file = io.BytesIO()
-    with _own_settings():
+    with _default_rc_params():
         _sheet(figure.panels, figure.legend).savefig(file, format="png", dpi=dpi)
     return file.getvalue()
 
 
 def to_sheet(figure: Figure) -> Sheet:
-    with _own_settings():
+    with _default_rc_params():
         return _sheet(figure.panels, figure.legend)
 
 
@@ -53,13 +53,13 @@ class _ShownSheet(Sheet):
     def _repr_png_(self) -> bytes:
         """A notebook shows other figures only once pyplot has started."""
         file = io.BytesIO()
-        with _own_settings():
+        with _default_rc_params():
             self.savefig(file, format="png", dpi=_PIXELS_AN_INCH)
         return file.getvalue()
 
 
 @contextmanager
-def _own_settings() -> Iterator[None]:
+def _default_rc_params() -> Iterator[None]:
     """Set the user's Matplotlib settings aside: with theirs, TeX might read our labels."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -98,8 +98,8 @@ def _legend(legend: Sequence[Pen], width: float) -> Drawing:
     drawing, x, y = Drawing(width, 0), 10.0, 12.0
     for pen in legend:
         label = shortened(pen.label, width - 60)
-        room = 46 + text_width(label)
-        if x > 10 and x + room > width:
+        entry_width = 46 + text_width(label)
+        if x > 10 and x + entry_width > width:
             x, y = 10.0, y + 17
         line = Path(
             [[(x, y), (x + 26, y)]],
@@ -108,7 +108,7 @@ def _legend(legend: Sequence[Pen], width: float) -> Drawing:
             dash=pen.dash,
         )
         drawing.add(line, *markers(pen, [(x + 13, y)]), Text(x + 31, y + 4, label))
-        x += room
+        x += entry_width
     drawing.height = y + 14
     return drawing
 

@@ -28,17 +28,17 @@ def convergence(
     panels = []
     for case, (evaluations, quartiles) in zip(cases, curves, strict=True):
         # Raw values seldom get a log axis, and the first random point would flatten all the rest.
-        start = 0 if view.facts[case].has_optimum or len(evaluations) < 10 else 1
+        start = 0 if view.case_rows[case].has_optimum or len(evaluations) < 10 else 1
         evaluations, (low, median, high) = evaluations[start:], quartiles[..., start:]
         series = [
             Series(pen, evaluations, median[i], None if in_print else (low[i], high[i]))
             for i, pen in pens.items()
         ]
-        label, x = view.facts[case].label, Axis("evaluations", "linear", include=[0])
+        label, x = view.case_rows[case].label, Axis("evaluations", "linear", include=[0])
         panel = line_chart(label, series, x, view.outcome_axis(case, infinity=""), size)
         panels.append(replace(panel, problem=label))
     caption = "The best result so far: the median over seeds, in a band between the quartiles."
-    if any(view.facts[case].has_optimum for case in cases):
+    if any(view.case_rows[case].has_optimum for case in cases):
         caption += f" Errors of {view.scores.solved_at} or less, exact zeros too, lie at “≤”."
     if any(np.isinf(curve.quartiles).any() for curve in curves):
         caption += (
@@ -51,7 +51,7 @@ def convergence(
 def box_plots(view: View) -> Figure | None:
     panels = []
     for case in view.cases:
-        rows, label = view.scores.rows_of_case[case], view.facts[case].label
+        rows, label = view.scores.rows_of_case[case], view.case_rows[case].label
         outcomes, algorithm = view.outcomes[rows], view.scores.algorithm[rows]
         samples = [(pen, outcomes[algorithm == i]) for i, pen in view.pens.items()]
         panels.append(replace(box_chart(label, samples, view.outcome_axis(case)), problem=label))

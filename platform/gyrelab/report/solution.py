@@ -70,7 +70,7 @@ class SolutionPage:
             line_chart("Best feasible value so far", [line], across, self._axis, WIDE_PANEL),
         ]
         legend = [_BEST_SO_FAR, *(series.pen for series in dots)]
-        return Figure("", panels, self._thinning().strip(), legend)
+        return Figure("", panels, self._subsampling_note().strip(), legend)
 
     def _by_variable(self) -> Figure:
         solution, items = self._solution, self._variables.items
@@ -80,12 +80,14 @@ class SolutionPage:
             if solution.feasible:
                 at = item.number(solution.design[item.name], item.name)
                 series.insert(0, Series(_CHOSEN, [at], [solution.value], line=False, dots=True))
-            panels.append(_stressed(line_chart(item.name, series, _axis_of(item), self._axis)))
+            panels.append(_highlighted(line_chart(item.name, series, _axis_of(item), self._axis)))
         caption = "A dot is an evaluation, so the other variables differ from dot to dot."
         if len(items) > _MOST_PANELS:
             caption += f" These are the first {_MOST_PANELS} of {len(items):,} variables."
         legend = [each.pen for each in series]
-        return Figure("Value against each variable", panels, caption + self._thinning(), legend)
+        return Figure(
+            "Value against each variable", panels, caption + self._subsampling_note(), legend
+        )
 
     def _dots(self, places: np.ndarray) -> list[Series]:
         has_value = np.isfinite(self._values)
@@ -101,7 +103,7 @@ class SolutionPage:
             if (rows := kind & self._is_drawn).any()
         ]
 
-    def _thinning(self) -> str:
+    def _subsampling_note(self) -> str:
         if self._is_drawn.all():
             return ""
         return f" The dots are {_MOST_DOTS:,} evaluations, evenly spaced; evaluations.csv has all."
@@ -139,7 +141,7 @@ def _axis_of(item: Variable) -> Axis:
     return Axis("", "log" if item.log else "linear", include=item.ends, ticks=ticks)
 
 
-def _stressed(drawing: Drawing) -> Drawing:
+def _highlighted(drawing: Drawing) -> Drawing:
     for place, shape in enumerate(drawing.shapes):
         if isinstance(shape, Dot):
             drawing.shapes[place] = shape._replace(radius=5 if shape.color == _CHOSEN.color else 2)

@@ -22,12 +22,14 @@ def ranking_table(analysis: Analysis) -> Table:
     ranking = analysis.ranking[:MAX_ROWS]
     columns = {
         "Algorithm": ranking["algorithm"],
-        "Mean rank": texts(ranking["mean_rank"], "{:.2f}".format),
+        "Mean rank": format_column(ranking["mean_rank"], "{:.2f}".format),
         "First places": ranking["first_places"],
     }
     caption = "A first place may be shared."
     if analysis.ranked_cases["function"].duplicated().any():
-        columns["Mean rank by problem"] = texts(ranking["mean_rank_by_problem"], "{:.2f}".format)
+        columns["Mean rank by problem"] = format_column(
+            ranking["mean_rank_by_problem"], "{:.2f}".format
+        )
         caption += " The mean rank counts each function once; by problem, each dimension counts."
     if len(analysis.pairwise) and ranking["wins"].notna().all():
         columns |= {name.title(): ranking[name] for name in ("wins", "ties", "losses")}
@@ -87,7 +89,7 @@ def problem_tables(view: View) -> tuple[list[Table], list[str]]:
     best = shown["score"].to_numpy()
     tables = []
     for case, places in shown.groupby("case").indices.items():
-        label = view.facts[case].label
+        label = view.case_rows[case].label
         bold = np.flatnonzero((best[places] == best[places[0]]) & (best[places] < np.inf)).tolist()
         rows = slice(places[0], places[-1] + 1)
         more = [table[rows] for table in (outcomes, tests) if table.shape[1] > 1]
@@ -111,7 +113,7 @@ def failure_table(analysis: Analysis) -> list[Table]:
 
 
 def _record_table(analysis: Analysis, algorithm: str) -> Table:
-    record = analysis.record_of(algorithm).sort_values("rank_lead", kind="stable")
+    record = analysis.head_to_head_of(algorithm).sort_values("rank_lead", kind="stable")
     claims = {claim[:3] for claim in analysis.verdict.claims}
 
     def words(scope: str) -> list[str]:
@@ -130,21 +132,21 @@ def _record_table(analysis: Analysis, algorithm: str) -> Table:
     if len(analysis.pairwise):
         columns |= {
             "On these problems": words(STUDY),
-            "p over seeds": texts(record["study_p"], p_text),
-            "A12": texts(record["study_a12"], "{:.2f}".format),
+            "p over seeds": format_column(record["study_p"], p_text),
+            "A12": format_column(record["study_a12"], "{:.2f}".format),
         }
     if analysis.ranked_cases["function"].nunique() > 1:
         columns |= {
             "On problems like these": words(FUNCTIONS),
-            "p over functions": texts(record["functions_p"], p_text),
-            "Better / equal / worse": counts(record, "better", "equal", "worse"),
+            "p over functions": format_column(record["functions_p"], p_text),
+            "Better / equal / worse": format_counts(record, "better", "equal", "worse"),
         }
     table = pd.DataFrame({name: list(values) for name, values in columns.items()})
     return Table(table, f"{algorithm} against the others", folded=True)
 
 
 def _against_first(analysis: Analysis, first: str, cells: pd.DataFrame) -> pd.DataFrame:
-    tests = analysis.tests_of(first).drop(columns="algorithm")
+    tests = analysis.pairwise_of(first).drop(columns="algorithm")
     if not analysis.verdict.claims:  # a command may have withdrawn them
         tests["claim"] = "tie"
     keys = ["algorithm", "problem", "dimension"]
@@ -162,10 +164,10 @@ def _value_columns(cells: pd.DataFrame) -> pd.DataFrame:
     columns: dict[str, Any] = {"Algorithm": cells["algorithm"], "Trials": cells["trials"]}
     columns |= {name.title(): cells[name] for name in ("failed", "missing") if cells[name].any()}
     if (cells["feasible_share"] < 1).any():
-        columns["Feasible"] = texts(cells["feasible_share"], _percent)
+        columns["Feasible"] = format_column(cells["feasible_share"], _percent)
     columns |= {name.title(): values(name) for name in ("best", "worst", "mean", "median")}
     columns |= {
-        "Std": texts(cells["std"], number),
+        "Std": format_column(cells["std"], number),
         "95% interval of the mean": [
             "–" if low == "–" else f"{low} to {high}" for low, high in ends
         ],
@@ -174,19 +176,19 @@ def _value_columns(cells: pd.DataFrame) -> pd.DataFrame:
         columns["Value"] = columns["Median"]
         for name in ("Best", "Worst", "Mean", "Median"):
             del columns[name]
-    return _filled(columns)
+    return _without_empty_columns(columns)
 
 
 def _outcome_columns(cells: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Algorithm": cells["algorithm"],
-        "Median error": texts(cells["median_error"], number),
-        "Success": texts(cells["success_rate"], _percent),
-        "ERT": texts(cells["expected_running_time"], number),
-        "AOCC": texts(cells["aocc"], "{:.3f}".format),
-        "Evaluations": texts(cells["evaluations"], "{:,.0f}".format),
+        "Median error": format_column(cells["median_error"], number),
+        "Success": format_column(cells["success_rate"], _percent),
+        "ERT": format_column(cells["expected_running_time"], number),
+        "AOCC": format_column(cells["aocc"], "{:.3f}".format),
+        "Evaluations": format_column(cells["evaluations"], "{:,.0f}".format),
     }
-    return _filled(columns)
+    return _without_empty_columns(columns)
 
 
 def _test_columns(cells: pd.DataFrame, against: pd.DataFrame) -> pd.DataFrame:
@@ -196,26 +198,26 @@ def _test_columns(cells: pd.DataFrame, against: pd.DataFrame) -> pd.DataFrame:
         marks = {"win": "−", "loss": "+", "tie": "="}
         columns |= {
             "Verdict": [words.get(outcome, "–") for outcome in against["claim"]],
-            "p": texts(against["claim_p"], p_text),
+            "p": format_column(against["claim_p"], p_text),
             "Mark": [marks.get(outcome, "–") for outcome in against["outcome"]],
-            "A12": texts(1 - against["a12"], "{:.2f}".format),
-            "Rank-sum p": texts(against["rank_sum_holm"], p_text),
-            "Signed-rank p": texts(against["signed_rank_holm"], p_text),
+            "A12": format_column(1 - against["a12"], "{:.2f}".format),
+            "Rank-sum p": format_column(against["rank_sum_holm"], p_text),
+            "Signed-rank p": format_column(against["signed_rank_holm"], p_text),
         }
-    return _filled(columns)
+    return _without_empty_columns(columns)
 
 
-def _filled(columns: dict[str, Any]) -> pd.DataFrame:
+def _without_empty_columns(columns: dict[str, Any]) -> pd.DataFrame:
     """Leave out the columns that would hold nothing but dashes."""
     kept = [name for name, texts in columns.items() if name == "Algorithm" or set(texts) != {"–"}]
     return pd.DataFrame({name: list(columns[name]) for name in kept}, dtype=object)
 
 
-def counts(record: pd.DataFrame, *names: str) -> list[str]:
+def format_counts(record: pd.DataFrame, *names: str) -> list[str]:
     return [" / ".join(map(str, row)) for row in record[list(names)].to_numpy()]
 
 
-def texts(values: pd.Series, write: Callable[[float], str]) -> list[str]:
+def format_column(values: pd.Series, write: Callable[[float], str]) -> list[str]:
     return ["–" if pd.isna(value) else write(value) for value in values]
 
 

@@ -91,7 +91,7 @@ def _curve(view: View, sweep: Sweep, case: int) -> Drawing:
     order = np.argsort(parameter.places)
     x = x[parameter.places[order]]
     low, median, high = view.quartiles[:, case, sweep.algorithms[order]]
-    pen, label = Pen(sweep.method, INK), view.facts[case].label
+    pen, label = Pen(sweep.method, INK), view.case_rows[case].label
     if parameter.numeric:
         series = [Series(pen, x, median, (low, high), dots=True)]
     else:  # choices have no order, so nothing joins them
@@ -102,19 +102,19 @@ def _curve(view: View, sweep: Sweep, case: int) -> Drawing:
 
 def _result_map(view: View, sweep: Sweep, case: int) -> Drawing:
     across, down = sweep.parameters
-    facts = view.facts[case]
+    case_row = view.case_rows[case]
     shown = _grid(across, down, view.quartiles[1, case, sweep.algorithms])
-    digits = digits_to_tell_apart(shown, most=3 if facts.has_optimum else 6)
+    digits = digits_to_tell_apart(shown, most=3 if case_row.has_optimum else 6)
 
     def text(value: float) -> str:
-        if facts.has_optimum and value <= facts.solved_at:
-            return f"≤{number(facts.solved_at)}"
+        if case_row.has_optimum and value <= case_row.solved_at:
+            return f"≤{number(case_row.solved_at)}"
         return "" if np.isnan(value) else "none" if np.isinf(value) else number(value, digits)
 
     scores = _grid(across, down, view.scores.medians[case, sweep.algorithms])
     order = rankdata(scores, method="dense", nan_policy="omit").reshape(scores.shape)
     texts = [[text(value) for value in row] for row in shown]
-    return replace(_heat_map(facts.label, across, down, order, texts), problem=facts.label)
+    return replace(_heat_map(case_row.label, across, down, order, texts), problem=case_row.label)
 
 
 def _crossed(first: Swept, second: Swept) -> bool:

@@ -53,7 +53,7 @@ def tune_extras(results: StudyResults, details: Mapping[str, Any]) -> Extras:
     metrics["improved"] = float(improved(comparisons))
     texts = {"best.yaml": _best_yaml(results.name, details, findings)}
     findings += _search_cautions(details)
-    is_tested = not any(each.untested or each.copies for each in comparisons)
+    is_tested = not any(each.untested or each.deterministic for each in comparisons)
     may_lead = [TUNED_LABEL] * improved(comparisons)
     may_lead += [DEFAULTS_LABEL] * all(each.worse for each in comparisons)
     changed = ", ".join(

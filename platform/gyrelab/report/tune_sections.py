@@ -83,12 +83,12 @@ def search_sections(details: Mapping[str, Any], space: Space) -> list[Section]:
     steps = Series(_BEST_SO_FAR, numbers.repeat(2)[1:], best.repeat(2)[:-1])
     across = Axis("candidate", "linear")
     chart = line_chart("", [*dots(numbers.tolist()), steps], across, _SCORE_AXIS, WIDE_PANEL)
-    history = Figure("History", [_stressed(chart)], legend=[*legend, _BEST_SO_FAR])
+    history = Figure("History", [_highlighted(chart)], legend=[*legend, _BEST_SO_FAR])
 
     panels: list[Drawing] = []
     for name in shares or space:
         places, axis = _places([c["parameters"][name] for c in candidates], space[name])
-        panels.append(_stressed(line_chart(name, dots(places), axis, _SCORE_AXIS)))
+        panels.append(_highlighted(line_chart(name, dots(places), axis, _SCORE_AXIS)))
     caption = "A dot is a candidate, so the other parameters differ from dot to dot."
     figures = [*_importance(shares), Figure("Score against parameter", panels, caption, legend)]
     too_few = ["The candidates are too few or too alike to show which parameters matter."]
@@ -117,7 +117,7 @@ def _pen(candidate: Mapping[str, Any], winner: int | None) -> Pen:
     return _COMPLETE if candidate["state"] == "complete" else _DROPPED
 
 
-def _stressed(chart: Drawing) -> Drawing:
+def _highlighted(chart: Drawing) -> Drawing:
     """Enlarge the dots of the winner and the defaults."""
     for place, shape in enumerate(chart.shapes):
         if isinstance(shape, Dot) and shape.color in (_WINNER.color, _DEFAULTS.color):

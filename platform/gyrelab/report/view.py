@@ -45,7 +45,7 @@ class View:
         return np.flatnonzero(self.scores.counts.any(axis=1))[:MAX_PROBLEMS].tolist()
 
     @cached_property
-    def facts(self) -> list[Any]:
+    def case_rows(self) -> list[Any]:
         """The rows of `Scores.cases`."""
         return list(self.scores.cases.itertuples())
 
@@ -83,7 +83,7 @@ class View:
         return [f"The figures show {', and '.join(parts)}. {covered}"] if parts else []
 
     def outcome_axis(self, case: int, infinity: str = "none") -> Axis:
-        if self.facts[case].has_optimum:
-            return Axis("error", "log", self.facts[case].solved_at, infinity=infinity)
-        better = "higher" if self.facts[case].sign < 0 else "lower"
+        if self.case_rows[case].has_optimum:
+            return Axis("error", "log", self.case_rows[case].solved_at, infinity=infinity)
+        better = "higher" if self.case_rows[case].sign < 0 else "lower"
         return Axis(f"best value ({better} is better)", infinity=infinity)

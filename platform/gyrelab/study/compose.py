@@ -50,8 +50,8 @@ def compose(
     named = mentioned([written, settings, [override.value for override in overrides]])
     helpers = [key for key in written if key in named and is_helper(key)]
     _refuse_unused_group(written, composed.files, helpers)
-    idle = [key for key in written if normal_name(key) in set(SOLO_KEYS) - set(keys)]
-    written = {key: item for key, item in written.items() if key not in idle}
+    solve_only = [key for key in written if normal_name(key) in set(SOLO_KEYS) - set(keys)]
+    written = {key: item for key, item in written.items() if key not in solve_only}
     keys += helpers
     layers = [_read_layer(written, str(file or "the study"), keys)]
     if layers[0].get("tracking", "") is None:  # a heading with nothing below it
@@ -94,7 +94,7 @@ def compose(
     extra = [home / as_path(path) for path in as_list(values["code_path"] or [])]
     beside = [*config_dirs, *(each.parent for each in composed.files)]
     folders = tuple(dict.fromkeys(f.resolve() for f in (*extra, home, *beside, Path.cwd())))
-    notices = (f"{key} is for `gyrelab solve`, and has no effect here." for key in idle)
+    notices = (f"{key} is for `gyrelab solve`, and has no effect here." for key in solve_only)
     return Config(values, folders, (*notices, *unresolved))
 
 

@@ -98,8 +98,8 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
         entries = [read_algorithm_entry(a, config.folders) for a in _items(values, "algorithms")]
         problems = expand_problems(_items(values, "problems"), conditions, config.folders)
     algorithms, notices = label_algorithms(entries)
-    cells = lay_out(algorithms, problems.tasks, seeds)
-    _refuse_past(len(cells) * auto.most if auto else 0, MAX_TRIALS, "trials at seeds.max")
+    cells = build_cells(algorithms, problems.tasks, seeds)
+    _check_size(len(cells) * auto.most if auto else 0, MAX_TRIALS, "trials at seeds.max")
     counted_seeds = len(seeds) if seeds == tuple(range(len(seeds))) else list(seeds)
     if any(task.budget.iterations for task in problems.tasks):
         notices += [iterations_ignored(label) for label, a in algorithms.items() if a.runs_own_loop]
@@ -132,16 +132,16 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
     )
 
 
-def lay_out(
+def build_cells(
     algorithms: Mapping[str, AlgorithmSpec], tasks: Sequence[Task], seeds: tuple[int, ...]
 ) -> list[Cell]:
     """Cross algorithms with problems, within the limits."""
     cell_count = len(algorithms) * len(tasks)
-    _refuse_past(cell_count, MAX_CELLS, "cells")
-    _refuse_past(cell_count * len(seeds), MAX_TRIALS, "trials")
+    _check_size(cell_count, MAX_CELLS, "cells")
+    _check_size(cell_count * len(seeds), MAX_TRIALS, "trials")
     dimensions = [task.source.dimension for task in tasks]
     coordinates = sum(dimensions) * len(algorithms) * len(seeds)
-    _refuse_past(coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)")
+    _check_size(coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)")
     own_spaces = [
         Space(lower=source.lower, upper=source.upper, coding=source.variables)
         for task in tasks
@@ -201,6 +201,6 @@ def _code_path(roots: list[Path], output: Path) -> list[str]:
     return [*relative, *map(str, roots)]
 
 
-def _refuse_past(count: int, limit: int, what: str) -> None:
+def _check_size(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"the study has {count:,} {what}, and the limit is {limit:,}: split it")

@@ -8,7 +8,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_FILE_VALUES, MAX_NESTING
 from gyrelab.base.redaction import is_secret_variable, redact
 
-_PLACES = ("output", "executor", "tracking")  # in which every `${` must resolve
+_ALWAYS_RESOLVED = ("output", "executor", "tracking")  # in which every `${` must resolve
 _WITHOUT_CREDENTIALS = ("executor", "tracking")  # as they are stored
 _OPENING = re.compile(r"(\\*)\$\{(?=\s*((?:oc\.[\w.]+|now):|\.|\w*))")
 _Path = tuple[Any, ...]
@@ -23,12 +23,12 @@ def literal(value: Any, keys: Collection[str]) -> Any:
     """Escape the texts of a resolved value, so that composing it again leaves them as they are."""
     if isinstance(value, dict):
         return {
-            k: item if k == "label" and _is_whole(item) else literal(item, keys)
+            k: item if k == "label" and _is_one_interpolation(item) else literal(item, keys)
             for k, item in value.items()
         }
     if isinstance(value, list):
         return [literal(item, keys) for item in value]
-    if not isinstance(value, str) or not (_is_whole(value) or _names_any(value, keys)):
+    if not isinstance(value, str) or not (_is_one_interpolation(value) or _names_any(value, keys)):
         return value
     return _OPENING.sub(_escaped, value)
 
@@ -66,7 +66,7 @@ class _Resolver:
             return [self.resolved(item, (*path, at), is_prepared) for at, item in enumerate(value)]
         if not (isinstance(value, str) and "${" in value):
             return value
-        if not (is_prepared or self._is_live(value, path)):
+        if not (is_prepared or self._is_resolved(value, path)):
             if {"command", "label"}.isdisjoint(path) and re.search(r"\$\{\w+\}", value):
                 self.notices.append(
                     f"{brief(value)} names no key of the study, and stays as it is."
@@ -77,10 +77,15 @@ class _Resolver:
             _refuse_secret(value, found, path[0])
         return found if isinstance(found, str) else self.resolved(found, path, True)
 
-    def _is_live(self, text: str, path: _Path) -> bool:
-        if path[-1] == "label" and _is_whole(text):  # which stored studies may have as text
+    def _is_resolved(self, text: str, path: _Path) -> bool:
+        # Stored studies may hold such a label as plain text.
+        if path[-1] == "label" and _is_one_interpolation(text):
             return False
-        return path[0] in _PLACES or _is_whole(text) or _names_any(text, self._values)
+        return (
+            path[0] in _ALWAYS_RESOLVED
+            or _is_one_interpolation(text)
+            or _names_any(text, self._values)
+        )
 
     def _look_up(self, text: str, path: _Path) -> Any:
         from hydra.core.utils import setup_globals
@@ -109,16 +114,16 @@ class _Resolver:
             return [self._prepared(item, (*path, at)) for at, item in enumerate(value)]
         if not isinstance(value, str) or "${" not in value:
             return value
-        if not self._is_live(value, path):
+        if not self._is_resolved(value, path):
             return _OPENING.sub(_escaped, value)
-        if path[0] in _PLACES or _is_whole(value):
+        if path[0] in _ALWAYS_RESOLVED or _is_one_interpolation(value):
             return value
         return _OPENING.sub(
             lambda m: m[0] if _is_name(m[2], self._values) or len(m[1]) % 2 else _escaped(m), value
         )
 
 
-def _is_whole(text: object) -> bool:
+def _is_one_interpolation(text: object) -> bool:
     return isinstance(text, str) and bool(re.fullmatch(r"\\?\$\{.*\}", text))
 
 

@@ -145,11 +145,11 @@ def _read_catalog_entry(
         raise _too_many()
     sources: list[ProblemSource] = []
     for shift, shift_mode, rotate in product(*axes):
-        specs, told = catalog.specify(
+        specs, new_notices = catalog.specify(
             name, dimensions, shift=shift, shift_mode=shift_mode, rotate=rotate, instances=instances
         )
         sources += specs
-        notices += told
+        notices += new_notices
     # Each function's variants stand together.
     order = {member: place for place, member in enumerate(dict.fromkeys(s.name for s in sources))}
     sources.sort(key=lambda source: order[source.name])

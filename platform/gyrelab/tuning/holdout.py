@@ -20,7 +20,7 @@ _WHERE = {
 }
 _OUTCOMES = {"win": "better", "tie": "no difference shown", "loss": "worse"}
 _UNTESTED = "untested"
-_COPIES = {
+_WHY_UNTESTED = {
     NEW_SEEDS: "new seeds only repeat the search's own trials",
     NEW_PROBLEMS: "every seed gives the same trial",
 }
@@ -40,7 +40,7 @@ class Comparison:
     a12: float  # the chance that a tuned trial beats one of the defaults, a tie counting half
     outcome: str  # win, tie or loss
     problems: pd.DataFrame  # a row a problem, as in holdout.csv
-    copies: list[str]  # the problems on which every seed gives the same trial
+    deterministic: list[str]  # the problems on which every seed gives the same trial
     untested: str = ""  # why, if it is
 
     @property
@@ -60,7 +60,7 @@ class Comparison:
             claim = f"is significantly {'better' if self.better else 'worse'} than"
         elif self.p < ALPHA:
             claim = "has mixed results against"
-        if len(self.copies) == len(self.problems):
+        if len(self.deterministic) == len(self.problems):
             return (
                 f"{where}, it {claim} the defaults (sign test over functions, {p_value(self.p)})."
             )
@@ -68,15 +68,17 @@ class Comparison:
             f"{where}, it {claim} the defaults (rank test over seeds, {p_value(self.p)}; "
             f"A12 = {self.a12:.2f})."
         )
-        if (tested := len(self.problems) - len(self.copies)) > 1:
+        if (tested := len(self.problems) - len(self.deterministic)) > 1:
             wins, losses = ((self.problems["outcome"] == o).sum() for o in ("better", "worse"))
             sentence += (
                 f" Taken one by one, it is better on {wins:,} and worse on {losses:,} of "
                 f"{counted(tested, 'problem')}."
             )
-        if self.copies:
-            why = _COPIES[self.held_out]
-            sentence += f" That leaves out {listed(self.copies, 4)}, where it is untested: {why}."
+        if self.deterministic:
+            why = _WHY_UNTESTED[self.held_out]
+            sentence += (
+                f" That leaves out {listed(self.deterministic, 4)}, where it is untested: {why}."
+            )
         return sentence
 
 
@@ -121,11 +123,11 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
             f"The tuned {algorithm} is better than the defaults {_WHERE[gains[0].held_out]}, "
             f"but {shortfall} {_WHERE[others[0].held_out]}."
         )
-    if partial := next((each for each in comparisons if each.copies), None):
+    if partial := next((each for each in comparisons if each.deterministic), None):
         rest = "worse: keep the defaults" if shortfall == "worse" else "not shown to be better"
         return (
-            f"The tuned {algorithm} is untested on {listed(partial.copies, 4)}, where "
-            f"{_COPIES[partial.held_out]}. Elsewhere it is {rest}."
+            f"The tuned {algorithm} is untested on {listed(partial.deterministic, 4)}, where "
+            f"{_WHY_UNTESTED[partial.held_out]}. Elsewhere it is {rest}."
         )
     return (
         f"The tuned {algorithm} is {shortfall} than the defaults on held-out trials: "
@@ -135,31 +137,41 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
 
 def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
     whole = analyze(trials)
-    is_copy = _repeating_cases(whole.scores)
-    copies, table = list(whole.scores.cases.loc[is_copy, "label"]), _medians(held_out, whole)
-    if is_copy.all():
+    is_deterministic = _deterministic_cases(whole.scores)
+    deterministic, table = (
+        list(whole.scores.cases.loc[is_deterministic, "label"]),
+        _medians(held_out, whole),
+    )
+    if is_deterministic.all():
         table = table.assign(a12=np.nan, p=np.nan, claim_p=np.nan, outcome=_UNTESTED)[_COLUMNS]
-        signs = whole.record_of(TUNED_LABEL).iloc[0]
+        signs = whole.head_to_head_of(TUNED_LABEL).iloc[0]
         if held_out == NEW_PROBLEMS and signs[["better", "equal", "worse"]].sum() >= _FEWEST_SIGNS:
             outcome = "win" if signs["better"] > signs["worse"] else "loss"
-            return Comparison(held_out, signs["sign_p"], signs["a12"], outcome, table, copies)
+            return Comparison(
+                held_out, signs["sign_p"], signs["a12"], outcome, table, deterministic
+            )
         why = (
-            f"{_COPIES[held_out]}. Give {_FEWEST_SIGNS} or more functions as tune.holdout.problems"
+            f"{_WHY_UNTESTED[held_out]}. Give {_FEWEST_SIGNS} or more functions as "
+            "tune.holdout.problems"
         )
-        return Comparison(held_out, np.nan, np.nan, "tie", table, copies, why)
-    tested = analyze(whole.scores.trials[~is_copy[whole.scores.case]]) if copies else whole
-    tests = tested.tests_of(TUNED_LABEL)
+        return Comparison(held_out, np.nan, np.nan, "tie", table, deterministic, why)
+    tested = (
+        analyze(whole.scores.trials[~is_deterministic[whole.scores.case]])
+        if deterministic
+        else whole
+    )
+    tests = tested.pairwise_of(TUNED_LABEL)
     tests = tests.assign(p=tests["rank_sum_p"], outcome=tests["claim"].map(_OUTCOMES))
     table = table.merge(
         tests[["problem", "dimension", "a12", "p", "claim_p", "outcome"]], how="left"
     )
     table = table.fillna({"outcome": _UNTESTED})[_COLUMNS]
-    record = tested.record_of(TUNED_LABEL).iloc[0]
+    record = tested.head_to_head_of(TUNED_LABEL).iloc[0]
     p, a12 = float(record["study_p"]), float(record["study_a12"])
-    return Comparison(held_out, p, a12, record["study_claim"], table, copies)
+    return Comparison(held_out, p, a12, record["study_claim"], table, deterministic)
 
 
-def _repeating_cases(scores: Scores) -> NDArray[np.bool_]:
+def _deterministic_cases(scores: Scores) -> NDArray[np.bool_]:
     """Detect a search that draws nothing, on a problem that is the same at every seed."""
     if "trace_values" not in scores.trials:
         return np.zeros(len(scores.cases), dtype=bool)

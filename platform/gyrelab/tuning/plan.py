@@ -18,7 +18,7 @@ from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import AlgorithmEntry, read_algorithm_entry
 from gyrelab.study.compose import Config
 from gyrelab.study.counting import count_evaluations
-from gyrelab.study.grid import Cell, Study, expand, lay_out
+from gyrelab.study.grid import Cell, Study, build_cells, expand
 from gyrelab.study.problem_entries import Task
 from gyrelab.study.seeds import read_seeds
 from gyrelab.tuning.settings import TuneSettings
@@ -28,7 +28,7 @@ DEFAULTS_LABEL, TUNED_LABEL = "defaults", "tuned"
 # Far from the seeds that studies count from 0, so that a later run of the winner is held out too.
 FIRST_SEARCH_SEED = 1_000_000
 _HELD_OUT_SEEDS = 30
-_FEWEST_TRIALS_TO_DROP = 4
+_FEWEST_TRIALS_TO_PRUNE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,12 @@ class Plan:
         """Change these parameters of the defaults, or raise if they do not fit together."""
         spec = self.entry.configured(self.defaults.parameters | dict(values))
         widest = max(self.tasks + self.held_out_tasks, key=lambda task: task.source.dimension)
-        lay_out({spec.name: spec}, [widest], (0,))  # refuses a population past the limit
+        build_cells({spec.name: spec}, [widest], (0,))  # refuses a population past the limit
         return spec
 
     def held_out_cells(self, winner: AlgorithmSpec) -> list[Cell]:
         pair = {TUNED_LABEL: winner, DEFAULTS_LABEL: self.defaults}
-        return lay_out(pair, self.tasks + self.held_out_tasks, self.held_out_seeds)
+        return build_cells(pair, self.tasks + self.held_out_tasks, self.held_out_seeds)
 
 
 def make_plan(config: Config) -> Plan:
@@ -76,7 +76,7 @@ def make_plan(config: Config) -> Plan:
     other = _held_out_study(values, holdout, config) if holdout else study
     tasks = [_task(cell) for cell in study.cells]
     held_out_tasks = _new_tasks(other, tasks, defaults) if holdout else []
-    _refuse_past_limits(settings.candidates * len(seeds), tasks)
+    _check_search_size(settings.candidates * len(seeds), tasks)
 
     stored: dict[str, Any] = study.config | {"seeds": _stored_seeds(seeds, FIRST_SEARCH_SEED)}
     if paths := [*stored.get("code_path", ()), *other.config.get("code_path", ())]:
@@ -87,7 +87,7 @@ def make_plan(config: Config) -> Plan:
         | {key: other.config[key] for key in holdout},
     }
     notices = [*study.notices, *other.notices, *_notices(study, other, tasks, held_out_tasks)]
-    cells = lay_out({DEFAULTS_LABEL: defaults}, tasks + held_out_tasks, held_out_seeds)
+    cells = build_cells({DEFAULTS_LABEL: defaults}, tasks + held_out_tasks, held_out_seeds)
     return Plan(
         study=replace(study, cells=cells, config=stored, notices=tuple(dict.fromkeys(notices))),
         settings=settings,
@@ -104,7 +104,7 @@ def make_plan(config: Config) -> Plan:
 
 def split_rounds(seeds: tuple[int, ...], problems: int) -> list[tuple[int, ...]]:
     """Start with a quarter of the seeds, and double what has been seen in each round."""
-    ends = [max(ceil(len(seeds) / 4), ceil(_FEWEST_TRIALS_TO_DROP / problems))]
+    ends = [max(ceil(len(seeds) / 4), ceil(_FEWEST_TRIALS_TO_PRUNE / problems))]
     while ends[-1] < len(seeds):
         ends.append(2 * ends[-1])
     return [seeds[start:end] for start, end in zip([0, *ends], ends, strict=False)]
@@ -193,7 +193,7 @@ def _new_tasks(other: Study, searched: Sequence[Task], defaults: AlgorithmSpec) 
     return tasks
 
 
-def _refuse_past_limits(trials_per_task: int, tasks: Sequence[Task]) -> None:
+def _check_search_size(trials_per_task: int, tasks: Sequence[Task]) -> None:
     coordinates = trials_per_task * sum(task.source.dimension for task in tasks)
     for amount, limit, what in (
         (trials_per_task * len(tasks), MAX_TRIALS, "trials"),

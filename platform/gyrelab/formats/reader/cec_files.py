@@ -77,13 +77,15 @@ def _matrix(data: bytes, source: Source) -> Points | None:
 
 def _as_runs(matrix: Points, source: Source) -> tuple[Points, str]:
     """An error never rises within a run, which tells rows from columns."""
-    if 1 in matrix.shape and not (matrix.size in _CHECKPOINTS and _descend(matrix.reshape(1, -1))):
+    if 1 in matrix.shape and not (
+        matrix.size in _CHECKPOINTS and _never_increase(matrix.reshape(1, -1))
+    ):
         return matrix.reshape(-1, 1), "a value a run"
     layouts = {"a row a run": matrix, "a column a run": matrix.T}
     for how, runs in list(layouts.items()):
         if len(runs) > 1 and (runs[0, 1:] > runs[0, :-1]).all() and runs.shape[1] > 2:
             layouts[how] = runs[1:]  # the first holds the evaluations of each checkpoint
-    fitting = {how: runs for how, runs in layouts.items() if _descend(runs)}
+    fitting = {how: runs for how, runs in layouts.items() if _never_increase(runs)}
     if len(fitting) > 1:
         fitting = {how: runs for how, runs in fitting.items() if runs.shape[1] in _CHECKPOINTS}
     if len(fitting) != 1:
@@ -95,7 +97,7 @@ def _as_runs(matrix: Points, source: Source) -> tuple[Points, str]:
     return runs, how
 
 
-def _descend(runs: Points) -> bool:
+def _never_increase(runs: Points) -> bool:
     errors = np.maximum(runs[:, :-1] if _ends_in_count(runs) else runs, FLOOR)
     return not (errors[:, 1:] > errors[:, :-1]).any()
 

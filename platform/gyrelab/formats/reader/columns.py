@@ -30,7 +30,7 @@ class Assignment:
         self.free = [n for n, name in enumerate(table.header) if name or table.filled(n)]
         self.columns = Columns()
         self.roles = self.columns.roles
-        self.is_of_one = False  # algorithm, with a column a problem
+        self.is_single_algorithm = False  # algorithm, with a column a problem
         self.kept = {n for n in self.free if source.is_kept(table.header[n])}
 
     def _take(self, role: str, columns: list[int]) -> None:
@@ -41,10 +41,10 @@ class Assignment:
         return self.source.error(self.table.line, message)
 
     @property
-    def _of_one(self) -> str:
+    def _single_algorithm_notice(self) -> str:
         return f"No column names an algorithm, so the file holds one, called {self.source.title}."
 
-    def _is_aside(self, column: int) -> bool:
+    def _is_metadata(self, column: int) -> bool:
         name, word = self.table.header[column], self.words[column]
         cells = self.table.filled(column)
         if column in self.kept:
@@ -54,11 +54,11 @@ class Assignment:
             if is_counter or all(map(is_mark, cells)):
                 return True
         # A lone letter is an aside only in lower case: H and P may be algorithms.
-        is_word = word in words.ASIDE_WORDS and (len(word) > 1 or name.islower())
+        is_word = word in words.METADATA_WORDS and (len(word) > 1 or name.islower())
         is_second_key = any(word in words.ROLES[key] for key in ("problem", "seed") if word[1:])
         return is_word or is_second_key or words.is_summary(name)
 
     def _is_result_column(self, column: int) -> bool:
         cells = self.table.filled(column)
         only_marks = bool(cells) and all(map(is_mark, cells)) and set(cells) != {"-"}
-        return not self._is_aside(column) and not only_marks and self.table.holds_numbers(column)
+        return not self._is_metadata(column) and not only_marks and self.table.holds_numbers(column)

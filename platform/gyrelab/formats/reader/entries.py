@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_DIMENSION, MAX_NAME_LENGTH, MAX_TRIALS
 from gyrelab.formats.reader.columns import KEYS, Columns
-from gyrelab.formats.reader.numbers import is_absent, roughly, whole_number
+from gyrelab.formats.reader.numbers import is_absent, read_leniently, whole_number
 from gyrelab.formats.reader.source import Row, Source
 from gyrelab.formats.reader.statistics import choose_statistic, label_blocks, strip_statistics
 from gyrelab.formats.reader.summaries import result_rows
@@ -39,7 +39,7 @@ def list_entries(table: Table, columns: Columns, source: Source) -> list[Entry]:
     values: dict[str, list[float]] = {}
     for label, row in zip(labels[row_key], rows, strict=True):
         if len(values.setdefault(label, [])) < _SAMPLE and not source.is_ignored(label):
-            values[label] += [roughly(row[column]) for column in columns.values]
+            values[label] += [read_leniently(row[column]) for column in columns.values]
     names = strip_statistics({k: v for k, v in values.items() if v}, rows[0].line, source)
     source.labels |= {name.casefold() for name in (*table.header, *values, *labels["algorithm"])}
     entries = []

@@ -2,10 +2,10 @@
 
 from gyrelab.base.errors import brief, unknown
 from gyrelab.formats.reader import shapes, words
+from gyrelab.formats.reader.ambiguous_labels import LabelKind, classify_label
 from gyrelab.formats.reader.columns import KEYS, Assignment
-from gyrelab.formats.reader.namesakes import Reading, reading_of
 from gyrelab.formats.reader.numbers import is_number, whole_number
-from gyrelab.formats.reader.source import clean, some
+from gyrelab.formats.reader.source import abridged, clean
 from gyrelab.formats.reader.words import statistic_of
 
 
@@ -68,28 +68,32 @@ class KeyAssignment(Assignment):
         results_before = any(n < column and self._is_result_column(n) for n in self.free)
         return len(self.words[column]) > 1 or "algorithm" in self.roles or not results_before
 
-    def _keep_namesakes(self) -> None:
+    def _keep_ambiguous_labels(self) -> None:
         """In a table with a column an algorithm, find those named like a count or a statistic."""
         table, keys = self.table, {word for each in words.ROLES.values() for word in each}
         numeric = [n for n in self.free if table.header[n] and table.holds_numbers(n)]
-        doubtful = [n for n in numeric if self._is_aside(n) or self.words[n] in keys]
+        ambiguous = [n for n in numeric if self._is_metadata(n) or self.words[n] in keys]
         results = [
-            n for n in numeric if n not in doubtful and self.words[n] not in words.RESULT_WORDS
+            n for n in numeric if n not in ambiguous and self.words[n] not in words.RESULT_WORDS
         ]
         if "statistic" in self.roles:
-            doubtful = [n for n in doubtful if self.words[n] in keys]
-        for column in (n for n in doubtful if n not in self.kept):
+            ambiguous = [n for n in ambiguous if self.words[n] in keys]
+        for column in (n for n in ambiguous if n not in self.kept):
             name, values = table.header[column], table.numbers(column)
-            reading = reading_of(name, values, [table.numbers(n) for n in results])
-            if reading is Reading.DOUBT:
-                raise self.source.doubt(table.line, name, "a count or a statistic")
-            if reading is Reading.ALGORITHM:
+            kind = classify_label(name, values, [table.numbers(n) for n in results])
+            if kind is LabelKind.AMBIGUOUS:
+                raise self.source.ambiguity_error(table.line, name, "a count or a statistic")
+            if kind is LabelKind.ALGORITHM:
                 self.kept.add(column)
                 self.source.notices.append(f"By its values, {table.name(column)} is an algorithm.")
-            elif self.words[column] in words.ROLES["seed"] and results and self._is_lone(column):
-                raise self.source.doubt(table.line, name, "the runs' numbers", "seed")
+            elif (
+                self.words[column] in words.ROLES["seed"]
+                and results
+                and self._has_one_row_per_problem(column)
+            ):
+                raise self.source.ambiguity_error(table.line, name, "the runs' numbers", "seed")
 
-    def _is_lone(self, column: int) -> bool:
+    def _has_one_row_per_problem(self, column: int) -> bool:
         """True of run numbers that vary, though no problem has a second row."""
         keys = self.roles.get("problem", self.free[:1])
         problems = {tuple(row[n] for n in keys) for row in self.table.rows}
@@ -101,7 +105,9 @@ class KeyAssignment(Assignment):
         if "problem" in self.roles:
             return
         table = self.table
-        free = [n for n in self.free if self.words[n] in words.SIZE_WORDS or not self._is_aside(n)]
+        free = [
+            n for n in self.free if self.words[n] in words.SIZE_WORDS or not self._is_metadata(n)
+        ]
         free = [column for column in free if column not in self.kept]
         if "algorithm" not in self.roles:
             found = shapes.leading_settings(table, free)
@@ -116,7 +122,7 @@ class KeyAssignment(Assignment):
             self._take("problem", found)
             self.columns.is_guessed = True
 
-    def _is_of_one_algorithm(self, stated_value: list[int] | None) -> bool:
+    def _holds_one_algorithm(self, stated_value: list[int] | None) -> bool:
         """True if the only results are in a column headed like `fitness`, or are a trace."""
         if not {"problem", "seed"} & set(self.roles):
             return False
@@ -127,7 +133,7 @@ class KeyAssignment(Assignment):
             and words.fold(words.split_statistic(self.table.header[column])[0])
             in words.RESULT_WORDS
         ]
-        others = [n for n in self.free if n not in named and not self._is_aside(n)]
+        others = [n for n in self.free if n not in named and not self._is_metadata(n)]
         if stated_value:  # other numbers are of no account, but text may name the algorithms
             others = [column for column in others if not self.table.holds_numbers(column)]
             named = stated_value if len(stated_value) == 1 else []
@@ -135,11 +141,11 @@ class KeyAssignment(Assignment):
         if others and self.columns.trace:
             raise self._error(
                 f"no column is headed 'algorithm'. Name it with algorithm=, or if the file has one "
-                f"algorithm, leave out {some(map(self.table.name, others))} with ignore="
+                f"algorithm, leave out {abridged(map(self.table.name, others))} with ignore="
             )
         if others or not (named or self.columns.trace):
             return False
-        self.source.notices.append(self._of_one)
+        self.source.notices.append(self._single_algorithm_notice)
         return True
 
     def _take_row_labels(self) -> None:
@@ -150,8 +156,10 @@ class KeyAssignment(Assignment):
         column = (texts or self.free)[0]
         if not texts and self._is_result_column(column):
             if "seed" in self.roles:  # a row is a run, of one problem or of one algorithm
-                self.is_of_one = words.look_like_problems(self.table.header[n] for n in self.free)
-                self.source.notices += [self._of_one] * self.is_of_one
+                self.is_single_algorithm = words.look_like_problems(
+                    self.table.header[n] for n in self.free
+                )
+                self.source.notices += [self._single_algorithm_notice] * self.is_single_algorithm
                 return
             raise self._error(
                 f"no column names the problems. Add one, or give problem={column + 1} if "
@@ -160,7 +168,7 @@ class KeyAssignment(Assignment):
         headings = [self.table.header[n] for n in self.free if n != column]
         if words.look_like_problems(headings):
             raise self._error(
-                f"the headings ({some(headings, 4)}) look like problems. Give "
+                f"the headings ({abridged(headings, 4)}) look like problems. Give "
                 f"algorithm={column + 1} if a row is an algorithm, or problem={column + 1} if not"
             )
         self._take("problem", [column])

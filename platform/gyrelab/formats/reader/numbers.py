@@ -38,7 +38,7 @@ _CONVENTIONS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Printed:
+class ParsedNumber:
     """What a cell says under each decimal mark that fits it."""
 
     values: dict[str, float]
@@ -66,14 +66,14 @@ def is_mark(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(re.fullmatch(rf"\(?{_MARK}+\)?", _plain(cell)))
 
 
-def parse(cell: Cell) -> Printed | None:
+def parse(cell: Cell) -> ParsedNumber | None:
     if not isinstance(cell, str):
-        return Printed(dict.fromkeys(".,", float(cell)))
+        return ParsedNumber(dict.fromkeys(".,", float(cell)))
     text = _plain(cell)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped["inner"]
     if infinity := _INFINITY.fullmatch(text):
-        return Printed(dict.fromkeys(".,", float(infinity[1] + "inf")))
+        return ParsedNumber(dict.fromkeys(".,", float(infinity[1] + "inf")))
     match = _PRINTED.fullmatch(text) if len(text) < 1000 else None
     # Accounting writes -1.5 as 1.5-, and a paper marks a loss the same way.
     if not match or (match["mark"].startswith("-") and match.start("mark") == match.end("digits")):
@@ -85,10 +85,10 @@ def parse(cell: Cell) -> Printed | None:
         if parts and not (parts["group"] and match["exponent"]):
             whole = parts["whole"].replace(parts["group"] or " ", "")
             values[mark] = float(f"{match['sign']}{whole}.{parts['fraction'] or 0}e{exponent}")
-    return Printed(values, bool(match["spread"])) if values else None
+    return ParsedNumber(values, bool(match["spread"])) if values else None
 
 
-def roughly(cell: Cell) -> float:
+def read_leniently(cell: Cell) -> float:
     """Read a cell before the decimal mark is settled. NaN if it holds no number."""
     printed = parse(cell)
     return next(iter(printed.values.values())) if printed else math.nan
@@ -104,31 +104,31 @@ def whole_number(cell: Cell) -> int | None:
     return int(match[1]) if match else None
 
 
-def decimal_mark(cells: Sequence[tuple[int, Cell, Printed]], source: Source) -> str:
+def decimal_mark(cells: Sequence[tuple[int, Cell, ParsedNumber]], source: Source) -> str:
     """Settle on one mark for the whole table, given each number's line, cell and readings."""
-    proofs: dict[str, tuple[int, Cell]] = {}
-    doubt = None
+    evidence: dict[str, tuple[int, Cell]] = {}
+    ambiguous = None
     for line, cell, printed in cells:
         if len(printed.values) == 1:
-            proofs.setdefault(next(iter(printed.values)), (line, cell))
-        elif doubt is None and printed.values["."] != printed.values[","]:
-            doubt = line, cell, printed.values
+            evidence.setdefault(next(iter(printed.values)), (line, cell))
+        elif ambiguous is None and printed.values["."] != printed.values[","]:
+            ambiguous = line, cell, printed.values
     if stated := source.options.decimal:
-        for mark, (line, cell) in proofs.items():
+        for mark, (line, cell) in evidence.items():
             if mark != stated:
                 raise source.error(line, f"{brief(cell)} is not a number with decimal={stated}")
         return stated
-    if len(proofs) == 2:
+    if len(evidence) == 2:
         raise source.error(
-            proofs[","][0],
-            f"{brief(proofs[','][1])} has a decimal comma, but {brief(proofs['.'][1])} on "
-            f"{source.place(proofs['.'][0])} has a decimal point. Use one mark throughout",
+            evidence[","][0],
+            f"{brief(evidence[','][1])} has a decimal comma, but {brief(evidence['.'][1])} on "
+            f"{source.place(evidence['.'][0])} has a decimal point. Use one mark throughout",
         )
-    if proofs or doubt is None:
-        return next(iter(proofs), ".")
+    if evidence or ambiguous is None:
+        return next(iter(evidence), ".")
     if source.delimiter in (",", " ") and not any("," in str(cell) for _, cell, _ in cells):
         return "."
-    line, cell, values = doubt
+    line, cell, values = ambiguous
     raise source.error(
         line,
         f"{brief(cell)} is {values['.']:g} with decimal=. and {values[',']:g} with decimal=, "

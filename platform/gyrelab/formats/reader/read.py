@@ -20,7 +20,7 @@ from gyrelab.formats.reader.joining import join_tables
 from gyrelab.formats.reader.metrics import choose_metric
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.repeats import assign_seeds
-from gyrelab.formats.reader.source import Row, Source, clean, some
+from gyrelab.formats.reader.source import Row, Source, abridged, clean
 from gyrelab.formats.reader.table import Table, find_table
 from gyrelab.formats.reader.text_grid import read_text_rows
 from gyrelab.formats.reader.trials import build_trials
@@ -48,11 +48,11 @@ def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
     titles, folders = _titles(files), _folders(files)
     sources = [Source(str(f), options, title=titles[f], folder=folders.get(f, "")) for f in files]
     parts = [_read_file(file, source) for file, source in zip(files, sources, strict=True)]
-    _check_stated(sources, some(map(str, paths)))
+    _check_stated(sources, abridged(map(str, paths)))
     results = parts[0] if len(parts) == 1 else join_tables(parts, files)
     what = files[0].name if len(files) == 1 else f"{len(files):,} files"
     name = paths[0].resolve().name if paths[0].is_dir() else paths[0].stem
-    return _introduced(replace(results, name=name), sources, what)
+    return _with_summary(replace(results, name=name), sources, what)
 
 
 def read_frame(frame: pd.DataFrame, options: TableOptions) -> StudyResults:
@@ -61,7 +61,7 @@ def read_frame(frame: pd.DataFrame, options: TableOptions) -> StudyResults:
         raise InputError("sheet, delimiter and encoding are for files, not for a DataFrame")
     results = _read_frame(frame, source, "table", "pandas")
     _check_stated([source], source.name)
-    return _introduced(results, [source], source.name)
+    return _with_summary(results, [source], source.name)
 
 
 def _check_stated(sources: Sequence[Source], where: str) -> None:
@@ -77,7 +77,7 @@ def _check_stated(sources: Sequence[Source], where: str) -> None:
         raise InputError(f"{which} cannot be compared. Give statistic= and one that all files have")
 
 
-def _introduced(results: StudyResults, sources: Sequence[Source], what: str) -> StudyResults:
+def _with_summary(results: StudyResults, sources: Sequence[Source], what: str) -> StudyResults:
     trials = results.trials
     if trials.empty:
         raise InputError("ignore= leaves no result to compare")
@@ -187,7 +187,7 @@ def _read_parquet(data: bytes, path: Path) -> pd.DataFrame:
 def _counts(trials: pd.DataFrame) -> str:
     def counted(key: str) -> str:
         names = trials[key].unique()
-        return f"{len(names)} {key}{'s' * (len(names) != 1)} ({some(map(str, names), 14)})"
+        return f"{len(names)} {key}{'s' * (len(names) != 1)} ({abridged(map(str, names), 14)})"
 
     values = f"{len(trials):,} result{'s' * (len(trials) != 1)}"
     return f"{values} of {counted('algorithm')} on {counted('problem')}"
@@ -207,5 +207,5 @@ def _describe_layout(table: Table, columns: Columns, source: Source) -> str:
         first, last = (table.name(end(columns.trace)) for end in (min, max))
         text += f" Columns {first} to {last} are a trace, whose steps the report calls evaluations."
     if columns.unused:
-        text += f" Columns not used: {some(map(table.name, sorted(columns.unused)), 20)}."
+        text += f" Columns not used: {abridged(map(table.name, sorted(columns.unused)), 20)}."
     return text

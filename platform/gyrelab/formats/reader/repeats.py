@@ -10,9 +10,9 @@ from gyrelab.base.limits import MAX_SEED
 from gyrelab.formats.reader.columns import Columns
 from gyrelab.formats.reader.entries import Entry
 from gyrelab.formats.reader.numbers import whole_number
-from gyrelab.formats.reader.source import Source, some
+from gyrelab.formats.reader.source import Source, abridged
 from gyrelab.formats.reader.table import Table
-from gyrelab.formats.reader.words import EFFORT_WORDS, STEP_WORDS, TIME_WORDS, fold
+from gyrelab.formats.reader.words import BUDGET_WORDS, STEP_WORDS, TIME_WORDS, fold
 
 _FEWEST_UNNUMBERED_RUNS = 5
 
@@ -22,7 +22,7 @@ CellKey = tuple[str, str, int | None]
 def assign_seeds(
     entries: list[Entry], table: Table, columns: Columns, source: Source
 ) -> list[tuple[Entry, int]]:
-    entries = _ends_of_traces(entries, table, columns, source)
+    entries = _last_rows_of_traces(entries, table, columns, source)
     if source.options.repeats_are_runs or _repeats_are_plainly_runs(entries, table, columns):
         source.notices.append("Repeated rows were taken as runs, and numbered in their order.")
         seeded = _number_in_order(entries)
@@ -31,9 +31,9 @@ def assign_seeds(
                 source.notices.append(f"Column {table.name(column)} differs among those runs.")
     else:
         if "seed" in columns.roles:
-            _part_by_effort(entries, table, columns, source)
+            _split_by_budget(entries, table, columns, source)
         seeds = _seed_numbers([entry.seed for entry in entries])
-        seeded = _drop_copies([(e, seeds[e.seed]) for e in entries], table, columns, source)
+        seeded = _drop_duplicates([(e, seeds[e.seed]) for e in entries], table, columns, source)
     _check_spellings(seeded, source)
     _check_dimensions(entries, source)
     return seeded
@@ -64,7 +64,7 @@ def _conditions(table: Table, columns: Columns) -> list[int]:
     return [n for n in others if fold(table.header[n]) not in ("", *TIME_WORDS)]
 
 
-def _ends_of_traces(
+def _last_rows_of_traces(
     entries: list[Entry], table: Table, columns: Columns, source: Source
 ) -> list[Entry]:
     """Of a run with a row for each iteration, keep the last."""
@@ -81,23 +81,23 @@ def _ends_of_traces(
     return [run[max(run, key=lambda step: step or 0)] for run in runs.values()]
 
 
-def _part_by_effort(entries: list[Entry], table: Table, columns: Columns, source: Source) -> None:
+def _split_by_budget(entries: list[Entry], table: Table, columns: Columns, source: Source) -> None:
     """One seed run with several budgets or populations: each of those is a problem of its own."""
-    efforts = [n for n in columns.unused if fold(table.header[n]) in EFFORT_WORDS]
+    budgets = [n for n in columns.unused if fold(table.header[n]) in BUDGET_WORDS]
 
-    def effort(entry: Entry) -> str:
-        return ", ".join(f"{table.header[n]}={entry.row.text(n)}" for n in efforts)
+    def budget(entry: Entry) -> str:
+        return ", ".join(f"{table.header[n]}={entry.row.text(n)}" for n in budgets)
 
-    tried = Counter(trial[:-1] for trial in {(*_cell(e), e.seed, effort(e)) for e in entries})
-    parted = {trial[1:3] for trial, count in tried.items() if count > 1}
-    for entry in entries if parted else ():
+    tried = Counter(trial[:-1] for trial in {(*_cell(e), e.seed, budget(e)) for e in entries})
+    split = {trial[1:3] for trial, count in tried.items() if count > 1}
+    for entry in entries if split else ():
         entry.function = entry.problem
-        if (entry.problem, entry.dimension) in parted:
-            entry.problem += f" ({effort(entry)})"
-    if parted:
+        if (entry.problem, entry.dimension) in split:
+            entry.problem += f" ({budget(entry)})"
+    if split:
         source.notices.append(
-            f"Runs that differ in {some(map(table.name, efforts))} are kept apart, as conditions "
-            f"of {some(sorted({problem for problem, _ in parted}), 4)}."
+            f"Runs that differ in {abridged(map(table.name, budgets))} are kept apart, as "
+            f"conditions of {abridged(sorted({problem for problem, _ in split}), 4)}."
         )
 
 
@@ -122,7 +122,7 @@ def _seed_numbers(labels: list[str | None]) -> dict[str | None, int]:
     return numbers
 
 
-def _drop_copies(
+def _drop_duplicates(
     seeded: list[tuple[Entry, int]], table: Table, columns: Columns, source: Source
 ) -> list[tuple[Entry, int]]:
     first: dict[tuple[CellKey, int], Entry] = {}
@@ -149,10 +149,10 @@ def _conflict(
     )
     if differing:
         advice = (
-            f"They differ in column {some(map(table.name, differing))}. If that is a condition of "
-            "the problem or a setting of the algorithm, list it beside their column, as in "
-            "problem=[COLUMN,COLUMN]; if it numbers the runs, name it with seed=; and if it does "
-            "not matter, leave it out with ignore="
+            f"They differ in column {abridged(map(table.name, differing))}. If that is a "
+            "condition of the problem or a setting of the algorithm, list it beside their column, "
+            "as in problem=[COLUMN,COLUMN]; if it numbers the runs, name it with seed=; and if it "
+            "does not matter, leave it out with ignore="
         )
     return source.error(
         entry.row.line,

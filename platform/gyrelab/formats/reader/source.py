@@ -57,7 +57,7 @@ class Source:
     def is_ignored(self, label: str) -> bool:
         return label.casefold() in {clean(name).casefold() for name in self.options.ignore}
 
-    def doubt(self, line: int, label: str, other: str, key: str = "ignore") -> InputError:
+    def ambiguity_error(self, line: int, label: str, other: str, key: str = "ignore") -> InputError:
         keep, drop = (shlex.quote(f"{each}={label}") for each in ("keep", key))
         return self.error(
             line,
@@ -74,7 +74,7 @@ class Source:
     def note_skipped(self, rows: list[Row], why: str) -> None:
         if rows:
             places = (f"{self.place(row.line)} ({brief(row.filled[0], 40)})" for row in rows)
-            self.notices.append(f"Left out {why}: {some(places)}.")
+            self.notices.append(f"Left out {why}: {abridged(places)}.")
 
 
 def clean(text: str) -> str:
@@ -86,7 +86,7 @@ def clean(text: str) -> str:
     return " ".join(text.split())
 
 
-def some(items: Iterable[str], most: int = 8) -> str:
+def abridged(items: Iterable[str], most: int = 8) -> str:
     """List items; of many, the first few and the last, where a stray row would be."""
     names = list(items)
     if len(names) > most:

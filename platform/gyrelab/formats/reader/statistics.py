@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from gyrelab.base.errors import InputError
-from gyrelab.formats.reader.namesakes import Numbers, could_be_statistics
-from gyrelab.formats.reader.source import Source, some
+from gyrelab.formats.reader.ambiguous_labels import Numbers, could_be_statistics
+from gyrelab.formats.reader.source import Source, abridged
 from gyrelab.formats.reader.words import split_statistic
 
 
@@ -40,22 +40,22 @@ def strip_statistics(values: Mapping[str, Numbers], line: int, source: Source) -
         group = {label: values[label] for label in values if parts[label][0] == name}
         if any(map(_is_joined, group)) and not could_be_statistics(group, most_ranks):
             parts |= {label: (label, None) for label in group}
-            source.notices.append(f"By their values, {some(group)} are not statistics of one.")
+            source.notices.append(f"By their values, {abridged(group)} are not statistics of one.")
     if not (grouped := _grouped(parts)):
         return {label: label for label in values}
     if len(grouped) < 2 or any(name not in grouped for name, _ in parts.values()):
         for label in (label for label in values if parts[label][1] and _is_joined(label)):
-            raise source.doubt(line, label, f"a statistic of {parts[label][0]}")
+            raise source.ambiguity_error(line, label, f"a statistic of {parts[label][0]}")
     kinds = (kind or "mean" for name, kind in parts.values() if name in grouped)
     chosen, kept = choose_statistic(kinds, source), {}
     for label, (name, statistic) in parts.items():
         # `PSO sig.` beside `PSO mean` is a statistic that we have no word for.
         owners = (other for other in grouped if label.startswith((f"{other} ", f"{other}_")))
-        is_aside = name not in grouped and statistic is None and any(owners)
-        if source.is_kept(label) or ((statistic or "mean") == chosen and not is_aside):
+        is_metadata = name not in grouped and statistic is None and any(owners)
+        if source.is_kept(label) or ((statistic or "mean") == chosen and not is_metadata):
             kept[label] = name
     source.notices.append(
-        f"Left out as other statistics: {some(v for v in values if v not in kept)}."
+        f"Left out as other statistics: {abridged(v for v in values if v not in kept)}."
     )
     return kept
 

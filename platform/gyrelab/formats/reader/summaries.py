@@ -4,14 +4,14 @@ import re
 import shlex
 
 from gyrelab.base.errors import brief
+from gyrelab.formats.reader.ambiguous_labels import LabelKind, classify_label
 from gyrelab.formats.reader.columns import Columns
-from gyrelab.formats.reader.namesakes import Reading, reading_of
-from gyrelab.formats.reader.numbers import roughly, whole_number
-from gyrelab.formats.reader.source import Row, Source, some
+from gyrelab.formats.reader.numbers import read_leniently, whole_number
+from gyrelab.formats.reader.source import Row, Source, abridged
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import is_summary, word_of
 
-_MOST_FOOT_ROWS = 3
+_MOST_FOOTER_ROWS = 3
 
 
 def result_rows(table: Table, columns: Columns, source: Source) -> list[Row]:
@@ -41,24 +41,24 @@ def result_rows(table: Table, columns: Columns, source: Source) -> list[Row]:
     if not rows:
         raise source.error(table.line, "only summaries follow the header")
     if not is_long and keys:
-        _check_foot(rows, summaries, keys[0], source)
+        _check_footer(rows, summaries, keys[0], source)
     return rows
 
 
 def _is_algorithm(row: Row, results: list[Row], columns: Columns, source: Source) -> bool:
     def values(each: Row) -> list[float]:
-        return [roughly(each[column]) for column in columns.values]
+        return [read_leniently(each[column]) for column in columns.values]
 
     label = row.text(columns.roles["algorithm"][0])
     if source.is_ignored(label):
         return False
-    reading = reading_of(label, values(row), [values(each) for each in results])
-    if reading is Reading.DOUBT:
-        raise source.doubt(row.line, label, "a statistic")
-    return reading is Reading.ALGORITHM
+    kind = classify_label(label, values(row), [values(each) for each in results])
+    if kind is LabelKind.AMBIGUOUS:
+        raise source.ambiguity_error(row.line, label, "a statistic")
+    return kind is LabelKind.ALGORITHM
 
 
-def _check_foot(rows: list[Row], summaries: list[Row], column: int, source: Source) -> None:
+def _check_footer(rows: list[Row], summaries: list[Row], column: int, source: Source) -> None:
     """The last few rows may be summaries that we have no word for."""
 
     def stem(row: Row) -> str:
@@ -70,23 +70,23 @@ def _check_foot(rows: list[Row], summaries: list[Row], column: int, source: Sour
 
     lines = (row.line for row in summaries if not source.is_ignored(row.text(column)))
     below = next((line for line in lines if line > rows[0].line), None)
-    body = rows[: max(len(rows) - _MOST_FOOT_ROWS, _MOST_FOOT_ROWS)]
+    body = rows[: max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS)]
     if below is not None:
         body = [row for row in rows if row.line < below]
     stems = set(map(stem, body))
-    foot = [row for row in rows[len(body) :] if stem(row) not in stems and is_open(row)]
-    if not 0 < len(foot) <= _MOST_FOOT_ROWS:
+    footer = [row for row in rows[len(body) :] if stem(row) not in stems and is_open(row)]
+    if not 0 < len(footer) <= _MOST_FOOTER_ROWS:
         return
     if below is not None:
-        label = foot[0].text(column)
+        label = footer[0].text(column)
         ignore, keep = (shlex.quote(f"{key}={label}") for key in ("ignore", "keep"))
         raise source.error(
-            foot[0].line,
+            footer[0].line,
             f"{brief(label)} stands below a summary row. Give {ignore} if it is a summary too, or "
             f"{keep} if it holds results",
         )
     if len(stems) == 1:
-        names = some(brief(row.text(column)) for row in foot)
+        names = abridged(brief(row.text(column)) for row in footer)
         source.notices.append(
             f"Kept {names}, named unlike the rows above. Leave out any summary with ignore=."
         )

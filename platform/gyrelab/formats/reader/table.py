@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import median_high
 
 from gyrelab.base.errors import InputError, brief
-from gyrelab.formats.reader.numbers import is_number, is_result, roughly
+from gyrelab.formats.reader.numbers import is_number, is_result, read_leniently
 from gyrelab.formats.reader.source import Row, Source
 from gyrelab.formats.reader.statistics import label_blocks
 from gyrelab.formats.reader.words import names_a_key, statistic_of
@@ -24,7 +24,7 @@ class Table:
     other_metrics: frozenset[int] = frozenset()  # the columns that name or hold the rest
 
     def numbers(self, column: int) -> list[float]:
-        return [roughly(row[column]) for row in self.rows[:_SAMPLE_ROWS]]
+        return [read_leniently(row[column]) for row in self.rows[:_SAMPLE_ROWS]]
 
     def filled(self, column: int) -> list[str]:
         return [row.text(column) for row in self.rows if row[column] != ""]

@@ -11,7 +11,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.formats.reader import numbers
 from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.entries import Entry
-from gyrelab.formats.reader.source import Cell, Row, Source, some
+from gyrelab.formats.reader.source import Cell, Row, Source, abridged
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import ERROR_WORDS, fold, split_statistic, suggests_maximising
 from gyrelab.formats.reader.workbook_grid import UNCOMPUTED_FORMULA
@@ -48,7 +48,7 @@ def build_trials(
     for entries, meaning in ((gaps, "missing"), (failures, "failed")):
         if entries:
             places = (f"{entry.algorithm} on {source.place(entry.row.line)}" for entry in entries)
-            source.notices.append(f"Counted as {meaning} ({len(entries)}): {some(places)}.")
+            source.notices.append(f"Counted as {meaning} ({len(entries)}): {abridged(places)}.")
     frame = _typed(pd.DataFrame(trials))
     _check_directions(frame, source)
     # A fact that the table gives for only some finished trials would mislead.
@@ -174,7 +174,7 @@ class _TrialReader:
         return self.numbers.get(row[column], math.nan)
 
     def _read_numbers(self, entries: list[Entry]) -> dict[Cell, float]:
-        printed: dict[Cell, tuple[int, Cell, numbers.Printed]] = {}
+        printed: dict[Cell, tuple[int, Cell, numbers.ParsedNumber]] = {}
         for entry in entries:
             for column in (entry.column, self.roles.get("error", entry.column), *self.trace):
                 cell = entry.row[column]
@@ -187,14 +187,16 @@ class _TrialReader:
         mark = numbers.decimal_mark(list(printed.values()), self.source)
         self._describe_numbers(mark, list(printed.values()))
         values = {cell: number.values[mark] for _, cell, number in printed.values()}
-        asides = [self.roles[role] for role in _NUMERIC_ROLES if role in self.roles]
-        asides += self.own.values()
-        for cell in {entry.row[column] for entry in entries for column in asides} - set(values):
+        metadata = [self.roles[role] for role in _NUMERIC_ROLES if role in self.roles]
+        metadata += self.own.values()
+        for cell in {entry.row[column] for entry in entries for column in metadata} - set(values):
             if (number := numbers.parse(cell)) and mark in number.values:
                 values[cell] = number.values[mark]
         return values
 
-    def _describe_numbers(self, mark: str, cells: list[tuple[int, Cell, numbers.Printed]]) -> None:
+    def _describe_numbers(
+        self, mark: str, cells: list[tuple[int, Cell, numbers.ParsedNumber]]
+    ) -> None:
         if mark == ",":
             self.source.form.append("decimal commas")
         if any(number.has_spread for _, _, number in cells):

@@ -6,7 +6,7 @@ from gyrelab.base.errors import brief
 from gyrelab.formats.reader import shapes, words
 from gyrelab.formats.reader.columns import Columns
 from gyrelab.formats.reader.key_columns import KeyAssignment
-from gyrelab.formats.reader.source import Source, some
+from gyrelab.formats.reader.source import Source, abridged
 from gyrelab.formats.reader.statistics import choose_statistic, strip_statistics
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import fold, statistic_of
@@ -26,13 +26,13 @@ class _ValueAssignment(KeyAssignment):
         for role, synonyms in words.ROLES.items():
             self._take_named(role, synonyms)
             if role == "problem" and not {"algorithm", "value"} & set(self.roles):
-                self._keep_namesakes()
+                self._keep_ambiguous_labels()
         self._find_best_found()
         stated_value = self.roles.pop("value", None)
         if not stated_value and "problem" in self.roles:
             self._take_trace()
         self._take_settings(stated_value)
-        is_long = "algorithm" in self.roles or self._is_of_one_algorithm(stated_value)
+        is_long = "algorithm" in self.roles or self._holds_one_algorithm(stated_value)
         if not is_long:
             self._take_row_labels()
         if self.columns.trace:
@@ -69,7 +69,7 @@ class _ValueAssignment(KeyAssignment):
 
     def _result_columns(self) -> list[int]:
         for column in self.free:
-            if "algorithm" in self.roles or self._is_aside(column):
+            if "algorithm" in self.roles or self._is_metadata(column):
                 continue
             is_value = self.words[column] in words.RESULT_WORDS
             is_value &= column not in self.kept
@@ -103,7 +103,7 @@ class _ValueAssignment(KeyAssignment):
             if not choices:
                 raise self._error("no column holds the results. Head one 'value', or give value=")
             raise self._error(
-                f"the results could be in column {some(map(self.table.name, choices))}. "
+                f"the results could be in column {abridged(map(self.table.name, choices))}. "
                 "Give value= and the heading or number of the one that holds them"
             )
         # In other tables, an error beside the value may be a standard error.
@@ -118,7 +118,7 @@ class _ValueAssignment(KeyAssignment):
         for column in self.free:
             heading = self.table.header[column]
             subject, statistic = words.split_statistic(heading)
-            elsewhere = (*words.ASIDE_WORDS, *words.ROLES["evaluations"], "iter", "evaluation")
+            elsewhere = (*words.METADATA_WORDS, *words.ROLES["evaluations"], "iter", "evaluation")
             if statistic_of(heading) or fold(subject) not in elsewhere:
                 found[column] = statistic_of(heading) or statistic
         return found
@@ -132,7 +132,7 @@ class _ValueAssignment(KeyAssignment):
         return len(columns) > 1 and numbered and "problem" in self.roles
 
     def _take_wide(self, columns: list[int]) -> None:
-        keys = ("problem",) if self.is_of_one else ("algorithm", "problem", "seed")
+        keys = ("problem",) if self.is_single_algorithm else ("algorithm", "problem", "seed")
         across = next((key for key in keys if key not in self.roles), None)
         if across is None:
             raise self._error("a row names its algorithm, problem and seed, so it has one value")
@@ -152,8 +152,8 @@ class _ValueAssignment(KeyAssignment):
         self.columns.values, self.columns.across = values, across
         if across == "algorithm" and (counts := shapes.counts_among(self.table, list(values))):
             self.source.notices.append(
-                f"Kept {some(map(self.table.name, counts))}, with whole numbers unlike the other "
-                "columns. Leave out any that is no algorithm with ignore=."
+                f"Kept {abridged(map(self.table.name, counts))}, with whole numbers unlike the "
+                "other columns. Leave out any that is no algorithm with ignore=."
             )
         self.free = [column for column in self.free if column not in values]
         # Facts of one trial cannot be shared out among the several trials of a row.

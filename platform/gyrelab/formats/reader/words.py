@@ -54,7 +54,7 @@ VALUE_WORDS = _words(
     "valor значение 最优值"
 )
 RESULT_WORDS = VALUE_WORDS + ERROR_WORDS
-EFFORT_WORDS = _words(
+BUDGET_WORDS = _words(
     "iterations epochs generations budget population popsize populationsize maxfes maxfe maxevals "
     "maxiter maxiterations"
 )
@@ -65,7 +65,7 @@ _DESCRIPTIONS = _words(
     "note notes comment comments winner sig significance p pvalue h unnamed0 optimum"
 )
 SIZE_WORDS = _words("features samples classes instances attributes size nodes edges vertices m")
-ASIDE_WORDS = TIME_WORDS + EFFORT_WORDS + SIZE_WORDS + _DESCRIPTIONS
+METADATA_WORDS = TIME_WORDS + BUDGET_WORDS + SIZE_WORDS + _DESCRIPTIONS
 STEP_WORDS = _words("iteration iter generation gen epoch step")
 _BEST_FOUND = re.compile(r"(optimal|optimum|best|min|minimum)(cost|weight|mass|volume|result)")
 _OPTIMUM = re.compile(

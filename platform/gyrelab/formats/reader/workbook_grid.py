@@ -8,7 +8,7 @@ from typing import Any
 from gyrelab.base.errors import InputError, brief, unknown
 from gyrelab.base.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS
 from gyrelab.formats.reader.numbers import is_number
-from gyrelab.formats.reader.source import Cell, Row, Source, clean, some
+from gyrelab.formats.reader.source import Cell, Row, Source, abridged, clean
 
 UNCOMPUTED_FORMULA = "a formula with no stored result"
 
@@ -81,7 +81,7 @@ def _choose_sheet(sheets: dict[str, list[Row]], hidden: set[str], source: Source
     tables = [title for title, rows in sheets.items() if title not in hidden and _has_table(rows)]
     if len(tables) > 1:
         raise InputError(
-            f"{source.name} has numbers on {len(tables)} sheets: {some(map(brief, tables))}. "
+            f"{source.name} has numbers on {len(tables)} sheets: {abridged(map(brief, tables))}. "
             f"Choose one, as in sheet={brief(tables[0])}"
         )
     if not sheets:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gyrelab.analysis import significance, spreads
-from gyrelab.analysis.pairs import Pairs, paired_samples, streams_of, testable
+from gyrelab.analysis import brunner_munzel, significance
+from gyrelab.analysis.pairs import Pairs, paired_samples, stream_groups, testable
 from gyrelab.analysis.samples import Floats, Integers
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.significance import RankSum
@@ -29,7 +29,7 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
     p, a12, variance, step, m, n, far_tail = found
     weight = _weights(scores, pairs)
     # For another tool's table: what each run number adds up to, over all problems.
-    is_own = scores.has_own_streams
+    is_own = scores.has_independent_streams
     runs = np.zeros((6, shape[1], 0 if is_own else run.max(initial=0) + 1))
     for case, pair, first, second in paired_samples(scores, pairs, run):
         if scores.looks > 1:  # a pair may be tested at the planned sizes only
@@ -38,11 +38,11 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
             case, pair, first, second = case[enough], pair[enough], first[enough], second[enough]
         at, present = (case, pair), [~np.isnan(first), ~np.isnan(second)]
         test = significance.rank_sum(first, second, exact=True)
-        placed = spreads.placements(first, second)
+        placed = brunner_munzel.placements(first, second)
         a12[at], step[at], (m[at], n[at]) = test.a12, test.step, np.sum(present, axis=2)
-        unequal = spreads.null_variance(test.a12, placed.first, placed.second)
-        far_tail[at] = spreads.far_tail_p(first, second, test.a12)
-        unequal_p = spreads.variance_p(test.a12, unequal, m[at] + n[at] - 2)
+        unequal = brunner_munzel.null_variance(test.a12, placed.first, placed.second)
+        far_tail[at] = brunner_munzel.far_tail_p(first, second, test.a12)
+        unequal_p = brunner_munzel.variance_p(test.a12, unequal, m[at] + n[at] - 2)
         p[at] = np.fmax(np.fmax(test.p, unequal_p), far_tail[at])
         is_apart = np.isnan(unequal) & (test.variance > 0) & (np.abs(test.a12 - 0.5) == 0.5)
         widest = 0.25 / np.minimum(m[at], n[at])
@@ -51,7 +51,7 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
             for total, terms in zip(runs, (*placed, *present), strict=True):
                 np.add.at(total[:, : terms.shape[1]], pair, weight[at][:, None] * terms)
     pooled_p, pooled_a12 = significance.stratified_rank_sum(
-        RankSum(p, a12, variance, step), m, n, streams_of(scores), weight
+        RankSum(p, a12, variance, step), m, n, stream_groups(scores), weight
     )
     if not is_own:
         informative = variance > 0
@@ -67,7 +67,9 @@ def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
     first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
     test = significance.rank_sum(first, second, exact=True)
     degrees = (runs[4:] > 0).sum(axis=2).min(axis=0) - 1  # one side may hold all the variance
-    unequal_p = spreads.variance_p(a12, spreads.null_variance(a12, runs[0], runs[1]), degrees)
+    unequal_p = brunner_munzel.variance_p(
+        a12, brunner_munzel.null_variance(a12, runs[0], runs[1]), degrees
+    )
     return np.where((test.a12 - 0.5) * (a12 - 0.5) > 0, np.fmax(test.p, unequal_p), 1.0)
 
 

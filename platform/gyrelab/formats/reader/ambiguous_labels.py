@@ -17,37 +17,43 @@ _ROUNDING = 0.02
 _LONGEST_ACRONYM = 5
 
 
-class Reading(Enum):
+class LabelKind(Enum):
     ALGORITHM = auto()
-    ASIDE = auto()
-    DOUBT = auto()
+    METADATA = auto()
+    AMBIGUOUS = auto()
 
 
-def reading_of(label: str, values: Numbers, results: Sequence[Numbers]) -> Reading:
+def classify_label(label: str, values: Numbers, results: Sequence[Numbers]) -> LabelKind:
     """Judge a label that is a reserved word. `results` are those of the undoubted algorithms."""
     word, own = words.word_of(label), np.array(values)
     others = np.array(results).reshape(len(results), len(own))[:, ~np.isnan(own)]
     own = own[~np.isnan(own)]
     is_acronym = label.isupper() and label.isalpha() and 1 < len(label) <= _LONGEST_ACRONYM
     if not len(own) or not len(others):
-        return Reading.ASIDE
+        return LabelKind.METADATA
     is_count = _are_whole(own) and (own >= 0).all()
     if word in words.ROLES["seed"]:
-        return Reading.ASIDE if is_count else Reading.ALGORITHM
+        return LabelKind.METADATA if is_count else LabelKind.ALGORITHM
     if word in words.ROLES["evaluations"]:
         if own.min() < 1:
-            return Reading.ALGORITHM
+            return LabelKind.ALGORITHM
         stands_out = is_count and (np.ptp(own) == 0 or not _are_whole(others))
-        return Reading.DOUBT if is_acronym and not stands_out else Reading.ASIDE
-    if not is_acronym or _sums_up(words.statistic_of(label), own, others):
-        return Reading.ASIDE
+        return LabelKind.AMBIGUOUS if is_acronym and not stands_out else LabelKind.METADATA
+    if not is_acronym or _is_aggregate(words.statistic_of(label), own, others):
+        return LabelKind.METADATA
     if not words.is_summary(label):
         is_bound = not (own > others).any() or not (own < others).any()
         names_bound = word in ("optimum", "lb", "ub")
-        return Reading.ASIDE if _are_whole(own) or (is_bound and names_bound) else Reading.DOUBT
+        return (
+            LabelKind.METADATA
+            if _are_whole(own) or (is_bound and names_bound)
+            else LabelKind.AMBIGUOUS
+        )
     if words.statistic_of(label) == "other" and own.min() < 0:
-        return Reading.ALGORITHM
-    return Reading.ASIDE if word == "rank" and _are_ranks(own, len(own)) else Reading.DOUBT
+        return LabelKind.ALGORITHM
+    return (
+        LabelKind.METADATA if word == "rank" and _are_ranks(own, len(own)) else LabelKind.AMBIGUOUS
+    )
 
 
 def could_be_statistics(group: Mapping[str, Numbers], most_ranks: int) -> bool:
@@ -70,7 +76,7 @@ def could_be_statistics(group: Mapping[str, Numbers], most_ranks: int) -> bool:
     return True
 
 
-def _sums_up(statistic: str | None, own: np.ndarray, others: np.ndarray) -> bool:
+def _is_aggregate(statistic: str | None, own: np.ndarray, others: np.ndarray) -> bool:
     with warnings.catch_warnings(action="ignore"):
         if statistic == "other":
             found = [np.nanvar(others, axis=0, ddof=lost) for lost in (0, 1)]

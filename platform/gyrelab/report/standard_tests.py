@@ -8,11 +8,11 @@ from gyrelab.analysis.ranks import against_control
 from gyrelab.analysis.study import Analysis
 from gyrelab.report.page import Section, Table
 from gyrelab.report.scales import number
-from gyrelab.report.study_tables import MAX_ROWS, counts, p_text, texts
+from gyrelab.report.study_tables import MAX_ROWS, format_column, format_counts, p_text
 from gyrelab.report.view import View
 
 
-def customary_sections(analysis: Analysis) -> list[Section]:
+def standard_test_sections(analysis: Analysis) -> list[Section]:
     note = (
         "These are computed as their textbooks say, and are not the verdict's claims. Those over "
         "problems take the problems for independent, and those on mean ranks depend on who else "
@@ -26,7 +26,7 @@ def running_time_sections(view: View) -> list[Section]:
     times, tables = view.analysis.running_times, []
     times = times[times["algorithm"].isin([pen.label for pen in view.legend])]
     cases = times.groupby(["problem", "dimension"], sort=False, dropna=False)
-    labels = {(row.problem, row.dimension): row.label for row in view.facts}
+    labels = {(row.problem, row.dimension): row.label for row in view.case_rows}
     for case, rows in cases if len(times) <= 8 * MAX_ROWS else ():
         if rows["successes"].any():
             table = {"Algorithm": rows["algorithm"].unique().tolist()}
@@ -52,15 +52,15 @@ def _running_time(row: pd.Series) -> str:
 def _signed_ranks(analysis: Analysis) -> list[Table]:
     if len(analysis.ranked_cases) < 2:
         return []
-    record = analysis.record_of(str(analysis.first)).sort_values("rank_lead", kind="stable")
+    record = analysis.head_to_head_of(str(analysis.first)).sort_values("rank_lead", kind="stable")
     columns = {"Opponent": list(record["opponent"])}
     if len(analysis.pairwise):
-        columns["Marks: + / = / −"] = counts(record, "wins", "ties", "losses")
+        columns["Marks: + / = / −"] = format_counts(record, "wins", "ties", "losses")
     columns |= {
-        "R+": texts(record["r_plus"], "{:,g}".format),
-        "R−": texts(record["r_minus"], "{:,g}".format),
-        "p": texts(record["wilcoxon_p"], p_text),
-        "With Holm's correction": texts(record["wilcoxon_holm"], p_text),
+        "R+": format_column(record["r_plus"], "{:,g}".format),
+        "R−": format_column(record["r_minus"], "{:,g}".format),
+        "p": format_column(record["wilcoxon_p"], p_text),
+        "With Holm's correction": format_column(record["wilcoxon_holm"], p_text),
     }
     caption = (
         f"Wilcoxon's test on the mean of each problem. R+ sums the ranks where {analysis.first} is "
@@ -88,7 +88,7 @@ def _friedman(analysis: Analysis) -> list[Table]:
             3, ("Friedman's χ², by permutation", test.chi_square, p_text(test.permutation_p))
         )
     table = pd.DataFrame(rows, columns=["Statistic", "Value", "p"])
-    table["Value"] = texts(table["Value"], lambda value: f"{value:.2f}".replace("inf", "∞"))
+    table["Value"] = format_column(table["Value"], lambda value: f"{value:.2f}".replace("inf", "∞"))
     caption = (
         f"Over {test.functions:,} functions. F comes from the χ² without a correction for ties, "
         "as in Demšar (2006)."
@@ -100,9 +100,9 @@ def _holm(analysis: Analysis) -> list[Table]:
     tests = against_control(analysis.ranked, analysis.friedman, str(analysis.first))[:MAX_ROWS]
     columns = {
         "Algorithm": tests["algorithm"],
-        "z": texts(tests["z"], "{:.2f}".format),
-        "p": texts(tests["p"], p_text),
-        "With Holm's correction": texts(tests["holm"], p_text),
+        "z": format_column(tests["z"], "{:.2f}".format),
+        "p": format_column(tests["p"], p_text),
+        "With Holm's correction": format_column(tests["holm"], p_text),
     }
     caption = (
         "Each mean rank against the control's. The test takes the control as chosen beforehand; "
@@ -117,10 +117,10 @@ def _cec(analysis: Analysis) -> list[Table]:
     scores = scores.iloc[np.argsort(-scores["score_2017"], kind="stable")][:MAX_ROWS]
     columns = {
         "Algorithm": list(scores["algorithm"]),
-        "Sum of errors": texts(scores["sum_of_errors"], number),
-        "Sum of ranks": texts(scores["sum_of_ranks"], "{:,.1f}".format),
-        "Score, 2017": texts(scores["score_2017"], "{:.2f}".format),
-        "Score, 2022": texts(scores["score_2022"], "{:,.1f}".format),
+        "Sum of errors": format_column(scores["sum_of_errors"], number),
+        "Sum of ranks": format_column(scores["sum_of_ranks"], "{:,.1f}".format),
+        "Score, 2017": format_column(scores["score_2017"], "{:.2f}".format),
+        "Score, 2022": format_column(scores["score_2022"], "{:,.1f}".format),
     }
     caption = (
         "More is better. The score of 2017 gives up to 50 for each sum over mean errors. That of "

@@ -15,11 +15,11 @@ from gyrelab.analysis.speed import with_speed
 from gyrelab.base.wording import counted
 
 # Those of our algorithms that benchmarks/measured/audit.md finds biased.
-DRAWN_TO_THE_CENTRE = {"beetle_swarm", "clssa", "gwo", "hho", "hpso_ssm", "sca", "sparrow", "woa"}
+CENTRE_BIASED = {"beetle_swarm", "clssa", "gwo", "hho", "hpso_ssm", "sca", "sparrow", "woa"}
 
 
 @dataclass(frozen=True)
-class Centring:
+class CentreBias:
     centred: int  # problems
     unknown: int
     total: int
@@ -29,7 +29,7 @@ class Centring:
     is_off_centre: NDArray[np.bool_]  # for each trial
 
     @classmethod
-    def of(cls, study: Evidence) -> "Centring":
+    def of(cls, study: Evidence) -> "CentreBias":
         scores = study.scores
         centred = pd.Series(scores.column("centred")).groupby(scores.case).median().apply(np.ceil)
         off_centre = np.isin(np.arange(len(scores.cases)), centred.index[centred == 0])
@@ -40,23 +40,23 @@ class Centring:
             unknown=int(centred.isna().sum()),
             total=len(centred),
             ranks_off_centre=pd.Series(ranks, scores.algorithms).dropna(),
-            biased=frozenset(first.loc[first["method"].isin(DRAWN_TO_THE_CENTRE), "algorithm"]),
+            biased=frozenset(first.loc[first["method"].isin(CENTRE_BIASED), "algorithm"]),
             trials=scores.trials,
             is_off_centre=off_centre[scores.case],
         )
 
-    def overturns(self, algorithm: str, could_flatter: bool) -> str:
+    def explain_lead(self, algorithm: str, may_benefit: bool) -> str:
         """Say why its first place is owed to the centre, if it is."""
         if not self.centred:
             return ""
         ranks = self.ranks_off_centre
         if len(ranks) and ranks[algorithm] > ranks.min():
             return f"where the optimum is off centre, {best_ranked(ranks)}"
-        if algorithm in self.biased and could_flatter:
+        if algorithm in self.biased and may_benefit:
             return "the audit finds that it drifts to the centre, and no lead is shown off centre"
         return ""
 
-    def could_flatter(self, algorithm: str) -> bool:
+    def may_benefit(self, algorithm: str) -> bool:
         """True if some optima are centred, and it does not beat all others without those."""
         if not self.centred or self.ranks_off_centre.empty:
             return bool(self.centred)

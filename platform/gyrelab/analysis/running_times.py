@@ -26,17 +26,17 @@ def expected_running_times(scores: Scores, targets: Sequence[float]) -> tuple[Fl
         return times, successes
     # A failed trial records no evaluations. It pays those of its cell's longest trial.
     spent = np.where(scores.failed, _longest(scores, scores.cell), scores.column("evaluations"))
-    paid = np.tile(spent, (len(targets), 1))
+    costs = np.tile(spent, (len(targets), 1))
     errors = np.array(targets)[:, None] * _scales(scores)
     success = scores.error <= errors[:, scores.case]
     for case in np.unique(scores.case[success.any(axis=0)]):
         found = traces[case]
         hits = np.minimum([found.first_hits(error) for error in errors[:, case]], spent[found.rows])
-        paid[:, found.rows] = np.where(success[:, found.rows], hits, spent[found.rows])
+        costs[:, found.rows] = np.where(success[:, found.rows], hits, spent[found.rows])
     defined = ((scores.counts > 0) & scores.cases["has_optimum"].to_numpy()[:, None]).ravel()
     for row in range(len(targets)):
         count = np.bincount(scores.cell[success[row]], minlength=scores.size)
-        total = np.bincount(scores.cell, paid[row], scores.size)
+        total = np.bincount(scores.cell, costs[row], scores.size)
         times[row, defined] = np.where(count > 0, total / np.maximum(count, 1), np.inf)[defined]
         successes[row, defined] = count[defined]
     return times, successes
