@@ -1,4 +1,4 @@
-"""Decide who leads, or why nobody does."""
+"""Decide who leads, or why nobody does, and put the claims into sentences."""
 
 from dataclasses import replace
 
@@ -8,9 +8,9 @@ import pandas as pd
 from gyrelab.analysis.cautions import cautions
 from gyrelab.analysis.centre_bias import CentreBias
 from gyrelab.analysis.evidence import Evidence
-from gyrelab.analysis.findings import details, nothing_to_rank
+from gyrelab.analysis.significance import ALPHA
 from gyrelab.analysis.verdict import FUNCTIONS, PROBLEM, STUDY, Claim, Verdict
-from gyrelab.base.wording import counted, listed
+from gyrelab.base.wording import counted, listed, p_value
 
 
 def judge(study: Evidence) -> Verdict:
@@ -20,7 +20,7 @@ def judge(study: Evidence) -> Verdict:
     beaten = {worse for _, worse in verdict.beaten}
     unbeaten = [name for name in (ranks.index if len(ranks) else ran) if name not in beaten]
     verdict = replace(verdict, best_group=unbeaten)
-    if sentences := nothing_to_rank(study):
+    if sentences := _nothing_to_rank(study):
         return replace(verdict, findings=sentences)
 
     tops = list(ranks.index[ranks == ranks.iloc[0]])
@@ -38,7 +38,7 @@ def judge(study: Evidence) -> Verdict:
         headline = _lead(study, top)
     if may_benefit:
         headline += " Centred optima can flatter an algorithm: check with shift=0.2."
-    return replace(verdict, findings=[headline, *details(study, verdict, top)])
+    return replace(verdict, findings=[headline, *_details(study, verdict, top)])
 
 
 def _claims(study: Evidence) -> list[Claim]:
@@ -112,3 +112,160 @@ def _why_no_leader(study: Evidence, verdict: Verdict, top: str) -> str:
     if len(undecided) == len(others) > 3:
         return f"{top} cannot be told apart from any of the other {len(others):,}"
     return f"{top} cannot be told apart from {listed(undecided, 8, 'or')}" if undecided else ""
+
+
+def _nothing_to_rank(study: Evidence) -> list[str]:
+    scores = study.scores
+    if not len(scores.trials):
+        return ["No trial has run, so there is nothing to compare."]
+    if np.isnan(scores.value).all():
+        return ["No trial gave a feasible result, so there is nothing to compare."]
+    if scores.counts.any(axis=0).sum() == 1:
+        return _single_algorithm(study)
+    if study.first is None:
+        return ["No problem has results from every algorithm, so there is no overall ranking."]
+    if (pd.Series(study.merits.score).groupby(scores.case).nunique() == 1).all():
+        solved = f": every error is {scores.solved_at} or less" if scores.solved.all() else ""
+        return [f"The algorithms cannot be told apart, as all their results tie{solved}."]
+    return []
+
+
+def _details(study: Evidence, verdict: Verdict, top: str) -> list[str]:
+    """What follows the headline, from the side of the first by mean rank."""
+    record = study.head_to_head_of(top).set_index("opponent").loc[study.ranked.index.drop(top)]
+    sentences = [
+        _on_these_problems(study, verdict, top, record),
+        _on_problems_like_these(study, top, record),
+        _against_random_search(study, verdict),
+        _speed(study),
+        _rounds(study),
+    ]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _single_algorithm(study: Evidence) -> list[str]:
+    scores = study.scores
+    sentences = [f"Only {study.first} ran, so there is nothing to compare it with."]
+    if known := int(scores.cases["has_optimum"].to_numpy()[scores.case].sum()):
+        sentences.append(
+            f"It came within {scores.solved_at} of the known optimum in {scores.solved.sum():,} "
+            f"of {counted(known, 'trial')}."
+        )
+    return sentences
+
+
+def _on_these_problems(study: Evidence, verdict: Verdict, top: str, record: pd.DataFrame) -> str:
+    """The seeds are the sample: would the result hold if the study ran again?"""
+    record = record.dropna(subset="study_p")
+    if record.empty:
+        return ""
+    single = len(study.scores.cases) == 1
+    where = "On this problem" if single else "On these problems taken together"
+    test = f"rank test over seeds, {_level(record, 'study_p')}"
+    sentence = f"{where}, {top} {_clauses(record['study_claim'], record['withheld'])} ({test})."
+    lost = {
+        (c.problem, c.dimension) for c in verdict.claims if (c.scope, c.worse) == (PROBLEM, top)
+    }
+    if lost and not single:
+        sentence += f" On {len(lost):,} of them, another algorithm is significantly better."
+    return sentence
+
+
+def _on_problems_like_these(study: Evidence, top: str, record: pd.DataFrame) -> str:
+    """The functions are the sample: would the result hold on others like them?"""
+    functions, count = study.ranked_cases["function"].nunique(), len(study.ranked)
+    if functions == 1:
+        return "One function cannot show how the algorithms compare on problems like it."
+    score = ""
+    if len(record) == 1:
+        pair = record.iloc[0]
+        score = f"better on {pair['better']}, equal on {pair['equal']}, worse on {pair['worse']}"
+    needed = int(np.log2(count * (count - 1) / ALPHA)) + 1  # to win on all is then significant
+    if functions < needed and (record["functions_claim"] == "tie").all():
+        return (
+            f"{functions} functions are too few to show what holds on problems like these: "
+            f"{count:,} algorithms need {needed}{f' ({top} is {score})' * bool(score)}."
+        )
+    has_seeds = record["study_p"].notna().all()
+    tests = "tests over functions and seeds" if has_seeds else "sign test over functions"
+    test = f"{score and f'{score}; '}{tests}, {_level(record, 'functions_p')}"
+    clauses = _clauses(record["functions_claim"], record["withheld"])
+    return f"On problems like these, {top} {clauses} ({test})."
+
+
+def _against_random_search(study: Evidence, verdict: Verdict) -> str:
+    if study.scores.baseline is None:
+        return "Random search was not included, so nothing shows that any algorithm beats it."
+    name = study.scores.algorithms[study.scores.baseline]
+    record = study.head_to_head_of(name).set_index("opponent")
+    beats = pd.Series([(other, name) in verdict.beaten for other in record.index], record.index)
+    # Without seeds to test, one that is ahead on most functions has not failed.
+    unsure = ~beats & record["study_p"].isna() & (record["worse"] > record["better"])
+    failing, sentences = record.index[~beats & ~unsure], []
+    if len(failing):
+        verb = "fails" if len(failing) == 1 else "fail"
+        sentences.append(f"{listed(failing)} {verb} to beat random search significantly.")
+    elif beats.any():
+        who = "Every other algorithm" if beats.all() and len(beats) > 1 else ""
+        verb = "beats" if who or beats.sum() == 1 else "beat"
+        sentences.append(f"{who or listed(beats.index[beats])} {verb} random search significantly.")
+    wins = pd.Series([c.worse for c in verdict.claims if (c.scope, c.better) == (PROBLEM, name)])
+    if len(wins):
+        losses = wins.value_counts(sort=False).items()
+        losers = listed(f"{other} on {counted(count, 'problem')}" for other, count in losses)
+        sentences.append(f"Random search is significantly better than {losers}.")
+    if unsure.any():
+        sentences.append(
+            f"There are too few results to show that {listed(unsure.index[unsure], last='or')} "
+            "beats random search."
+        )
+    return " ".join(sentences)
+
+
+def _speed(study: Evidence) -> str:
+    scores = study.scores
+    timed = np.zeros(scores.size, dtype=bool)
+    timed[scores.cell[study.merits.score != scores.score]] = True
+    if not (count := int((timed.reshape(scores.shape).sum(axis=1) > 1).sum())):
+        return ""
+    return (
+        f"On {counted(count, 'problem')}, several algorithms reach the optimum. Among such trials, "
+        "the one that needs fewer evaluations wins."
+    )
+
+
+def _rounds(study: Evidence) -> str:
+    counts = study.scores.counts[study.scores.counts > 0]
+    if study.scores.looks == 1:
+        return ""
+    seeds = " to ".join(f"{count:,}" for count in dict.fromkeys([counts.min(), counts.max()]))
+    return (
+        f"Seeds were added only where the ranking was open, and cells have {seeds}. Each p allows "
+        f"for the {study.scores.looks} rounds at which the study could have ended."
+    )
+
+
+def _level(record: pd.DataFrame, column: str) -> str:
+    p = record[column].iloc[0]
+    if len(record) > 1 or np.isnan(p) or record["withheld"].iloc[0]:
+        return "Holm, 5% level"
+    return p_value(p)
+
+
+def _clauses(outcomes: pd.Series, withheld: pd.Series) -> str:
+    """Sort opponents into those beaten, those not told apart and those lost to."""
+    better, worse, mixed = outcomes == "win", outcomes == "loss", withheld != ""
+    alike = ~better & ~worse & ~mixed
+    beaten = listed(better.index[better])
+    if better.sum() > max(6, len(better) / 2):
+        beaten = f"all {len(better):,} others" if better.all() else f"the other {better.sum():,}"
+    equals = listed(alike.index[alike], last="or")
+    if alike.all() and len(alike) > 3:
+        equals = f"any of the other {len(alike):,}"
+    clauses = [
+        (alike, f"cannot be told apart from {equals}"),
+        (mixed, f"has mixed results against {listed(mixed.index[mixed])}"),
+        (worse, f"is significantly worse than {listed(worse.index[worse])}"),
+        (better, f"is significantly better than {beaten}"),
+    ]
+    return ", and ".join(clause for opponents, clause in clauses if opponents.any())

@@ -10,7 +10,6 @@ from gyrelab.analysis.designs import best_designs
 from gyrelab.analysis.study import Analysis, analyze
 from gyrelab.base.wording import counted, listed
 from gyrelab.report import study_tables as tables
-from gyrelab.report.designs import design_sections
 from gyrelab.report.figures import study_figures
 from gyrelab.report.page import Section, Table, write_page
 from gyrelab.report.standard_tests import running_time_sections, standard_test_sections
@@ -51,7 +50,7 @@ def write_report(
     cautions = analysis.verdict.cautions + view.omissions
     verdict = Section("Verdict", analysis.verdict.findings, cautions=cautions)
     page = sorted([verdict, *sections], key=lambda section: not section.leads)
-    page += design_sections(best_designs(analysis.scores))
+    page += tables.design_sections(best_designs(analysis.scores))
     if failures := tables.failure_table(analysis):
         page.append(Section("Failed trials", tables=failures))
     page += [Section(title, figures=figures) for title, figures in study_figures(view).items()]

@@ -12,11 +12,11 @@ from gyrelab.formats.evaluations import feasible_mask
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.problems.own.variables import Variable, Variables
 from gyrelab.report.charts import WIDE_PANEL, Series, line_chart
-from gyrelab.report.designs import design_tables
 from gyrelab.report.drawing import Dot, Drawing, Figure
 from gyrelab.report.html import listings
 from gyrelab.report.page import Section, Table, write_page
 from gyrelab.report.scales import Axis
+from gyrelab.report.study_tables import design_tables
 from gyrelab.report.style import COLORS, INK, RULE, Pen
 from gyrelab.results.designs import shown
 from gyrelab.results.solution import Solution

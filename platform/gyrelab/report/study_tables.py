@@ -1,18 +1,20 @@
 """The tables of the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gyrelab.analysis.designs import BestDesign
 from gyrelab.analysis.study import Analysis
 from gyrelab.analysis.verdict import FUNCTIONS, STUDY
 from gyrelab.base.wording import counted
-from gyrelab.report.page import Table
+from gyrelab.report.page import Section, Table
 from gyrelab.report.scales import digits_to_tell_apart, number
 from gyrelab.report.view import View
+from gyrelab.results.designs import Design
 
 MAX_ROWS = 5000
 _MAX_MESSAGES = 50
@@ -228,3 +230,16 @@ def _percent(share: float) -> str:
 
 def p_text(p: float) -> str:
     return "<1e−300" if p < 1e-300 else number(p, 4 if 0.049 < p < 0.051 else 2)
+
+
+def design_tables(design: Design) -> list[pd.DataFrame]:
+    return [pd.DataFrame(rows).rename(columns=str.capitalize) for rows in design.tables()]
+
+
+def design_sections(designs: Sequence[BestDesign]) -> list[Section]:
+    tables = []
+    for problem, origin, design in designs:
+        first, *more = design_tables(design)
+        caption = f"The best value of any trial is {origin}."
+        tables.append(Table(first, problem, caption, len(designs) > 3, problem=problem, more=more))
+    return [Section("Best designs", tables=tables)] if tables else []

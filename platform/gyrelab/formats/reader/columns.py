@@ -1,14 +1,19 @@
-"""What each column of a table holds, and the state of finding that out."""
+"""Find what each column of a table holds: a key, such as the algorithm, or results."""
 
+import re
 from dataclasses import dataclass, field
 
-from gyrelab.base.errors import InputError
-from gyrelab.formats.reader import words
-from gyrelab.formats.reader.numbers import is_mark, whole_number
-from gyrelab.formats.reader.source import Source
+from gyrelab.base.errors import InputError, brief, unknown
+from gyrelab.formats.reader import shapes, words
+from gyrelab.formats.reader.ambiguous_labels import LabelKind, classify_label
+from gyrelab.formats.reader.numbers import is_mark, is_number, whole_number
+from gyrelab.formats.reader.source import Source, abridged, clean
+from gyrelab.formats.reader.statistics import choose_statistic, strip_statistics
 from gyrelab.formats.reader.table import Table
+from gyrelab.formats.reader.words import fold, statistic_of
 
 KEYS = ("algorithm", "problem", "dimension", "seed")
+_RUN_HEADING = re.compile(r"(?:run|seed|trial|rep|r)?(\d+)")
 
 
 @dataclass
@@ -21,7 +26,11 @@ class Columns:
     is_guessed: bool = False  # no heading said which columns name the problem
 
 
-class Assignment:
+def assign_columns(table: Table, source: Source) -> Columns:
+    return _Assignment(table, source).complete()
+
+
+class _Assignment:
     """Takes columns out of `free` as it finds their use."""
 
     def __init__(self, table: Table, source: Source) -> None:
@@ -32,6 +41,31 @@ class Assignment:
         self.roles = self.columns.roles
         self.is_single_algorithm = False  # algorithm, with a column a problem
         self.kept = {n for n in self.free if source.is_kept(table.header[n])}
+
+    def complete(self) -> Columns:
+        self._take_stated()
+        self.free = [column for column in self.free if column not in self.table.other_metrics]
+        self._take_statistic_column()
+        for role, synonyms in words.ROLES.items():
+            self._take_named(role, synonyms)
+            if role == "problem" and not {"algorithm", "value"} & set(self.roles):
+                self._keep_ambiguous_labels()
+        self._find_best_found()
+        stated_value = self.roles.pop("value", None)
+        if not stated_value and "problem" in self.roles:
+            self._take_trace()
+        self._take_settings(stated_value)
+        is_long = "algorithm" in self.roles or self._holds_one_algorithm(stated_value)
+        if not is_long:
+            self._take_row_labels()
+        if self.columns.trace:
+            self._use_value(max(self.columns.trace))
+        elif stated_value and len(stated_value) == 1 and is_long:
+            self._use_value(stated_value[0])
+        elif stated_value or not is_long or not self._take_value():
+            self._take_wide(stated_value or self._result_columns())
+        self.columns.unused += self.free
+        return self.columns
 
     def _take(self, role: str, columns: list[int]) -> None:
         self.roles[role] = columns
@@ -62,3 +96,282 @@ class Assignment:
         cells = self.table.filled(column)
         only_marks = bool(cells) and all(map(is_mark, cells)) and set(cells) != {"-"}
         return not self._is_metadata(column) and not only_marks and self.table.holds_numbers(column)
+
+    def _headed(self, name: str) -> list[int]:
+        wanted = clean(name).casefold()
+        return [n for n, text in enumerate(self.table.header) if text.casefold() == wanted]
+
+    def _take_stated(self) -> None:
+        for name in self.source.options.ignore:
+            self.free = [column for column in self.free if column not in self._headed(name)]
+        for role, names in self.source.options.columns.items():
+            self._take(role, [self._stated_column(role, name) for name in names])
+
+    def _stated_column(self, role: str, name: str) -> int:
+        found = self._headed(name) or [n for n in range(len(self.words)) if str(n + 1) == name]
+        if not found:
+            raise unknown("column", name, filter(None, self.table.header), f"for {role}=")
+        if len(found) > 1:
+            raise self._error(f"two columns are headed {brief(name)}. Give {role}= a number")
+        if found[0] not in self.free:
+            raise self._error(f"column {brief(name)} is empty, ignored or given two uses")
+        return found[0]
+
+    def _take_statistic_column(self) -> None:
+        for column in self.free:
+            if words.names_a_key(self.table.header[column]):
+                continue
+            found = [statistic_of(text) for text in self.table.filled(column)[:200]]
+            if sum(map(bool, found)) > len(found) / 2 and set(found) - {None, "other"}:
+                self._take("statistic", [column])
+                return
+
+    def _take_named(self, role: str, synonyms: tuple[str, ...]) -> None:
+        if role in self.roles:
+            return
+        if role == "dimension" and "algorithm" not in self.roles:
+            synonyms = (*synonyms, "n")  # in a long table, n more often counts runs
+        for word in synonyms:
+            found = [n for n in self.free if self.words[n] == word and n not in self.kept]
+            found = [column for column in found if self._may_be(role, column)]
+            if len(found) > 1 and role in KEYS:
+                raise self._error(
+                    f"columns {found[0] + 1} and {found[1] + 1} are both headed "
+                    f"{self.table.name(found[0])}. Choose one, as in {role}={found[0] + 1}"
+                )
+            if found:
+                self._take(role, found[:1])
+                return
+
+    def _may_be(self, role: str, column: int) -> bool:
+        """Words such as D, F and Heuristic also name algorithms; the cells tell which is meant."""
+        if not self.table.holds_numbers(column) or role not in KEYS:
+            return True
+        cells = filter(is_number, self.table.filled(column))
+        if any(whole_number(cell) is None for cell in cells):
+            return len(self.words[column]) > 1 and role != "algorithm"
+        if role == "algorithm":
+            return self.words[column].startswith("alg")
+        results_before = any(n < column and self._is_result_column(n) for n in self.free)
+        return len(self.words[column]) > 1 or "algorithm" in self.roles or not results_before
+
+    def _keep_ambiguous_labels(self) -> None:
+        """In a table with a column an algorithm, find those named like a count or a statistic."""
+        table, keys = self.table, {word for each in words.ROLES.values() for word in each}
+        numeric = [n for n in self.free if table.header[n] and table.holds_numbers(n)]
+        ambiguous = [n for n in numeric if self._is_metadata(n) or self.words[n] in keys]
+        results = [
+            n for n in numeric if n not in ambiguous and self.words[n] not in words.RESULT_WORDS
+        ]
+        if "statistic" in self.roles:
+            ambiguous = [n for n in ambiguous if self.words[n] in keys]
+        for column in (n for n in ambiguous if n not in self.kept):
+            name, values = table.header[column], table.numbers(column)
+            kind = classify_label(name, values, [table.numbers(n) for n in results])
+            if kind is LabelKind.AMBIGUOUS:
+                raise self.source.ambiguity_error(table.line, name, "a count or a statistic")
+            if kind is LabelKind.ALGORITHM:
+                self.kept.add(column)
+                self.source.notices.append(f"By its values, {table.name(column)} is an algorithm.")
+            elif (
+                self.words[column] in words.ROLES["seed"]
+                and results
+                and self._has_one_row_per_problem(column)
+            ):
+                raise self.source.ambiguity_error(table.line, name, "the runs' numbers", "seed")
+
+    def _has_one_row_per_problem(self, column: int) -> bool:
+        """True of run numbers that vary, though no problem has a second row."""
+        keys = self.roles.get("problem", self.free[:1])
+        problems = {tuple(row[n] for n in keys) for row in self.table.rows}
+        is_single = column not in keys and len(problems) == len(self.table.rows)
+        return is_single and len(set(self.table.filled(column))) > 1
+
+    def _take_settings(self, stated_value: list[int] | None) -> None:
+        """With no column of problems, numbers such as a size and a radius may name them."""
+        if "problem" in self.roles:
+            return
+        table = self.table
+        free = [
+            n for n in self.free if self.words[n] in words.SIZE_WORDS or not self._is_metadata(n)
+        ]
+        free = [column for column in free if column not in self.kept]
+        if "algorithm" not in self.roles:
+            found = shapes.leading_settings(table, free)
+            found = found if all(map(table.holds_numbers, found[:1])) else []
+        elif words.look_like_problems(table.header[column] for column in free):
+            return
+        else:
+            unnamed = [column for column in free if self.words[column] not in words.RESULT_WORDS]
+            found = shapes.shared_settings(table, self.roles["algorithm"], unnamed)
+            found = found if len(free) - len(found) + bool(stated_value) == 1 else []
+        if found:
+            self._take("problem", found)
+            self.columns.is_guessed = True
+
+    def _holds_one_algorithm(self, stated_value: list[int] | None) -> bool:
+        """True if the only results are in a column headed like `fitness`, or are a trace."""
+        if not {"problem", "seed"} & set(self.roles):
+            return False
+        named = [
+            column
+            for column in [*self.free, *(stated_value or ())]
+            if column not in self.kept
+            and words.fold(words.split_statistic(self.table.header[column])[0])
+            in words.RESULT_WORDS
+        ]
+        others = [n for n in self.free if n not in named and not self._is_metadata(n)]
+        if stated_value:  # other numbers are of no account, but text may name the algorithms
+            others = [column for column in others if not self.table.holds_numbers(column)]
+            named = stated_value if len(stated_value) == 1 else []
+        others = [column for column in others if len(set(self.table.filled(column))) > 1]
+        if others and self.columns.trace:
+            raise self._error(
+                f"no column is headed 'algorithm'. Name it with algorithm=, or if the file has one "
+                f"algorithm, leave out {abridged(map(self.table.name, others))} with ignore="
+            )
+        if others or not (named or self.columns.trace):
+            return False
+        self.source.notices.append(self._single_algorithm_notice)
+        return True
+
+    def _take_row_labels(self) -> None:
+        """With no heading to go by, the first column of text names the problems."""
+        if "algorithm" in self.roles or "problem" in self.roles or not self.free:
+            return
+        texts = [column for column in self.free if not self.table.holds_numbers(column)]
+        column = (texts or self.free)[0]
+        if not texts and self._is_result_column(column):
+            if "seed" in self.roles:  # a row is a run, of one problem or of one algorithm
+                self.is_single_algorithm = words.look_like_problems(
+                    self.table.header[n] for n in self.free
+                )
+                self.source.notices += [self._single_algorithm_notice] * self.is_single_algorithm
+                return
+            raise self._error(
+                f"no column names the problems. Add one, or give problem={column + 1} if "
+                f"column {self.table.name(column)} does"
+            )
+        headings = [self.table.header[n] for n in self.free if n != column]
+        if words.look_like_problems(headings):
+            raise self._error(
+                f"the headings ({abridged(headings, 4)}) look like problems. Give "
+                f"algorithm={column + 1} if a row is an algorithm, or problem={column + 1} if not"
+            )
+        self._take("problem", [column])
+
+    def _find_best_found(self) -> None:
+        """An optimum that differs between the algorithms on a problem is their result."""
+        keys = self.roles.get("problem", []) + self.roles.get("dimension", [])
+        if "algorithm" not in self.roles or any(
+            self.words[n] in words.RESULT_WORDS for n in self.free
+        ):
+            return
+        problems = [tuple(row[n] for n in keys) for row in self.table.rows]
+        for column in self.free:
+            found = {(key, row[column]) for key, row in zip(problems, self.table.rows, strict=True)}
+            if words.names_best_found(self.table.header[column]) and len(found) > len({*problems}):
+                self.words[column] = "value"
+
+    def _take_trace(self) -> None:
+        trace = shapes.find_trace(
+            self.table, [n for n in self.free if n not in self.kept], self.source.options.maximize
+        )
+        if not any(self.words[n] in words.RESULT_WORDS for n in self.free):
+            self.columns.trace = trace
+        self.free = [column for column in self.free if column not in self.columns.trace]
+        self.columns.unused += [column for column in trace if column in self.free]
+        self.free = [column for column in self.free if column not in trace]
+
+    def _result_columns(self) -> list[int]:
+        for column in self.free:
+            if "algorithm" in self.roles or self._is_metadata(column):
+                continue
+            is_value = self.words[column] in words.RESULT_WORDS
+            is_value &= column not in self.kept
+            if is_value or not self.table.holds_numbers(column):
+                raise self._error(
+                    f"column {self.table.name(column)} does not look like an algorithm's results, "
+                    "and no column is headed 'algorithm'. Name the columns with algorithm=, "
+                    "problem=, seed= and value=, or leave this one out with ignore="
+                )
+        return [column for column in self.free if self._is_result_column(column)]
+
+    def _take_value(self) -> bool:
+        """Find the one column of results of a long table, if this is one."""
+        named = [n for n in self.free if self.words[n] in words.VALUE_WORDS]
+        errors = [n for n in self.free if self.words[n] in words.ERROR_WORDS]
+        errors = [column for column in errors if self.table.holds_numbers(column)]
+        others = [column for column in self.free if self._is_result_column(column)]
+        if self._are_runs(others) or (
+            "problem" not in self.roles and len(others) > 1 and not named + errors
+        ):
+            return False
+        statistics = self._statistics()
+        if "seed" not in self.roles and {"mean", "median"} & set(statistics.values()):
+            chosen = choose_statistic(statistics.values(), self.source)
+            named = [column for column, name in statistics.items() if name == chosen]
+            named = [n for n in named if statistic_of(self.table.header[n])] or named
+            errors = []
+        candidates = named or errors or others
+        if len(candidates) != 1:
+            choices = [n for n in candidates or self.free if self.table.holds_numbers(n)]
+            if not choices:
+                raise self._error("no column holds the results. Head one 'value', or give value=")
+            raise self._error(
+                f"the results could be in column {abridged(map(self.table.name, choices))}. "
+                "Give value= and the heading or number of the one that holds them"
+            )
+        # In other tables, an error beside the value may be a standard error.
+        if named and errors and {"status", "feasible"} <= set(self.roles):
+            self._take("error", errors[:1])
+        self._use_value(candidates[0])
+        return True
+
+    def _statistics(self) -> dict[int, str | None]:
+        """Those of the result: `max_fes` and `mean_time` describe something else."""
+        found = {}
+        for column in self.free:
+            heading = self.table.header[column]
+            subject, statistic = words.split_statistic(heading)
+            elsewhere = (*words.METADATA_WORDS, *words.ROLES["evaluations"], "iter", "evaluation")
+            if statistic_of(heading) or fold(subject) not in elsewhere:
+                found[column] = statistic_of(heading) or statistic
+        return found
+
+    def _use_value(self, column: int) -> None:
+        self.columns.values = {column: self.table.header[column]}
+        self.free = [other for other in self.free if other != column]
+
+    def _are_runs(self, columns: list[int]) -> bool:
+        numbered = all(_RUN_HEADING.fullmatch(self.words[column]) for column in columns)
+        return len(columns) > 1 and numbered and "problem" in self.roles
+
+    def _take_wide(self, columns: list[int]) -> None:
+        keys = ("problem",) if self.is_single_algorithm else ("algorithm", "problem", "seed")
+        across = next((key for key in keys if key not in self.roles), None)
+        if across is None:
+            raise self._error("a row names its algorithm, problem and seed, so it has one value")
+        if not columns:
+            raise self._error("no column holds results. Name the columns of results with value=")
+        headings = [words.without_mean_and_sd(self.table.header[column]) for column in columns]
+        for column, heading in zip(columns, headings, strict=True):
+            if not heading:
+                raise self._error(f"column {column + 1} holds numbers, but has no heading")
+            if headings.count(heading) > 1:
+                raise self._error(f"two columns are headed {brief(heading)}. Rename one")
+        cells = {text: self.table.numbers(n) for n, text in zip(columns, headings, strict=True)}
+        names = strip_statistics(cells, self.table.line, self.source)
+        values = {
+            n: names[text] for n, text in zip(columns, headings, strict=True) if text in names
+        }
+        self.columns.values, self.columns.across = values, across
+        if across == "algorithm" and (counts := shapes.counts_among(self.table, list(values))):
+            self.source.notices.append(
+                f"Kept {abridged(map(self.table.name, counts))}, with whole numbers unlike the "
+                "other columns. Leave out any that is no algorithm with ignore=."
+            )
+        self.free = [column for column in self.free if column not in values]
+        # Facts of one trial cannot be shared out among the several trials of a row.
+        for role in ("status", "feasible", "evaluations", "seconds", "solved_after"):
+            self.columns.unused += self.roles.pop(role, [])

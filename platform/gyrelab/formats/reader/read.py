@@ -13,20 +13,17 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.files import read_at_most
 from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES
 from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
-from gyrelab.formats.reader.columns import KEYS, Columns
+from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
 from gyrelab.formats.reader.entries import list_entries
-from gyrelab.formats.reader.frame_grid import frame_rows
+from gyrelab.formats.reader.grids import frame_rows, read_text_rows, read_workbook_rows
 from gyrelab.formats.reader.joining import join_tables
 from gyrelab.formats.reader.metrics import choose_metric
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.repeats import assign_seeds
 from gyrelab.formats.reader.source import Row, Source, abridged, clean
 from gyrelab.formats.reader.table import Table, find_table
-from gyrelab.formats.reader.text_grid import read_text_rows
 from gyrelab.formats.reader.trials import build_trials
-from gyrelab.formats.reader.value_columns import assign_columns
 from gyrelab.formats.reader.words import statistic_of
-from gyrelab.formats.reader.workbook_grid import read_workbook_rows
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.study_results import StudyResults
 

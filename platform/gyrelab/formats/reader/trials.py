@@ -11,10 +11,10 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.formats.reader import numbers
 from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.entries import Entry
+from gyrelab.formats.reader.grids import UNCOMPUTED_FORMULA
 from gyrelab.formats.reader.source import Cell, Row, Source, abridged
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import ERROR_WORDS, fold, split_statistic, suggests_maximising
-from gyrelab.formats.reader.workbook_grid import UNCOMPUTED_FORMULA
 
 _NUMERIC_ROLES = ("evaluations", "seconds", "solved_after")
 _OWN_TEXTS = ("method", "function", "message", "budget", "design", "margins", "outputs")
