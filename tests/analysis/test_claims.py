@@ -52,7 +52,7 @@ def test_a_verdict_never_contradicts_itself(trials):
     verdict, names = analysis.verdict, list(analysis.ranked.index)
     beaten = verdict.beaten
     betters = {name: {a for a, b in beaten if b == name} for name in names}
-    TopologicalSorter(betters).prepare()  # raises on a circle, even of two
+    TopologicalSorter(betters).prepare()  # raises on a cycle, even of two
     assert verdict.best_group == [name for name in names if not betters[name]]
     assert verdict.findings[0].startswith(f"{verdict.leader} leads") == bool(verdict.leader)
     if verdict.leader:
@@ -103,10 +103,10 @@ def test_medians_and_trials_that_disagree_give_no_leader_and_say_so():
     assert [claim[:3] for claim in verdict.claims] == [("problem", "B", "A")] * 2
 
 
-def test_a_circle_of_wins_has_no_leader():
+def test_a_cycle_of_wins_has_no_leader():
     verdict = analyze(wide([[1, 2, 3], [3, 1, 2], [2, 3, 1]] * 40, "ABC")).verdict
     assert (verdict.leader, verdict.claims) == (None, [])
-    assert "circle" in verdict.findings[0]
+    assert "cycle" in verdict.findings[0]
 
 
 def test_a_lucky_set_of_seeds_shared_by_all_problems_is_one_piece_of_evidence():
@@ -159,7 +159,7 @@ def test_another_tools_budget_is_not_taken_for_speed():
     assert analyze(trials.assign(evaluations=spent + trials["seed"])).verdict.leader == "b"
 
 
-def test_a_lead_that_is_owed_to_the_centre_is_not_the_headline():
+def test_a_lead_that_is_due_to_centre_bias_is_not_the_headline():
     def judged(name, centred):
         cells = {(name, f): NOISE + 5 * (f == "z") for f in "fghijz"}
         trials = minimal_table(cells | {("de", f): NOISE + 2 for f in "fghijz"})

@@ -31,7 +31,7 @@ def test_pooling_mostly_solved_problems_finds_no_difference_in_two_misses_each()
     assert p == pytest.approx(exact, rel=0.1)
 
 
-def test_rounding_wins_nothing_at_a_shared_local_optimum():
+def test_rounding_errors_tie_at_a_shared_local_optimum():
     trap = 2 / 3
     cells = {("a", "f"): [trap] * 30, ("b", "f"): [0] + [np.nextafter(trap, 1)] * 29}
     assert analyze(minimal_table(cells, optimum=0)).pairwise["outcome"].tolist() == ["tie"]

@@ -76,7 +76,7 @@ def test_maximisation_turns_the_order_but_not_for_infinity():
     assert mean_ranks(wide(columns, maximize=True)) == {"b": 1, "a": 2, "c": 3}
 
 
-def test_failing_does_not_pay():
+def test_a_failed_trial_ranks_last():
     cells = {("a", "f"): [0, "failed", "infeasible"], ("b", "f"): [9, 9, 9]}
     assert mean_ranks(minimal_table(cells)) == {"b": 1, "a": 2}
 
@@ -132,7 +132,7 @@ def test_a_record_reads_from_either_side():
     assert list(analysis.pairwise_of("b")["outcome"]) == ["loss"]
 
 
-def test_in_a_large_sweep_the_leader_meets_the_rest_and_pays_for_all_pairs():
+def test_in_a_large_sweep_only_the_leader_is_tested_but_all_pairs_are_corrected_for():
     count = MAX_FOR_ALL_PAIRS + 1
     cells = {(f"a{i}", "f"): np.arange(20) - 100.0 * i for i in range(count)}
     analysis = analyze(minimal_table(cells))

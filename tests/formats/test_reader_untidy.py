@@ -78,7 +78,7 @@ def test_a_true_statistic_or_optimum_is_left_out_and_named(tmp_path, label, cell
     assert f"not used: '{label}'" in " ".join(results.notices)
 
 
-def test_rows_at_the_foot_are_no_problems(tmp_path):
+def test_footer_rows_are_no_problems(tmp_path):
     foot = "R+,,5,6\nR-,,1,0\nCPU time (s),20.5,10.5,3.2\nFirst places,2,1,0\n"
     results = read(tmp_path, with_column("PSO", 1, 2, 3) + foot)
     assert names(results, "problem") == ["F1", "F2", "F3"]

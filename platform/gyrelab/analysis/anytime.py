@@ -89,7 +89,7 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
 
 
 def _longest_trials(scores: Scores) -> Floats:
-    """Give the evaluations of each cell's longest trial."""
+    """Give the evaluations of each cell's longest trial, by case and algorithm."""
     ends = np.zeros(scores.size)
     np.fmax.at(ends, scores.cell, scores.column("evaluations"))
     return ends.reshape(scores.shape)

@@ -1,4 +1,4 @@
-"""A rank test that holds when two samples differ in spread.
+"""The Brunner-Munzel test: a rank test that holds when two samples differ in spread.
 
 The rank-sum test takes both samples to be alike under its hypothesis. If one is far wider, its
 variance is too small by up to half, and it finds differences that are not there.
@@ -62,7 +62,7 @@ def far_tail_p(first: Floats, second: Floats, a12: Floats) -> Floats:
     size = np.minimum(_count(first), _count(second))
     behind = size * np.minimum(a12, 1 - a12)
     by_signs = 2 * stats.beta.cdf(0.5, size - behind, behind + 1)  # the binomial's tail
-    either = np.fmin(by_signs, 2 * _welch_p(first, second))  # doubled, as a second chance
+    either = np.fmin(by_signs, 2 * _welch_p(first, second))  # Bonferroni, for a second test
     return np.where(behind < 2, np.fmin(either, 1), 0.0)
 
 

@@ -1,4 +1,4 @@
-"""What a study owes to optima in the middle of the box."""
+"""Centre bias: whether a lead may be due to optima in the middle of the box."""
 
 from dataclasses import dataclass
 
@@ -46,7 +46,7 @@ class CentreBias:
         )
 
     def explain_lead(self, algorithm: str, may_benefit: bool) -> str:
-        """Say why its first place is owed to the centre, if it is."""
+        """Say why its first place is due to centre bias, if it is."""
         if not self.centred:
             return ""
         ranks = self.ranks_off_centre
@@ -57,10 +57,10 @@ class CentreBias:
         return ""
 
     def may_benefit(self, algorithm: str) -> bool:
-        """True if some optima are centred, and it does not beat all others without those."""
+        """True if some optima are centred, and it does not beat all others on the rest."""
         if not self.centred or self.ranks_off_centre.empty:
             return bool(self.centred)
-        # A copy of whole rows would set a large study's peak of memory.
+        # Copy only the scored columns: whole rows would raise a large study's peak memory.
         columns = [name for name in SCORED_COLUMNS if name in self.trials]
         merits = with_speed(score_trials(self.trials[columns][self.is_off_centre]))
         own = merits.algorithms.index(algorithm)

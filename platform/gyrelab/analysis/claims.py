@@ -38,11 +38,11 @@ class Claims:
     functions: Scope  # on functions like these
     a12: Floats  # over these problems together
     disputed: NDArray[np.bool_]  # significant over seeds, but most medians favour the other
-    circular: NDArray[np.bool_]  # significant, but part of a circle in which each beats the next
+    circular: NDArray[np.bool_]  # significant, but part of a cycle in which each beats the next
 
     @cached_property
     def overall(self) -> Integers:
-        """The two wider scopes never disagree, and either may lack a test."""
+        """The side over all problems. The two scopes never disagree, but one may be untested."""
         return np.sign(self.study.side + self.functions.side)
 
 
@@ -62,7 +62,7 @@ def find_claims(merits: Scores, pairs: Pairs) -> Claims:
     disputed = study * majority < 0
     study[disputed] = 0
 
-    # What would not hold for other seeds does not hold for other functions.
+    # A claim over functions needs the claim over seeds too, so take the larger p.
     signs_p = np.where(better + equal + worse > 0, sign_test(better, worse), np.nan)
     functions_p = holm(signs_p, pairs.untested)
     functions_p = np.where(np.isnan(study_p), functions_p, np.maximum(functions_p, study_p))

@@ -39,7 +39,7 @@ def _partial_score(sums: Floats) -> Floats:
 
 
 def _trial_wins(merits: Scores) -> Floats:
-    """The sum of ranks, the best trial highest, less n(n + 1)/2. It takes equal n."""
+    """Mann-Whitney U: the rank sum, best trial highest, less n(n + 1)/2. It needs equal n."""
     ranks = pd.Series(merits.score).groupby(merits.case).rank(ascending=False).to_numpy()
     sums, counts = np.bincount(merits.cell, ranks, merits.size), merits.counts
     is_even = ((counts == counts.max(axis=1, keepdims=True, initial=0)) | (counts == 0)).all(axis=1)

@@ -84,7 +84,7 @@ def _lead(study: Evidence, top: str) -> str:
 
 
 def _why_no_leader(study: Evidence, verdict: Verdict, top: str) -> str:
-    """Say what keeps the first by mean rank from leading."""
+    """Say why the first by mean rank is not the leader, if it is not."""
     others = [name for name in study.ranked.index if name != top]
     if betters := [name for name in others if (name, top) in verdict.beaten]:
         return f"{top} is significantly worse than {listed(betters, 6)}, head to head"
@@ -98,7 +98,7 @@ def _why_no_leader(study: Evidence, verdict: Verdict, top: str) -> str:
             f"functions, while {behind} wins more of the trials over all problems"
         )
     if len(cycle := record.index[record["withheld"] == "circular"]):
-        return f"{top} stands in a circle with {listed(cycle, 6)}, in which each beats the next"
+        return f"{top} is in a cycle with {listed(cycle, 6)}, in which each beats the next"
     for opponent in undecided:
         won, lost = (
             sum(claim[:3] == (PROBLEM, *pair) for claim in verdict.claims)
@@ -180,7 +180,7 @@ def _on_problems_like_these(study: Evidence, top: str, record: pd.DataFrame) -> 
     if len(record) == 1:
         pair = record.iloc[0]
         score = f"better on {pair['better']}, equal on {pair['equal']}, worse on {pair['worse']}"
-    needed = int(np.log2(count * (count - 1) / ALPHA)) + 1  # to win on all is then significant
+    needed = int(np.log2(count * (count - 1) / ALPHA)) + 1  # for a significant sign test
     if functions < needed and (record["functions_claim"] == "tie").all():
         return (
             f"{functions} functions are too few to show what holds on problems like these: "
@@ -199,7 +199,7 @@ def _against_random_search(study: Evidence, verdict: Verdict) -> str:
     name = study.scores.algorithms[study.scores.baseline]
     record = study.head_to_head_of(name).set_index("opponent")
     beats = pd.Series([(other, name) in verdict.beaten for other in record.index], record.index)
-    # Without seeds to test, one that is ahead on most functions has not failed.
+    # With no test over seeds, a lead on most functions is unproven, and not a failure.
     unsure = ~beats & record["study_p"].isna() & (record["worse"] > record["better"])
     failing, sentences = record.index[~beats & ~unsure], []
     if len(failing):

@@ -14,7 +14,7 @@ from gyrelab.analysis.samples import Floats, Integers, blocks, midranks
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.significance import ALPHA, RankSum, holm
 
-MAX_FOR_ALL_PAIRS = 40  # with more algorithms, only the leader and random search meet the rest
+MAX_FOR_ALL_PAIRS = 40  # with more algorithms, only the leader and random search are tested
 
 _OPPOSITE_COLUMNS = [
     ("algorithm", "opponent"),
@@ -28,7 +28,7 @@ _OPPOSITE_OUTCOMES = {"win": "loss", "loss": "win", "tie": "tie"}
 class Pairs(NamedTuple):
     first: Integers
     second: Integers
-    untested: int  # pairs left out. They still count in Holm's correction, as the data chose them
+    untested: int  # pairs left out. Holm's correction counts them, since the data chose the rest
 
 
 def choose_pairs(scores: Scores, leader: int) -> Pairs:
@@ -86,7 +86,7 @@ def compare_pairs(
 
 
 def oriented_to(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
-    """Select an algorithm's rows from either table, turned so that it is always `algorithm`."""
+    """Select an algorithm's rows from either table, oriented so that it is always `algorithm`."""
     swaps = dict(_OPPOSITE_COLUMNS) | {b: a for a, b in _OPPOSITE_COLUMNS}
     turned = table[table["opponent"] == algorithm].rename(columns=swaps)
     for name in {"a12", "study_a12"}.intersection(turned):

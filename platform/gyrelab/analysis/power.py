@@ -1,4 +1,4 @@
-"""Whether a study has enough seeds for a test to succeed, whatever its results."""
+"""Statistical power: whether a study has enough seeds for any test to be significant."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ Case = tuple[str, str, int]  # a problem's label, its function and its dimension
 
 
 def can_lead(cases: Sequence[Case], seeds: int, pairs: int) -> bool:
-    """Put two algorithms whose results never overlap to the tests over all problems."""
+    """Test the best case: two algorithms whose results never overlap on any problem."""
     rows = [
         (algorithm, *case, seed, float(seed + offset))
         for algorithm, offset in (("a", 0), ("b", seeds))

@@ -76,7 +76,7 @@ def friedman(blocks: Floats) -> Friedman | None:
     chi_square = 12 * between / (n * k * (k + 1))
     rest = n * (k - 1) - chi_square
     f = (n - 1) * chi_square / rest if rest > 1e-9 else math.inf
-    # F is infinite when all functions agree, but no outcome is rarer than that agreement.
+    # F is infinite when all functions agree, so floor p at the chance of that agreement.
     rarest = math.exp(-(n - 1) * math.lgamma(k + 1))
     q = stats.studentized_range.ppf(1 - ALPHA, k, np.inf) / math.sqrt(2)
     return Friedman(

@@ -1,4 +1,4 @@
-"""Where more seeds could still change the ranking."""
+"""Sequential testing: the cells in which more seeds could still change the ranking."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ def open_cells(trials: pd.DataFrame) -> set[tuple[str, str, int]]:
     """Name the cells, by algorithm, problem and dimension, that should have another round.
 
     A pair is open on a problem if it is told apart neither there nor over all problems, and its
-    trials do not all tie. Of an open pair, the one with more seeds waits for the other.
+    trials do not all tie. Of an open pair, only the one with fewer seeds goes on, or both if equal.
     """
     merits = with_speed(score_trials(trials))
     pairs = choose_pairs(merits, int(mean_ranks(merits, rank_cases(merits.medians)).argmin()))

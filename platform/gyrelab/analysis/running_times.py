@@ -1,4 +1,4 @@
-"""How soon trials reach given errors: expected running times, and the area over a curve."""
+"""Expected running time (ERT) to given errors, and the area over the convergence curve (AOCC)."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def expected_running_times(scores: Scores, targets: Sequence[float]) -> tuple[Fl
     traces = trace_reader(scores)
     if traces is None:
         return times, successes
-    # A failed trial records no evaluations. It pays those of its cell's longest trial.
+    # A failed trial records no evaluations. It is charged those of its cell's longest trial.
     spent = np.where(scores.failed, _longest(scores, scores.cell), scores.column("evaluations"))
     costs = np.tile(spent, (len(targets), 1))
     errors = np.array(targets)[:, None] * _scales(scores)
@@ -78,7 +78,7 @@ def areas_over_curves(scores: Scores) -> Floats:
 
 
 def _scales(scores: Scores) -> Floats:
-    """Targets follow the floor of a problem in small units."""
+    """Scale the targets of a problem in small units, as its floor is scaled."""
     return np.asarray(scores.cases["solved_at"], dtype=float) / FLOOR
 
 

@@ -72,7 +72,7 @@ class Scores:
 
     @cached_property
     def looks(self) -> int:
-        """At how many numbers of seeds the study could have ended."""
+        """The looks of a sequential test: the numbers of seeds at which the study could end."""
         return int(np.fmax.reduce(self.column("looks"), initial=1))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The tests that the verdict rests on where seeds are the sample: on each problem, and on all."""
+"""The verdict's rank tests over seeds: on each problem, and pooled over all of them."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ def compare_over_seeds(scores: Scores, pairs: Pairs) -> SeedTests:
     found = np.full((7, *shape), np.nan)
     p, a12, variance, step, m, n, far_tail = found
     weight = _weights(scores, pairs)
-    # For another tool's table: what each run number adds up to, over all problems.
+    # For another tool's table: the sums for each run number, over all problems.
     is_own = scores.has_independent_streams
     runs = np.zeros((6, shape[1], 0 if is_own else run.max(initial=0) + 1))
     for case, pair, first, second in paired_samples(scores, pairs, run):
@@ -66,7 +66,7 @@ def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
     """Take run r on all problems as one observation, since it may have had seed r on each."""
     first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
     test = significance.rank_sum(first, second, exact=True)
-    degrees = (runs[4:] > 0).sum(axis=2).min(axis=0) - 1  # one side may hold all the variance
+    degrees = (runs[4:] > 0).sum(axis=2).min(axis=0) - 1  # the conservative choice
     unequal_p = brunner_munzel.variance_p(
         a12, brunner_munzel.null_variance(a12, runs[0], runs[1]), degrees
     )

@@ -30,7 +30,7 @@ def evaluations_to_optimum(scores: Scores) -> Floats:
 
 
 def with_speed(scores: Scores) -> Scores:
-    """Spread the scores that tie at the floor out below it, in proportion to their evaluations."""
+    """Break ties among solved trials: score them below the floor, by their evaluations."""
     spent = evaluations_to_optimum(scores)
     untimed = np.bincount(scores.case[scores.solved & ~(spent > 0)], minlength=len(scores.cases))
     timed = scores.solved & (untimed == 0)[scores.case]

@@ -27,7 +27,7 @@ class Analysis(Evidence):
         return judge(self)
 
     def with_verdict(self, verdict: Verdict) -> "Analysis":
-        """Give the same statistics under a command's own conclusions."""
+        """Give the same statistics with another verdict, such as a tuning's."""
         other = replace(self)
         vars(other)["verdict"] = verdict  # where cached_property looks first
         return other

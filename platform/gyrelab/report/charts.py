@@ -64,7 +64,7 @@ def line_chart(
                 Path(curve, pen.color, None, pen.width, pen.dash, key=pen.key, tip=pen.label)
             )
         if pen.marker is not None:
-            phase = (place + 0.5) / len(series)  # so that those of equal curves all show
+            phase = (place + 0.5) / len(series)  # staggered, so that equal curves show
             stops = left + (np.arange(_MARKERS) + phase) * (right - left) / _MARKERS
             symbols += markers(
                 pen, [point for run in curve for point in _marker_points(run, stops)]

@@ -17,7 +17,7 @@ FONT_SIZE = 11.0
 
 
 class Path(NamedTuple):
-    """Lines through each run of points, or the areas that they enclose."""
+    """Polylines through each run of points, or the areas that they enclose."""
 
     runs: Sequence[Sequence[Point]]
     stroke: str | None = None

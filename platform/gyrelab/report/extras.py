@@ -14,8 +14,8 @@ class Extras:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name
     texts: dict[str, str] = field(default_factory=dict)  # by file name
     metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
-    answer: Sequence[str] = ()  # the command's own, which MLflow and notebooks show first
+    answer: Sequence[str] = ()  # the command's conclusion, shown first in MLflow and notebooks
     labelled: dict[str, dict[str, float]] = field(default_factory=dict)  # metrics, by algorithm
     findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay
     is_tested: bool = True  # if not, those findings take the place of its claims too
-    may_lead: Collection[str] = ()  # those whose lead agrees with those findings
+    may_lead: Collection[str] = ()  # the algorithms that `findings` allow as the leader

@@ -16,7 +16,7 @@ PREAMBLE = rf"""% Needs \usepackage{{{PACKAGES}}}.
 _MOST_COLUMNS = 7
 _LINES_ON_A_PAGE = 30  # with the caption, on the small page of a 12pt article
 _LINE_LETTERS = 80  # in a full line, when the letters are wide
-_FLOATS_AT_A_TIME = 12  # LaTeX can hold only so many back
+_FLOATS_AT_A_TIME = 12  # more unprocessed floats overflow LaTeX's queue
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class LatexTable:
     headings: list[str]
     rows: list[TableRow]
     footer: list[TableRow]
-    short_caption: str  # the caption's gist, for the parts that follow
+    short_caption: str  # for the continued parts of a split table
 
 
 def floats(table: LatexTable) -> str:

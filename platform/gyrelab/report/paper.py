@@ -60,7 +60,7 @@ class _ShownSheet(Sheet):
 
 @contextmanager
 def _default_rc_params() -> Iterator[None]:
-    """Set the user's Matplotlib settings aside: with theirs, TeX might read our labels."""
+    """Ignore the user's Matplotlib settings: with theirs, TeX might read our labels."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         matplotlib.rcdefaults()

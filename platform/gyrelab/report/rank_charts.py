@@ -100,7 +100,7 @@ def rank_diagram(
         y, tip = axis + 13 + _BAR * level, "These cannot be told apart"
         for first, second in pairwise(group):
             run = [(at(ranks[first][1]), y), (at(ranks[second][1]), y)]
-            # Thin, where it passes one that does not belong.
+            # The bar is thin where it passes an algorithm outside the clique.
             drawing.add(Path([run], INK, width=3 if second == first + 1 else 0.8, tip=tip))
         drawing.add(*(Dot(at(ranks[place][1]), y, INK, 3, None, tip) for place in group))
     return drawing

@@ -123,7 +123,7 @@ class SolutionPage:
 _METHOD = (
     "This is one search with one seed, and no proof that its design is the best. Another seed or "
     "algorithm shows whether it is found again. A margin is the distance from a constraint's value "
-    "to its limit, in that constraint's units. A real variable is on a bound if it is within a "
+    "to its bound, in that constraint's units. A real variable is on a bound if it is within a "
     "thousandth of its range from it."
 )
 
@@ -136,7 +136,7 @@ def _axis_of(item: Variable) -> Axis:
     ticks = (
         [(float(n), str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
     )
-    if not (item.log or item.ends):  # a search roams over many decades there
+    if not (item.log or item.ends):  # unbounded, so its values may span many decades
         return Axis("")
     return Axis("", "log" if item.log else "linear", include=item.ends, ticks=ticks)
 

@@ -1,4 +1,4 @@
-"""The tests and scores that reviewers ask for. The verdict does not rest on them."""
+"""Wilcoxon's, Friedman's and Holm's tests, and the CEC scores. The verdict uses none."""
 
 import numpy as np
 import pandas as pd

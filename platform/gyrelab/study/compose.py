@@ -13,7 +13,7 @@ from gyrelab.study.overrides import Override, apply_override
 from gyrelab.study.shipped import CONF, GROUPS, group_options
 from gyrelab.study.study_file import read_study_file
 
-SOLO_KEYS = tuple(key for key in SOLVE_KEYS if key != "seed")  # which other commands pass over
+SOLO_KEYS = tuple(key for key in SOLVE_KEYS if key != "seed")  # other commands ignore these
 _MERGED = ("executor", "tracking")  # a later layer replaces any other key whole
 # Choosing an option drops these keys of earlier layers, and keeps the rest, such as tracking.uri.
 _DECIDED_BY_OPTION = {
@@ -46,7 +46,7 @@ def compose(
     _refuse_other_commands([override.path[0] for override in overrides], keys)
     composed = read_study_file(file, overrides, config_dirs, keys)
     written, overrides = composed.values, composed.overrides
-    # A key of the user's own is for interpolations. One that none names is a slip.
+    # A key of the user's own is for interpolations. If none names it, it is a typo.
     named = mentioned([written, settings, [override.value for override in overrides]])
     helpers = [key for key in written if key in named and is_helper(key)]
     _refuse_unused_group(written, composed.files, helpers)
@@ -115,7 +115,7 @@ def _refuse_unused_group(
 
 
 def _add_baselines(values: dict[str, Any]) -> None:
-    """They are algorithms that stay when a later layer replaces `algorithms`."""
+    """Append `baselines`: the algorithms that stay when a later layer replaces `algorithms`."""
     if baselines := values.pop("baselines", None):
         own = values.get("algorithms")
         values["algorithms"] = [*as_list([] if own is None else own), *as_list(baselines)]
@@ -142,7 +142,7 @@ def _refuse_other_commands(given: Iterable[str], keys: Sequence[str]) -> None:
 
 
 def _copied(value: Any) -> Any:
-    """Copy containers, so that an override touches neither the caller's nor an alias's twin."""
+    """Copy containers, so that an override changes neither the caller's nor a YAML alias's."""
     if isinstance(value, dict):
         return {key: _copied(item) for key, item in value.items()}
     return [_copied(item) for item in value] if isinstance(value, list) else value

@@ -94,7 +94,7 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
         stop_after = as_count(stop_after, "stop_after_failures", 0)
     output = _read_output(values["output"], name)
 
-    with chdir("."):  # comes back, wherever a user's file goes when it is loaded
+    with chdir("."):  # loading a user's file may change the working directory
         entries = [read_algorithm_entry(a, config.folders) for a in _items(values, "algorithms")]
         problems = expand_problems(_items(values, "problems"), conditions, config.folders)
     algorithms, notices = label_algorithms(entries)
@@ -135,7 +135,7 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
 def build_cells(
     algorithms: Mapping[str, AlgorithmSpec], tasks: Sequence[Task], seeds: tuple[int, ...]
 ) -> list[Cell]:
-    """Cross algorithms with problems, within the limits."""
+    """Cross algorithms with problems, and refuse a study that is too large."""
     cell_count = len(algorithms) * len(tasks)
     _check_size(cell_count, MAX_CELLS, "cells")
     _check_size(cell_count * len(seeds), MAX_TRIALS, "trials")

@@ -35,7 +35,7 @@ _LONGEST_VALUE_IN_LABEL = 40
 
 @dataclass(frozen=True)
 class Task:
-    """A problem at one dimension, under one budget: what each algorithm is set."""
+    """A problem at one dimension, under one budget. Every algorithm runs on each."""
 
     label: str
     source: ProblemSource
@@ -150,7 +150,7 @@ def _read_catalog_entry(
         )
         sources += specs
         notices += new_notices
-    # Each function's variants stand together.
+    # Keep each function's variants together.
     order = {member: place for place, member in enumerate(dict.fromkeys(s.name for s in sources))}
     sources.sort(key=lambda source: order[source.name])
     return sources, conditions["budget"], stored if len(stored) > 1 else name

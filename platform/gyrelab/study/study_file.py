@@ -96,7 +96,7 @@ class _Composer:
         within: tuple[Path, ...],
         is_stated: bool = False,
     ) -> Iterator[dict[str, Any]]:
-        """Give what a file stands for, the last first: an override comes before its group."""
+        """Give a file's layers in reverse order, so that an override comes before its group."""
         if path.resolve() in within:
             raise InputError(f"{path} names itself, through defaults lists")
         if len(within) > MAX_NESTING or len(self._files) > _MOST_FILES:

@@ -172,7 +172,7 @@ def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
 
 
 def _deterministic_cases(scores: Scores) -> NDArray[np.bool_]:
-    """Detect a search that draws nothing, on a problem that is the same at every seed."""
+    """Find the cases on which every seed gives the same trial, as no random number is used."""
     if "trace_values" not in scores.trials:
         return np.zeros(len(scores.cases), dtype=bool)
     traces = scores.trials["trace_values"].map(np.ndarray.tobytes)
@@ -181,7 +181,7 @@ def _deterministic_cases(scores: Scores) -> NDArray[np.bool_]:
 
 
 def _medians(held_out: str, analysis: Analysis) -> pd.DataFrame:
-    """They are floored, and have a failure as the worst."""
+    """Give each problem's medians, with errors floored and a failed trial as the worst."""
     scores, cases = analysis.scores, analysis.scores.cases
     sign = np.where(cases["has_optimum"], 1.0, cases["sign"])
     medians = {

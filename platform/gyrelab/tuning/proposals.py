@@ -39,7 +39,7 @@ class Proposer:
         """Start a batch. TPE starts afresh, since each new candidate moves the others' scores."""
         if self._sampler == "tpe" and len(scored) >= _RANDOM_BEFORE_TPE:
             with _silence():
-                # The liar takes a batch's open proposals for bad ones, which spreads the batch.
+                # The constant liar scores pending proposals as bad, which spreads a batch out.
                 tpe = samplers.TPESampler(
                     n_startup_trials=0, multivariate=True, constant_liar=True, seed=self._seed()
                 )

@@ -1,8 +1,8 @@
 """A score that is free of every problem's scale and offset.
 
-A trial's score is the share of a pool that did better on the same problem, a tie counting half.
-The pool is the first round's trials of all candidates, which none is spared. A candidate's score
-is the mean over its seeds, and then over functions: 0 is the best, and 0.5 is middling.
+A trial's score is its percentile rank: the share of a pool that did better on the same problem, a
+tie counting half. The pool is the first round's trials, which every candidate runs. A candidate's
+score is the mean over its seeds, and then over functions: 0 is the best, and 0.5 is the median.
 """
 
 from collections.abc import Sequence

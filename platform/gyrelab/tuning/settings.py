@@ -8,7 +8,7 @@ from gyrelab.base.values import as_choice, as_count, as_mapping, as_switch
 from gyrelab.study.problem_entries import CONDITIONS
 from gyrelab.study.settings import setting
 
-# Where a search's defaults differ from a run's. Centred problems would reward a bias.
+# The defaults that differ from those of `run`. Unshifted problems would reward centre bias.
 DEFAULTS = {"seeds": 8, "shift": 0.2, "tune": None}
 
 

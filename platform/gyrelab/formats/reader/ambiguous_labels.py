@@ -24,7 +24,7 @@ class LabelKind(Enum):
 
 
 def classify_label(label: str, values: Numbers, results: Sequence[Numbers]) -> LabelKind:
-    """Judge a label that is a reserved word. `results` are those of the undoubted algorithms."""
+    """Classify a label that is a reserved word. `results` are those of the known algorithms."""
     word, own = words.word_of(label), np.array(values)
     others = np.array(results).reshape(len(results), len(own))[:, ~np.isnan(own)]
     own = own[~np.isnan(own)]

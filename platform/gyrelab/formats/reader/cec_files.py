@@ -62,7 +62,7 @@ def read_cec_file(path: Path, data: bytes, source: Source) -> pd.DataFrame | Non
 def _matrix(data: bytes, source: Source) -> Points | None:
     encoding = marked_encoding(data) or source.options.encoding
     text = decode_as(data, source.name, encoding or detect_encoding(data, source.name, "encoding"))
-    # A comma parts cells, unless blanks or semicolons do and it stands between digits.
+    # If blanks or semicolons are the delimiter, a comma between digits is a decimal mark.
     if re.search(r"\d[ \t;]+-?\d", text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     lines = [cells for line in text.splitlines() if (cells := re.findall(r"[^\s,;]+", line))]

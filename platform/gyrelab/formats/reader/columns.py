@@ -39,7 +39,7 @@ class _Assignment:
         self.free = [n for n, name in enumerate(table.header) if name or table.filled(n)]
         self.columns = Columns()
         self.roles = self.columns.roles
-        self.is_single_algorithm = False  # algorithm, with a column a problem
+        self.is_single_algorithm = False  # and a column a problem
         self.kept = {n for n in self.free if source.is_kept(table.header[n])}
 
     def complete(self) -> Columns:
@@ -87,7 +87,7 @@ class _Assignment:
             is_counter = column == 0 and all(whole_number(cell) is not None for cell in cells)
             if is_counter or all(map(is_mark, cells)):
                 return True
-        # A lone letter is an aside only in lower case: H and P may be algorithms.
+        # A single letter is metadata only in lower case: H and P may be algorithms.
         is_word = word in words.METADATA_WORDS and (len(word) > 1 or name.islower())
         is_second_key = any(word in words.ROLES[key] for key in ("problem", "seed") if word[1:])
         return is_word or is_second_key or words.is_summary(name)
@@ -221,7 +221,7 @@ class _Assignment:
             in words.RESULT_WORDS
         ]
         others = [n for n in self.free if n not in named and not self._is_metadata(n)]
-        if stated_value:  # other numbers are of no account, but text may name the algorithms
+        if stated_value:  # other numbers do not matter, but text may name the algorithms
             others = [column for column in others if not self.table.holds_numbers(column)]
             named = stated_value if len(stated_value) == 1 else []
         others = [column for column in others if len(set(self.table.filled(column))) > 1]
@@ -329,7 +329,7 @@ class _Assignment:
         return True
 
     def _statistics(self) -> dict[int, str | None]:
-        """Those of the result: `max_fes` and `mean_time` describe something else."""
+        """Find the statistics of the result: `max_fes` and `mean_time` describe something else."""
         found = {}
         for column in self.free:
             heading = self.table.header[column]
@@ -372,6 +372,6 @@ class _Assignment:
                 "other columns. Leave out any that is no algorithm with ignore=."
             )
         self.free = [column for column in self.free if column not in values]
-        # Facts of one trial cannot be shared out among the several trials of a row.
+        # These columns describe one trial, and a row of a wide table holds several.
         for role in ("status", "feasible", "evaluations", "seconds", "solved_after"):
             self.columns.unused += self.roles.pop(role, [])

@@ -78,7 +78,7 @@ def _column_labels(
         labels = label_blocks(labels, [row.text(columns.roles["statistic"][0]) for row in rows])
     if all(labels) or (key == "dimension" and not _is_merged_with_problem(labels, rows, columns)):
         return labels
-    # A few blanks are slips; merged cells leave many.
+    # A few blanks are mistakes, whereas merged cells leave many.
     if not labels[0] or key == "seed" or labels.count("") < len(labels) / 3:
         raise source.error(rows[labels.index("")].line, f"the {key} is blank (column {column + 1})")
     source.notices.append(f"A blank {key} was taken to be the one above it.")

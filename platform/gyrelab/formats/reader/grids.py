@@ -99,7 +99,7 @@ def read_workbook_rows(data: bytes, source: Source) -> list[Row]:
     return sheets[title]
 
 
-def as_cell(value: object) -> Cell:
+def _as_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
     return "" if value is None else clean(str(value))
@@ -134,7 +134,7 @@ def _read_sheet(results: Any, formulas: Any, name: str) -> list[Row]:
         cells = [
             UNCOMPUTED_FORMULA
             if cell.value is None and cell.data_type == "n" and formula is not None
-            else as_cell(cell.value)
+            else _as_cell(cell.value)
             for cell, formula in zip(stored, typed, strict=True)
         ]
         rows.append(Row(line, cells))
@@ -172,7 +172,7 @@ def frame_rows(frame: pd.DataFrame) -> list[Row]:
         names = frame.index.names
         keys = _values(frame.index.set_names([None] * len(names)).to_frame(index=False))
         headings, body = [*names, *headings], [a + b for a, b in zip(keys, body, strict=True)]
-    return [Row(n, list(map(as_cell, record))) for n, record in enumerate([headings, *body])]
+    return [Row(n, list(map(_as_cell, record))) for n, record in enumerate([headings, *body])]
 
 
 def _values(frame: pd.DataFrame) -> list[list[Any]]:

@@ -12,6 +12,7 @@ import pandas as pd
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.files import read_at_most
 from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES
+from gyrelab.base.wording import counted
 from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
 from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
 from gyrelab.formats.reader.entries import list_entries
@@ -182,12 +183,11 @@ def _read_parquet(data: bytes, path: Path) -> pd.DataFrame:
 
 
 def _counts(trials: pd.DataFrame) -> str:
-    def counted(key: str) -> str:
+    def named(key: str) -> str:
         names = trials[key].unique()
-        return f"{len(names)} {key}{'s' * (len(names) != 1)} ({abridged(map(str, names), 14)})"
+        return f"{counted(len(names), key)} ({abridged(map(str, names), 14)})"
 
-    values = f"{len(trials):,} result{'s' * (len(trials) != 1)}"
-    return f"{values} of {counted('algorithm')} on {counted('problem')}"
+    return f"{counted(len(trials), 'result')} of {named('algorithm')} on {named('problem')}"
 
 
 def _describe_layout(table: Table, columns: Columns, source: Source) -> str:

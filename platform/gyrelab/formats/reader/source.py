@@ -1,4 +1,4 @@
-"""The file being read: how to point into it, and the account of how it was read."""
+"""The file being read: its rows, errors that name a line, and notices of how it was read."""
 
 import re
 import shlex

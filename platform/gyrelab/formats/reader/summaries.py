@@ -1,4 +1,4 @@
-"""Leave out the rows that sum a table up, such as Average, Rank and CPU time."""
+"""Leave out the rows that summarise a table, such as Average, Rank and CPU time."""
 
 import re
 import shlex

@@ -85,7 +85,7 @@ def _find_header(rows: list[Row], source: Source) -> int:
             "the table has no header. Name its columns on a row above, such as "
             "algorithm,problem,seed,value or problem,PSO,DE",
         )
-    # Of equals, take the nearest to the numbers: a title can split into cells too.
+    # On a tie, take the row nearest to the numbers: a title can split into cells too.
     return rows.index(max(reversed(candidates), key=merit))
 
 
@@ -115,7 +115,7 @@ def _join_heading(heading: list[Row], source: Source) -> list[str]:
 
 
 def _drop_notes(rows: list[Row], heading: list[Row]) -> tuple[list[Row], list[Row]]:
-    """Part the body from section titles, comments, footnotes and repeats of the header."""
+    """Separate the body from section titles, comments, footnotes and repeats of the header."""
     headings = [row.filled for row in heading]
     width = max(row.extent for row in heading)
     last = next((row for row in reversed(rows) if any(map(is_result, row.filled))), heading[0])

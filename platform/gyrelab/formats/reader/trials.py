@@ -51,7 +51,7 @@ def build_trials(
             source.notices.append(f"Counted as {meaning} ({len(entries)}): {abridged(places)}.")
     frame = _typed(pd.DataFrame(trials))
     _check_directions(frame, source)
-    # A fact that the table gives for only some finished trials would mislead.
+    # A column that the table gives for only some finished trials would mislead.
     finished = frame[frame["status"] == "ok"]
     partial = [c for c in ("evaluations", "seconds") if c in frame and finished[c].isna().any()]
     return frame.drop(columns=partial), _typed(pd.DataFrame(missing, columns=list(KEYS)))
