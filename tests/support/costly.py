@@ -9,9 +9,10 @@ MODEL = """
     import numpy as np
 
     def cost(design):
-        with open(os.environ["CALLS"], "a") as calls:
-            print(list(design.values()), file=calls)
-        count = len(open(os.environ["CALLS"]).readlines())
+        with open(os.environ["CALLS"], "ab", buffering=0) as calls:
+            calls.write(f"{list(design.values())}\\n".encode())
+            end = calls.tell()  # another worker may append before this one counts
+        count = open(os.environ["CALLS"], "rb").read(end).count(b"\\n")
         if count == int(os.environ.get("INTERRUPT", 0)):
             raise KeyboardInterrupt
         hangs = count >= int(os.environ.get("HANG", 10**9))
