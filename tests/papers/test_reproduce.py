@@ -54,6 +54,7 @@ def test_a_reduced_run_says_so_shares_trials_and_resumes(tmp_path, computed):
     assert call("export", "out", "--format", "csv", cwd=tmp_path).status == 0
 
 
+@pytest.mark.slow
 def test_cells_in_full_are_judged_and_come_back_from_mlflow(tmp_path, tmp_path_factory):
     give_empty_store(tmp_path, tmp_path_factory)
     words = "parts=[settings]", "iterations=100", "executor=serial", "output=out"

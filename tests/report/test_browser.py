@@ -9,6 +9,8 @@ from gyrelab.results.study_results import StudyResults
 from support.browser import chromium
 from support.made_up_trials import random_study, sweep
 
+pytestmark = pytest.mark.slow
+
 MARKUP = """<b>$x_1$ & 50% "'</svg>"""
 
 # Text that leaves its panel, and level text that lies on other text.

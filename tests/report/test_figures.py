@@ -94,6 +94,7 @@ def test_three_swept_parameters_are_shown_singly_and_in_pairs():
     assert titles == ["a", "b", "c", *["Mean rank"] * 3]
 
 
+@pytest.mark.slow
 def test_pdfs_keep_labels_as_text_whatever_the_users_settings(tmp_path):
     results = StudyResults("s", random_study([AWKWARD, "b", "粒子"], 2, (2, 5), seeds=3))
     with matplotlib.rc_context({"text.usetex": True}):
@@ -130,6 +131,7 @@ def test_parameters_that_change_together_get_no_heat_map():
     assert "sweep_pso_results" not in found
 
 
+@pytest.mark.slow
 def test_each_problem_has_a_figure_whose_curves_differ_without_colour(tmp_path):
     results = StudyResults("s", random_study(13, ["a/f1", "A f1", "算"], seeds=3))
     paths = [path for path in write_pdfs(results, tmp_path) if path.parent.name == "problems"]

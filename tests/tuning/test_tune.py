@@ -16,6 +16,8 @@ from support.studies import journalled, stored_bits
 from support.tuning import WALK
 from support.user_files import write
 
+pytestmark = pytest.mark.rendering(False)
+
 MODEL = """
     import itertools
     import os
@@ -107,6 +109,7 @@ def test_best_yaml_runs_as_it_is_from_anywhere(serial, tmp_path):
     assert stored_bits(tmp_path / "results/study-best") == expected
 
 
+@pytest.mark.rendering(True)
 def test_report_rebuilds_every_file(serial, tmp_path):
     done = call("report", serial / OUTPUT, "output=copy", cwd=tmp_path)
     assert "The tuned Walk is better" in done.out
@@ -117,6 +120,8 @@ def test_report_rebuilds_every_file(serial, tmp_path):
     assert all(f">{title}<" in page for title in ("Held-out test", "History", "Importance"))
 
 
+@pytest.mark.slow
+@pytest.mark.rendering(True)
 def test_a_killed_search_resumes_to_the_same_result(serial, tmp_path):
     write(tmp_path, FILES)
     killed = spawn("tune", "study.yaml", *OFFLINE, cwd=tmp_path, env={"KILL_AT_CALL": "1150"})
@@ -131,6 +136,8 @@ def test_a_killed_search_resumes_to_the_same_result(serial, tmp_path):
     assert sorted(journalled(tmp_path / OUTPUT)) == sorted(journalled(serial / OUTPUT))
 
 
+@pytest.mark.slow
+@pytest.mark.rendering(True)
 def test_two_ray_workers_equal_serial_and_mlflow_has_each_candidate(
     serial, tmp_path, tmp_path_factory
 ):
@@ -154,6 +161,7 @@ def test_two_ray_workers_equal_serial_and_mlflow_has_each_candidate(
     assert len(runs_of(client, "cell")) == 8  # the held-out ones alone
 
 
+@pytest.mark.rendering(True)
 def test_a_winner_by_luck_is_called_no_better(tmp_path):
     luck = ["tune.space={step:false,salt:{low:1,high:999}}", "tune.holdout={seeds:20}"]
     done = tuned(tmp_path, "study.yaml", *luck)
@@ -190,6 +198,7 @@ def test_one_trial_on_a_held_out_problem_counts_once(functions, improved):
     assert comparisons[0].p == pytest.approx(2 / 64 if improved else np.nan, nan_ok=True)
 
 
+@pytest.mark.rendering(True)
 def test_too_few_held_out_seeds_leave_it_untested(tmp_path):
     done = tuned(tmp_path, "study.yaml", "tune.holdout={seeds:3}")
     assert "is untested: 3 seeds cannot show a difference" in " ".join(done.out.split())
@@ -206,6 +215,7 @@ def test_edited_code_sets_the_last_winner_aside(tmp_path):
     assert (tmp_path / OUTPUT / "earlier/1/best.yaml").exists()
 
 
+@pytest.mark.rendering(True)
 def test_failing_candidates_are_not_fatal_and_good_defaults_are_kept(tmp_path):
     entry = "algorithms=[{name:'walk.py:Walk',step:0.05,fragile:true}]"
     done = tuned(tmp_path, "study.yaml", entry, "tune.space.step=[0.001,0.002,5]")

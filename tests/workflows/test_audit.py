@@ -16,6 +16,7 @@ class Shrink(gyrelab.Algorithm):
 REDUCED = ["problems=[sphere,ackley,schwefel]", "dimensions=10", "seeds=5", "budget=5000", *OFFLINE]
 
 
+@pytest.mark.slow
 def test_the_audit_tells_biased_from_unbiased_and_survives_a_rebuild(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     done = call("audit", "algorithms=[hpso_ssm,pso,own.py:Shrink]", *REDUCED, cwd=tmp_path)

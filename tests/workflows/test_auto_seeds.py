@@ -7,7 +7,10 @@ import pytest
 
 import gyrelab
 from support.cli import OFFLINE, call
+from support.mlflow_store import give_empty_store
 from support.studies import journalled
+
+pytestmark = pytest.mark.rendering(False)
 
 CLEAR = ["problems=[sphere,ackley,griewank]", "dimensions=4", "budget=1500", "shift=0.2"]
 
@@ -34,6 +37,7 @@ def test_a_clear_study_takes_half_the_trials_and_repeats_for_free(tmp_path):
     assert journalled(tmp_path / "out") == trials
 
 
+@pytest.mark.rendering(True)
 def test_seeds_go_only_where_the_ranking_is_open(tmp_path):
     words = "algorithms=[de,{name:de,crossover:0.8999},random_search]", "seeds={auto:true,max:25}"
     text, verdict = run(tmp_path, *words)
@@ -89,9 +93,12 @@ def test_other_commands_refuse_it(tmp_path, command):
     assert (done.status, "only `gyrelab run` adds" in done.err) == (2, True)
 
 
-def test_mlflow_shows_the_stored_verdict_and_the_last_round(tmp_path):
+@pytest.mark.slow
+@pytest.mark.rendering(True)
+def test_mlflow_shows_the_stored_verdict_and_the_last_round(tmp_path, tmp_path_factory):
     from mlflow import MlflowClient
 
+    give_empty_store(tmp_path, tmp_path_factory)
     uri = f"sqlite:///{tmp_path}/mlflow.db"
     entries = "algorithms=[{name:lshade,label:'*a*'},pso,random_search]"
     _, verdict = run(tmp_path, entries, "seeds={max:10}", "tracking=mlflow", f"tracking.uri={uri}")

@@ -12,6 +12,8 @@ from support.cli import OFFLINE, call
 from support.studies import bits, journalled, stored_bits
 from support.user_files import write
 
+pytestmark = pytest.mark.rendering(False)
+
 PROJECT = {
     "study.yaml": """
         algorithms: [vs, mine.py:Mine]
@@ -142,6 +144,7 @@ def test_the_cause_comes_before_any_trial(project, monkeypatch):
 
 @pytest.mark.parametrize("edited", ["lib/helper.py", "load.txt"])
 @pytest.mark.slow
+@pytest.mark.rendering(True)
 def test_an_earlier_study_opens_and_replays_wherever_the_project_goes(project, edited):
     before = stored_bits(project / "out")
     run(write(project, {edited: PROJECT[edited].replace("10", "7")}))

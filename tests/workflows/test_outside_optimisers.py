@@ -13,6 +13,8 @@ from support.mlflow_store import client_in, give_empty_store, runs_of
 from support.studies import stored_bits, study_of
 from support.user_files import write
 
+pytestmark = pytest.mark.rendering(False)
+
 RESEARCH = """
     import random
     import numpy as np
@@ -57,6 +59,7 @@ def folder(tmp_path):
     return write(tmp_path, {"research.py": RESEARCH, "model.py": MODEL})
 
 
+@pytest.mark.rendering(True)
 def test_ray_gives_the_same_bits_and_mlflow_has_the_versions(folder, tmp_path_factory):
     give_empty_store(folder, tmp_path_factory)
     grid = (
@@ -106,6 +109,7 @@ def test_another_version_of_a_library_runs_again(folder, monkeypatch):
     assert "the package scipy changed" in call(*words, "--dry-run", cwd=folder).text
 
 
+@pytest.mark.rendering(True)
 def test_a_failure_shows_the_line_and_what_it_printed(folder):
     words = "algorithms=[research.py:crashes]", "problems=[sphere]", *SMALL, "output=out"
     assert call("run", *words, *OFFLINE, cwd=folder).status == 1
@@ -113,6 +117,7 @@ def test_a_failure_shows_the_line_and_what_it_printed(folder):
     assert "fun(x0) * undefined" in story and "sigma is 0.0" in story
 
 
+@pytest.mark.rendering(True)
 def test_keywords_are_swept_and_tuned(folder):
     words = "algorithms=[research.py:untidy]", "problems=[sphere]", *SMALL, *OFFLINE
     assert call("run", *words, "untidy.step=[0.01,1]", "output=swept", cwd=folder).status == 0

@@ -16,6 +16,8 @@ from support.services import kill_driver, wait_for
 from support.studies import bits
 from support.user_files import write
 
+pytestmark = pytest.mark.rendering(False)
+
 GRID = "rotor.yaml", "algorithms=[de]", "seeds=2", "budget=40"
 IN_PROCESS = {"executor": "serial", "tracking": "none", "quiet": True}
 
@@ -35,6 +37,7 @@ def results(folder):
     return bits(gyrelab.load(folder).trials)
 
 
+@pytest.mark.rendering(True)
 def test_the_design_and_the_failures_reach_every_output(rotor, tmp_path):
     done = run(tmp_path, *GRID)
     trials = pd.read_parquet(tmp_path / "out/trials.parquet")
@@ -109,6 +112,7 @@ def test_scratch_gives_a_function_a_folder_with_its_files(tmp_path):
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e-9, 1e-3])
+@pytest.mark.rendering(True)
 def test_small_units_rank_and_succeed_as_ordinary_ones_do(tmp_path, unit):
     def summary(scale, output):
         problem = {"name": "fit", "bounds": [[0, 5]] * 4, "optimum": 0}
@@ -124,6 +128,7 @@ def test_small_units_rank_and_succeed_as_ordinary_ones_do(tmp_path, unit):
     assert pd.read_csv(tmp_path / "b/ranking.csv").mean_rank.tolist() == [1, 2, 3]
 
 
+@pytest.mark.rendering(True)
 def test_a_beaten_optimum_shows_in_small_units(tmp_path):
     problem = {"objective": lambda x: 1e-12 * x[0], "bounds": [[0, 5]], "optimum": 2e-12}
     study = gyrelab.run(
@@ -132,6 +137,7 @@ def test_a_beaten_optimum_shows_in_small_units(tmp_path):
     assert study.trials.error.isna().all()
 
 
+@pytest.mark.rendering(True)
 def test_tune_takes_a_command_with_named_variables(tmp_path):
     study = """
         algorithms: [de]

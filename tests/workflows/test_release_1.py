@@ -12,6 +12,8 @@ from support.release_1 import in_release_1
 from support.studies import bits, journalled, stored_bits
 from support.user_files import python, write
 
+pytestmark = pytest.mark.slow
+
 PROJECT = {
     "study.yaml": """
         algorithms: [cmaes, beetle_swarm, mine.py:Mine, mine.py:Child]

@@ -8,6 +8,8 @@ from gyrelab.search.machine import blas_kernel
 from support.cli import OFFLINE, call, spawn
 from support.studies import SMALL
 
+pytestmark = pytest.mark.rendering(False)
+
 MODEL = """
 from pathlib import Path
 OFFSET = float(Path(__file__).with_name("offset.txt").read_text())
@@ -79,6 +81,8 @@ def test_a_comment_is_no_cause(replay, tmp_path):
 
 @pytest.mark.skipif(not blas_kernel().startswith("openblas"), reason="needs OpenBLAS")
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86's kernels")
+@pytest.mark.slow
+@pytest.mark.rendering(True)
 def test_another_blas_kernel_is_recorded_named_and_cautioned(tmp_path):
     study = ["algorithms=[pso]", "problems=[rosenbrock]", "rotate=true", "budget=300", "output=out"]
     older = {"OPENBLAS_CORETYPE": "Nehalem"}  # any x86 has it, and none since 2011 picks it

@@ -6,6 +6,8 @@ from gyrelab.results.store import locked_folder
 from support.cli import OFFLINE, call
 from support.studies import SMALL, bits, journalled, stored_bits
 
+pytestmark = pytest.mark.rendering(False)
+
 FLAKY = """
 from pathlib import Path
 
@@ -25,6 +27,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.rendering(True)
 def test_a_study_leaves_its_files_and_says_where(run, tmp_path):
     done = run()
     assert done.status == 0
@@ -83,6 +86,7 @@ def test_the_stored_config_runs_again_as_it_is(run, tmp_path):
     assert stored_bits(tmp_path / "elsewhere/out") == stored_bits(tmp_path / "out")
 
 
+@pytest.mark.rendering(True)
 def test_a_trial_that_raises_is_recorded_and_tried_again_next_time(run, tmp_path):
     (tmp_path / "model.py").write_text(FLAKY)
     (tmp_path / "broken").touch()
@@ -134,6 +138,7 @@ def test_a_dry_run_counts_and_writes_nothing(run, tmp_path):
     assert "8 are already in out, and 4 are to run" in run("seeds=3", "--dry-run").out
 
 
+@pytest.mark.rendering(True)
 def test_report_rebuilds_the_files_or_copies_the_study(run, tmp_path):
     run()
     before = stored_bits(tmp_path / "out")
@@ -146,6 +151,7 @@ def test_report_rebuilds_the_files_or_copies_the_study(run, tmp_path):
     assert "another study" in call("report", "out", "output=other", cwd=tmp_path).err
 
 
+@pytest.mark.rendering(True)
 def test_reading_results_runs_none_of_the_code_that_they_name(run, tmp_path):
     (tmp_path / "model.py").write_text(FLAKY)
     run(OWN)
