@@ -17,9 +17,9 @@ def computed(monkeypatch):
     """The trials that really ran."""
     trials, run_trial = [], executor.run_trial
 
-    def counted(recipe, seed, limit, **more):
+    def counted(recipe, seed, time_limit, **more):
         trials.append((recipe.key, seed))
-        return run_trial(recipe, seed, limit, **more)
+        return run_trial(recipe, seed, time_limit, **more)
 
     monkeypatch.setattr(executor, "run_trial", counted)
     return trials
@@ -83,7 +83,7 @@ def test_cells_in_full_are_judged_and_come_back_from_mlflow(tmp_path, tmp_path_f
     assert copy == original
 
 
-def test_failed_trials_are_told_and_run_again(tmp_path, monkeypatch):
+def test_failed_trials_are_reported_and_retried(tmp_path, monkeypatch):
     def broken(*_):
         raise RuntimeError("broken")
 

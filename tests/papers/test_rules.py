@@ -80,7 +80,7 @@ def test_reaching_an_optimum():
     assert not holds(rules.some_run_within(1e-4, ["a", "b"], F), a_f=[1, 2e-4], b_f=[0, 1])
 
 
-def test_places_see_tiny_means_but_not_rounding():
+def test_ranks_see_tiny_means_but_not_rounding():
     first = rules.takes_places({"a": 1}, "ab", F)
     assert not holds(first, a_f=[1e-200], b_f=[1e-250])
     assert holds(first, a_f=[3 + 4e-16], b_f=[3])

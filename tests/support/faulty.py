@@ -23,23 +23,23 @@ def first_time(what):
         note(what)
     return is_first
 
-def start_family():
+def start_process_tree():
     # A child, a grandchild with no environment, and an orphan in a session of its own.
     os.system(f"setsid sleep 600 & echo $! >> {{HERE}}/family")
     script = f"echo $$ >> {{HERE}}/family; sleep 600 & echo $! >> {{HERE}}/family; wait"
     return script
 
 def shell(x):
-    os.system(f"env -i /bin/sh -c '{{start_family()}}'")
+    os.system(f"env -i /bin/sh -c '{{start_process_tree()}}'")
     return 0.0
 
 def waits(x):
-    subprocess.run(start_family(), shell=True)
+    subprocess.run(start_process_tree(), shell=True)
     return 0.0
 
 def compiled(x):
     note("attempts")
-    subprocess.Popen(start_family(), shell=True)
+    subprocess.Popen(start_process_tree(), shell=True)
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
     while True:
         ctypes.PyDLL(None).sleep(600)

@@ -1,4 +1,4 @@
-"""A loopback port that leads to another, and can be cut like a network or fail like a proxy."""
+"""A TCP proxy on loopback, which can be cut like a network or fail like an HTTP proxy."""
 
 import re
 import select

@@ -47,13 +47,13 @@ def kill_family(process):
     """End a process that a test started, and all below it, as a power cut would."""
     if process.poll() is None:
         parent = psutil.Process(process.pid)
-        family = {}
-        while new := [p for p in (parent, *parent.children(recursive=True)) if p not in family]:
+        tree = {}
+        while new := [p for p in (parent, *parent.children(recursive=True)) if p not in tree]:
             for member in new:  # halted first, so that none starts another meanwhile
-                family[member] = None
+                tree[member] = None
                 with suppress(psutil.NoSuchProcess):
                     member.suspend()
-        for member in family:
+        for member in tree:
             with suppress(psutil.NoSuchProcess):
                 member.kill()
     process.wait()
@@ -64,14 +64,14 @@ def kill_driver(process):
 
     Ray's two idle agents take a minute more. test_local_ray.py waits for that, and this ends them.
     """
-    family = psutil.Process(process.pid).children(recursive=True)
+    tree = psutil.Process(process.pid).children(recursive=True)
     agents = []
-    for member in family:
+    for member in tree:
         with suppress(psutil.NoSuchProcess):
             agents += [member] * bool(re.match(r"ray::\w+Agent", " ".join(member.cmdline())))
     process.kill()
     process.wait()
-    wait_for(lambda: not psutil.wait_procs(set(family) - set(agents), 0.1)[1], "Ray has ended")
+    wait_for(lambda: not psutil.wait_procs(set(tree) - set(agents), 0.1)[1], "Ray has ended")
     for agent in agents:
         with suppress(psutil.NoSuchProcess):
             agent.kill()

@@ -69,7 +69,7 @@ def test_the_scale_and_offset_of_a_problem_change_nothing():
     assert searched(plain, *words).history() == searched(inflated, *words).history()
 
 
-def test_tpe_closes_in_drops_the_poor_and_finds_what_matters():
+def test_tpe_converges_prunes_poor_candidates_and_finds_the_important_parameter():
     search = searched(bowl, *PSO)
     misses = np.array([abs(c.spec.parameters["inertia"] - 0.2) for c in search.candidates])
     assert np.median(misses[-24:]) < 0.1  # at random, it is 0.3

@@ -162,7 +162,7 @@ def test_two_ray_workers_equal_serial_and_mlflow_has_each_candidate(
 
 
 @pytest.mark.rendering(True)
-def test_a_winner_by_luck_is_called_no_better(tmp_path):
+def test_a_winner_by_chance_is_called_no_better(tmp_path):
     luck = ["tune.space={step:false,salt:{low:1,high:999}}", "tune.holdout={seeds:20}"]
     done = tuned(tmp_path, "study.yaml", *luck)
     assert "leads with a score" in done.err

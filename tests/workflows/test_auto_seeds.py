@@ -77,7 +77,7 @@ def test_a_study_grown_by_hand_gets_a_caution_that_stays(tmp_path):
     assert "Seeds were added" not in cautions([50, 51, 52])
 
 
-def test_to_lower_the_limit_after_a_verdict_is_a_look_too(tmp_path):
+def test_lowering_the_maximum_seeds_after_a_verdict_is_an_interim_analysis_too(tmp_path):
     def cautions(most):
         return " ".join(
             run(tmp_path, "algorithms=[pso,de]", f"seeds={{max:{most}}}")[1]["cautions"]

@@ -57,7 +57,7 @@ def test_it_names_the_cause_and_the_cells_and_fails_only_when_asked(folder):
     assert back.status == 0 and "0 worse, 2 better" in back.out
 
 
-def test_a_study_beside_itself_has_not_changed(folder):
+def test_a_study_compared_with_itself_has_not_changed(folder):
     done = call("diff", "old", "old", FLAG, cwd=folder)
     assert done.status == 0 and "Nothing that is recorded" in done.out and "4 with the" in done.out
 
@@ -69,7 +69,7 @@ def test_other_seeds_are_no_regression(folder):
     assert "4 different but not significantly" in done.out
 
 
-def test_cells_are_known_again_under_other_labels(folder):
+def test_cells_are_matched_under_other_labels(folder):
     run(folder, "grown", "algorithms=[pso]", "pso.population=[30,10]", "seeds=12")
     done = call("diff", "old", "grown", cwd=folder)
     assert "pso is now pso(population=30)" in done.out and "2 with the same results" in done.out
@@ -101,7 +101,7 @@ def test_a_check_that_could_not_fail_does_not_pass(folder):
     assert done.status == 2 and "lacks 3 trials" in done.err
 
 
-def test_a_changed_problem_is_flagged_and_strangers_are_refused(folder):
+def test_a_changed_problem_is_flagged_and_unrelated_studies_are_refused(folder):
     run(folder, "moved", "shift=0.2")
     assert "The problem itself changed" in call("diff", "old", "moved", cwd=folder).out
     run(folder, "strange", "problems=[step]", "seeds=2")
@@ -142,7 +142,7 @@ def sides(old, new):
     return table.assign(side=table.algorithm, pair=table.problem.astype(int), algorithm="a")
 
 
-def test_p_is_scipys_times_the_number_of_cells():
+def test_p_is_scipys_with_a_bonferroni_correction():
     low, high = np.arange(8.0), np.arange(8.0) + 20
     shifts = find_shifts(sides([low, low, low], [high, low + 0.5, low - 0.5]))
     assert list(shifts.cells["outcome"]) == ["worse", "open", "open"]
@@ -150,7 +150,7 @@ def test_p_is_scipys_times_the_number_of_cells():
 
 
 @pytest.mark.slow
-def test_chance_seldom_makes_a_regression():
+def test_false_regressions_are_rare():
     rng = np.random.default_rng(0)
     found = [find_shifts(sides(*rng.normal(size=(2, 6, 12)))) for _ in range(60)]
     assert sum("worse" in {*s.cells["outcome"], *s.overall["outcome"]} for s in found) <= 6

@@ -1,4 +1,4 @@
-"""Stored trials outlive an edit, or gyrelab says why not."""
+"""Stored trials are reused after an edit, or gyrelab says why not."""
 
 import shutil
 from dataclasses import replace
@@ -64,7 +64,7 @@ def project(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "project")
 
 
-def test_notes_in_every_file_run_nothing(project):
+def test_new_comments_and_docstrings_rerun_nothing(project):
     before = journalled(project / "out")
     for file in project.rglob("*.py"):
         file.write_text(f'"""About {file.name}."""\n\n# A note.\n{file.read_text()}  # another\n')
@@ -104,7 +104,7 @@ def test_a_dry_run_names_the_cause(project, edits, words, expected):
     assert causes(done) == [f"{cause} trials" for cause in expected]
 
 
-def test_a_revision_is_named_and_reaches_only_what_rests_on_it(project, monkeypatch):
+def test_a_revision_is_named_and_invalidates_only_what_depends_on_it(project, monkeypatch):
     def named(patch):
         with monkeypatch.context() as context:
             patch(context)

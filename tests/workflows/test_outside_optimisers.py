@@ -128,7 +128,7 @@ def test_keywords_are_swept_and_tuned(folder):
     assert tuned.status == 0 and "step" in tuned.out and "population" in tuned.out, tuned.text
 
 
-def test_solve_runs_a_function_quietly_and_goes_on(folder):
+def test_solve_runs_a_function_quietly_and_resumes(folder):
     words = "solve", "algorithms=[research.py:untidy]", "dimensions=2", *OFFLINE
     words += ("problems=[{objective:model.py:noisy,bounds:[-1,2]}]",)
     call(*words, "budget=30", "output=grown", cwd=folder)

@@ -74,7 +74,9 @@ def test_the_check_and_an_interruption_waste_no_evaluation(rotor, tmp_path, monk
         ("return {'cost': 1}", "'value' is needed"),
     ],
 )
-def test_a_slip_is_status_2_and_leaves_the_last_study_alone(tmp_path, body, message):
+def test_a_bug_in_the_objective_is_status_2_and_leaves_the_last_study_alone(
+    tmp_path, body, message
+):
     study = "problems=[{objective:'model.py:cost',bounds:[[0,1],[0,1]]}]", "algorithms=[de]"
     words = *study, "seeds=1", "budget=9", "output=out"
     write(tmp_path, {"model.py": "def cost(x):\n    return 1"})
@@ -154,7 +156,7 @@ def test_tune_takes_a_command_with_named_variables(tmp_path):
 @pytest.mark.parametrize(
     ("body", "reads"),
     [
-        ("return np.abs(x).sum() - LIMIT + helper(x)", False),
+        ("return np.abs(x).sum() - THRESHOLD + helper(x)", False),
         ("return last['margin']", True),
         ("return stress", True),
         ("return float(open('out').read())", True),
@@ -164,21 +166,21 @@ def test_tune_takes_a_command_with_named_variables(tmp_path):
 def test_constraints_that_release_1_may_have_misread_are_known(tmp_path, body, reads):
     model = f"""
         import types, numpy as np
-        LIMIT, last, stress, simulator = 2.0, {{}}, 0.0, types.SimpleNamespace()
+        THRESHOLD, last, stress, simulator = 2.0, {{}}, 0.0, types.SimpleNamespace()
         def cost(x):
             global stress
             stress = last["margin"] = x[0]
         def helper(x):
-            return min(x) * LIMIT
-        def limit(x):
+            return min(x) * THRESHOLD
+        def constraint(x):
             {body}
     """
     write(tmp_path, {"model.py": model})
-    assert may_read_state(locate("model.py:limit", [tmp_path]).load()) == reads
+    assert may_read_state(locate("model.py:constraint", [tmp_path]).load()) == reads
 
 
 @pytest.mark.slow
-def test_long_trials_on_ray_go_on_after_kill_9(rotor, tmp_path):
+def test_long_trials_on_ray_resume_after_kill_9(rotor, tmp_path):
     grid = *GRID, "budget=16"
     run(tmp_path, *grid, "output=whole")
     whole, words = rotor.take_calls(), ("run", *grid, "tracking=none", "executor.workers=2")
@@ -191,7 +193,7 @@ def test_long_trials_on_ray_go_on_after_kill_9(rotor, tmp_path):
 
 
 @pytest.mark.slow
-def test_trials_that_pass_their_data_through_one_file_take_turns(tmp_path, monkeypatch):
+def test_trials_that_pass_their_data_through_one_file_run_serially(tmp_path, monkeypatch):
     model = """
         import pathlib, time
         def cost(x):

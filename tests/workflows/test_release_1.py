@@ -1,4 +1,4 @@
-"""Untidy projects that release 1 ran, taken up by today's gyrelab."""
+"""Untidy projects that release 1 ran, resumed by today's gyrelab."""
 
 import shutil
 
@@ -25,7 +25,7 @@ PROJECT = {
             bounds: [[0, 1], [0, 4]]
             args: [2]
             integers: [1]
-            constraints: model.py:limit
+            constraints: model.py:constraint
             data: mesh.dat
         dimensions: 2
         seeds: 2
@@ -36,7 +36,7 @@ PROJECT = {
         from pathlib import Path
         def cost(x, k):
             return float(Path(__file__).with_name("load.txt").read_text()) + k * x.sum()
-        def limit(x):
+        def constraint(x):
             return 0.5 - x[0]
     """,
     "load.txt": "100",
@@ -98,29 +98,29 @@ def project(stored, tmp_path):
     return shutil.copytree(stored, tmp_path / "project")
 
 
-def add_notes(project):
+def add_comments(project):
     for file in project.glob("*.py"):
         text = file.read_text().replace("weights):", 'weights):\n    "A docstring."')
         file.write_text(f'"""About {file.name}."""\n# A note.\n{text}')
 
 
-def test_only_the_revised_algorithm_runs_again_and_then_notes_cost_nothing(project):
+def test_only_the_revised_algorithm_reruns_and_then_comments_invalidate_nothing(project):
     before = bits(gyrelab.load(project / "out").trials.query("algorithm != 'beetle_swarm'"))
     done = call("run", "study.yaml", *OFFLINE, cwd=project)
     assert "24 are already in out, and 8 are to run" in done.out
     assert "beetle_swarm changed from revision 1 to revision 2: 8 trials" in done.out
     assert before.items() < stored_bits(project / "out").items()
 
-    add_notes(project)
+    add_comments(project)
     grown = call("run", "study.yaml", "seeds=3", *OFFLINE, cwd=project)
     assert "32 are already in out, and 16 are to run" in grown.out
     assert len(set(journalled(project / "out"))) == 32 + 8 + 16
     assert "Bit-identical: all 48" in call("replay", "out", "--all", cwd=project).out
 
 
-def test_cells_that_the_first_run_leaves_out_outlast_notes_too(project):
+def test_cells_that_the_first_run_leaves_out_survive_new_comments_too(project):
     assert call("run", "study.yaml", "algorithms=[de]", *OFFLINE, cwd=project).status == 0
-    add_notes(project)
+    add_comments(project)
     done = call("run", "study.yaml", "algorithms=[cmaes]", "--dry-run", cwd=project)
     assert "8 are already in out, and 0 are to run" in done.out
 
@@ -131,17 +131,17 @@ def test_an_edit_before_the_upgrade_is_named(project):
     assert "since model.py changed: 2 trials\n6 are already" in done.out
 
 
-def test_functions_from_python_are_known_again(project):
+def test_functions_from_python_are_recognised(project):
     for _ in range(2):
         assert "2 are already in live, and 0" in python("exec(open('notebook.py').read())", project)
-        add_notes(project)
+        add_comments(project)
 
 
 @pytest.mark.parametrize(
     ("words", "table"),
     [([*TUNE, "output=tuned"], "tuned/history.csv"), (REPRODUCE, "paper/reproduction.csv")],
 )
-def test_a_tuning_and_a_reproduction_go_on_without_a_trial(project, monkeypatch, words, table):
+def test_a_tuning_and_a_reproduction_resume_without_a_trial(project, monkeypatch, words, table):
     before = (project / table).read_bytes()
     monkeypatch.setattr("gyrelab.execution.executor.run_trial", None)
     assert call(*words, *OFFLINE, cwd=project).status == 0
@@ -213,7 +213,7 @@ pickle.dump({name: go_on(o, 4) for name, o in made.items()}, open("optimizers.pi
 """
 
 
-def test_every_pickled_optimizer_goes_on_to_the_end_that_it_had(tmp_path, tmp_path_factory):
+def test_every_pickled_optimizer_resumes_to_the_same_result(tmp_path, tmp_path_factory):
     write(tmp_path, PROJECT)
     then = in_release_1(f"{SEARCHES}{PICKLING}print(ends())", tmp_path, tmp_path_factory)
     assert then.count("[") == 29

@@ -87,7 +87,7 @@ def test_the_stored_config_runs_again_as_it_is(run, tmp_path):
 
 
 @pytest.mark.rendering(True)
-def test_a_trial_that_raises_is_recorded_and_tried_again_next_time(run, tmp_path):
+def test_a_trial_that_raises_is_recorded_and_retried_next_time(run, tmp_path):
     (tmp_path / "model.py").write_text(FLAKY)
     (tmp_path / "broken").touch()
     done = run(OWN)

@@ -73,7 +73,7 @@ def test_every_output_has_the_design_by_name(rotor, tmp_path, tmp_path_factory):
     assert not rotor.calls()
 
 
-def test_ctrl_c_keeps_the_best_so_far_and_the_same_command_goes_on(rotor, tmp_path, monkeypatch):
+def test_ctrl_c_keeps_the_best_so_far_and_the_same_command_resumes(rotor, tmp_path, monkeypatch):
     solve(tmp_path, "budget=60", "output=whole")
     whole = rotor.take_calls()
     monkeypatch.setenv("INTERRUPT", "21")
@@ -86,7 +86,7 @@ def test_ctrl_c_keeps_the_best_so_far_and_the_same_command_goes_on(rotor, tmp_pa
     assert solution(tmp_path / "out") == solution(tmp_path / "whole")
 
 
-def test_a_larger_budget_pays_only_for_the_rest_and_an_edit_for_all(rotor, tmp_path):
+def test_a_larger_budget_reuses_stored_evaluations_and_an_edit_invalidates_them(rotor, tmp_path):
     for budget in 30, 50:
         solve(tmp_path, f"budget={budget}")
     assert len(rotor.take_calls()) == solution(tmp_path / "out")["evaluations"] == 50
@@ -97,7 +97,7 @@ def test_a_larger_budget_pays_only_for_the_rest_and_an_edit_for_all(rotor, tmp_p
     assert len(rotor.calls()) == 50
 
 
-def test_stored_values_go_when_a_file_that_they_read_changes(tmp_path):
+def test_stored_values_are_invalidated_when_a_file_that_they_read_changes(tmp_path):
     model = """
         from pathlib import Path
         def cost(x):
@@ -145,7 +145,7 @@ def test_a_typo_is_status_2_with_the_users_line(rotor, tmp_path):
     assert re.search(r"model.py, line \d+: KeyError: 'dampign'\n +miss = ", told)
 
 
-def test_first_evaluations_that_all_fail_are_shown_and_tried_again(tmp_path, monkeypatch):
+def test_first_evaluations_that_all_fail_are_shown_and_retried(tmp_path, monkeypatch):
     script = '[ "$LICENCE" ] || { echo "no licence" >&2; exit 1; }; echo $1'
     study = "{problems: [{command: [./sim.sh, '{a}'], variables: {a: [1, 2]}}], budget: 30}"
     write(tmp_path, {"sim.sh": script, "rotor.yaml": study})
@@ -284,7 +284,7 @@ def test_a_plain_box_without_bounds_is_solved_and_studied(tmp_path):
     assert gyrelab.load(tmp_path / "study").trials["best"].max() < 1e-3
 
 
-def test_auto_fits_its_batches_to_the_workers_and_keeps_them_when_it_goes_on(rotor, tmp_path):
+def test_auto_fits_its_batches_to_the_workers_and_keeps_them_on_resuming(rotor, tmp_path):
     done = solve(tmp_path, "budget=150", "executor=local", "executor.workers=3")
     assert "auto chose its points for 3 workers" in done.text
     solve(tmp_path, "budget=200")
