@@ -119,7 +119,7 @@ CALLS = {
 }
 
 
-@pytest.mark.filterwarnings("error:.*checkpoint.jsonl")  # that the function has changed
+@pytest.mark.filterwarnings("error:.*another function", "ignore:.*cannot be detected")
 @pytest.mark.parametrize("name", RESUMPTIONS)
 def test_it_resumes_to_the_end_that_release_2_reaches(expected, name):
     resumed = resume(name)
