@@ -193,7 +193,7 @@ def test_a_stopped_study_resumes_on_a_new_head_with_more_seeds(laptop, cluster, 
 
     follower.wait_to_say("2 algorithms")
     follower.process.send_signal(signal.SIGTERM)
-    assert "The job goes on" in follower.finish().err
+    assert "The job keeps running" in follower.finish().err
     assert re.search(rf"{job_id} +running", laptop("submit", "status").out)
     twin = laptop("submit", "run", "study.yaml")
     assert twin.status == 2 and "another job is running this study" in twin.out

@@ -59,7 +59,7 @@ def test_passing_faults_make_no_job_compute_again(relay, study, published):
     ]
     done = run_on_an_empty_disk(study, relay.address, wait=300)
     assert done.status == 0 and f"{TRIALS} are already in" in done.out, done.text
-    assert "Trying again" in done.err and not relay.answer_once
+    assert "Retrying" in done.err and not relay.answer_once
 
 
 def test_artifacts_that_are_gone_are_not_taken_for_an_empty_study(server, study, published):
@@ -92,7 +92,7 @@ def test_a_fault_that_has_passed_does_not_count_at_the_end(relay, study, publish
 
 @pytest.mark.parametrize("late", [b'"study"', b"gyrelab.key"], ids=["study", "cell"])
 @pytest.mark.parametrize("served", ["midway", "afterwards"])
-def test_a_late_run_is_no_double(server, relay, study, runs, late, served):
+def test_a_late_run_is_no_duplicate(server, relay, study, runs, late, served):
     compute(study)
     relay.delay_requests.append(late)
     with pytest.raises(Exception, match="runs/create"):

@@ -1,4 +1,4 @@
-"""An MLflow server that goes away, and a disk that fills."""
+"""An MLflow server outage, and a disk that fills."""
 
 import sys
 

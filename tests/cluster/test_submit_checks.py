@@ -11,7 +11,7 @@ import pytest
 
 from gyrelab.base.errors import InputError
 from gyrelab.cli import job
-from gyrelab.cli.commands.submit import SUBMITTABLE, travelling
+from gyrelab.cli.commands.submit import SUBMITTABLE, job_arguments
 from gyrelab.cli.parsing import parse_command
 from gyrelab.execution import working_dir
 from gyrelab.execution.jobs import jobs_address
@@ -37,7 +37,7 @@ def checked(*words, command="run"):
 
 def prepared(folder, *words, command="run", cluster_address="http://127.0.0.1:1"):
     with chdir(folder):
-        rest, file, composed = travelling(parse_command(SUBMITTABLE[command], words), words)
+        rest, file, composed = job_arguments(parse_command(SUBMITTABLE[command], words), words)
         return prepare(
             command,
             rest,

@@ -71,7 +71,7 @@ def test_a_worker_with_a_wrong_token_ends_and_says_so(lab):
 
 @pytest.mark.slow
 def test_workers_outlast_a_head_that_stays_away(lab):
-    # Ray's patience, which is minutes, in a worker that runs and in one that starts.
+    # Ray's keepalive timeout, which is minutes, in a worker that runs and in one that starts.
     lab.ray_settings = {
         "RAY_gcs_rpc_server_reconnect_timeout_s": "5",
         "RAY_NUM_REDIS_GET_RETRIES": "1",

@@ -10,7 +10,7 @@ from support.browser import chromium
 from support.cli import call, finish, start
 from support.mlflow_store import give_empty_store
 
-PATIENCE = 120_000  # ms
+TIMEOUT = 120_000  # ms
 LABEL = "*a_b_c* <i>_d_:+1:"
 
 
@@ -28,8 +28,8 @@ def dashboard(tmp_path_factory):
         run, view = (re.search(r"http\S+", process.stdout.readline())[0] for _ in range(2))
         with chromium() as browser:
             page = browser.new_page(viewport={"width": 1500, "height": 900})
-            page.set_default_timeout(PATIENCE)
-            expect.set_options(timeout=PATIENCE)
+            page.set_default_timeout(TIMEOUT)
+            expect.set_options(timeout=TIMEOUT)
             yield page, run, view
     finally:
         process.send_signal(signal.SIGTERM)

@@ -1,7 +1,7 @@
 """Find the legacy code pages under which some bytes read as words.
 
 A study file or a table of numbers has too few words for statistical detectors, which then
-guess. These rules only strike out readings that no one would write, so doubt stays visible.
+guess. These rules only reject implausible decodings, so an ambiguous file is reported.
 """
 
 import itertools
@@ -17,14 +17,14 @@ _LATIN_LETTERS = {
     "cp850": _WESTERN,
 }
 _OTHER_ALPHABETS = {"cp1251": "[а-яёіїєґўјљњћђџ]+", "cp1253": "[ά-ία-ρσ-ώ]*[ά-ία-ώ]"}
-# The two-byte codes of each standard's everyday characters.
-_EVERYDAY_CODES = {
+# The two-byte codes of each standard's common characters.
+_COMMON_CODES = {
     "gbk": rb"[\xb0-\xd7][\xa1-\xfe]",
     "cp932": rb"[\x82\x83\x88-\x98].|\x81\x5b",
     "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
     "cp950": rb"[\xa4-\xc6].",
 }
-_WINDOWS_PAGES = ("cp1252", "cp1250", "cp1254", *_OTHER_ALPHABETS, *_EVERYDAY_CODES)
+_WINDOWS_PAGES = ("cp1252", "cp1250", "cp1254", *_OTHER_ALPHABETS, *_COMMON_CODES)
 _OLDER_PAGES = ("mac_roman", "cp850")
 _ONE_LETTER_WORDS = set("àåèéø")
 _SYMBOL_INSIDE_WORD = re.compile(r"[a-zA-Z][²³°§©®€£«»„†‡•][a-z]|(?<!\S)[²³][a-z]")
@@ -50,7 +50,7 @@ def _is_plausible(text: str, page: str) -> bool:
     if _SYMBOL_INSIDE_WORD.search(text):
         return False
     text = re.sub(f"[{_SYMBOLS}]", " ", text)
-    if page in _EVERYDAY_CODES:
+    if page in _COMMON_CODES:
         return _is_east_asian(text, page)
     words = {word for word in re.findall("[a-zA-Z\x80-\uffff]+", text) if not word.isascii()}
     if page in _OTHER_ALPHABETS:
@@ -82,5 +82,5 @@ def _is_east_asian(text: str, page: str) -> bool:
     if runs and max(map(len, runs)) < 2:
         return False
     codes = [character.encode(page, "replace") for character in set("".join(runs))]
-    everyday = sum(bool(re.fullmatch(_EVERYDAY_CODES[page], code)) for code in codes)
-    return everyday >= 0.9 * len(codes)
+    common = sum(bool(re.fullmatch(_COMMON_CODES[page], code)) for code in codes)
+    return common >= 0.9 * len(codes)

@@ -1,4 +1,4 @@
-"""Read files within a limit, and write them so that no crash or full disk leaves half of one."""
+"""Read files up to a size limit, and write them atomically."""
 
 import contextlib
 import os
@@ -54,7 +54,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def relative_path(path: Path | str, start: Path | str = ".") -> str:
-    """Give the way from `start` to `path`. Between two drives of Windows there is none."""
+    """Give `path` relative to `start`, or absolute if they are on two Windows drives."""
     try:
         return os.path.relpath(path, start)
     except ValueError:

@@ -1,6 +1,6 @@
-"""Find and end the processes that a piece of work has started, however far down.
+"""Find and kill all descendants of a piece of work.
 
-One whose parent has gone is nobody's child any more. It is known by a mark in its environment.
+An orphan has left the process tree, so it is found by a mark in its environment.
 """
 
 import os
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from psutil import Process
 
 MARK_VARIABLE = "GYRELAB_STARTED_BY"
-_MOST_SWEEPS = 20
+_MAX_PASSES = 20
 
 
 def add_mark() -> str:
@@ -41,10 +41,10 @@ def kill_process_tree(
     import psutil
 
     found: set[Process] = set()
-    for _ in range(_MOST_SWEEPS):  # all are halted first, so that none starts another meanwhile
-        tops = {process for process in psutil.process_iter() if _has_mark(process, mark)}
-        tops |= {child for child in _children(parent) if child not in spared}
-        if not (new := tops.union(*(_children(top, recursive=True) for top in tops)) - found):
+    for _ in range(_MAX_PASSES):  # suspend all first, so that none forks meanwhile
+        roots = {process for process in psutil.process_iter() if _has_mark(process, mark)}
+        roots |= {child for child in _children(parent) if child not in spared}
+        if not (new := roots.union(*(_children(root, recursive=True) for root in roots)) - found):
             break
         found |= new
         for process in new:

@@ -6,8 +6,8 @@ import re
 from gyrelab.base.code_pages import plausible_readings
 from gyrelab.base.errors import InputError, brief
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = {
+# UTF-32 comes first: its little-endian byte order mark begins with that of UTF-16.
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -37,7 +37,7 @@ def detect_encoding(data: bytes, name: str, option: str | None = None) -> str:
 
 
 def marked_encoding(data: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    return next((encoding for mark, encoding in _BOMS.items() if data.startswith(mark)), None)
 
 
 def decode_as(data: bytes, name: str, encoding: str) -> str:
@@ -48,7 +48,7 @@ def decode_as(data: bytes, name: str, encoding: str) -> str:
         raise InputError(f"{name}, line {line}: this is not valid {encoding} text") from None
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {brief(encoding)}; try utf-8 or cp1252") from None
-    # Files joined end to end keep their marks, and DOS tools end a file with Ctrl-Z.
+    # Files joined end to end keep their byte order marks, and DOS tools end a file with Ctrl-Z.
     text = _normal_newlines(text).replace("\n\ufeff", "\n").lstrip("\ufeff").removesuffix("\x1a")
     if _CONTROL_CHARACTER.search(text):
         raise _not_text(name)

@@ -80,7 +80,7 @@ def read_config(
     return compose(file, overrides, defaults=defaults, config_dirs=arguments.config_dir)
 
 
-def flattened(arguments: argparse.Namespace) -> tuple[Path | None, "StudyFile"]:
+def composed_study_file(arguments: argparse.Namespace) -> tuple[Path | None, "StudyFile"]:
     """Give the study file, and all that it and the command's groups compose."""
     from gyrelab.study.keys import KEYS
     from gyrelab.study.study_file import read_study_file
@@ -90,7 +90,7 @@ def flattened(arguments: argparse.Namespace) -> tuple[Path | None, "StudyFile"]:
 
 
 def preview(study: "Study", arguments: argparse.Namespace, terminal: Terminal) -> bool:
-    """Serve --cfg or --dry-run, and say whether either was asked for."""
+    """Handle --cfg or --dry-run, and say whether either was asked for."""
     from gyrelab.study.yaml_files import dump_yaml
     from gyrelab.workflows.run import dry_run
 

@@ -91,7 +91,7 @@ def _run(spec: Mapping[str, Any], terminal: Terminal) -> int:
         if status == 0:  # with tracking.required, that means that MLflow has everything
             shutil.rmtree(folder, ignore_errors=True)
         elif folder.exists():
-            terminal.note(f"The head keeps {folder}. Submit the study again to go on from it.")
+            terminal.note(f"The head keeps {folder}. Submit the study again to resume from it.")
         return status
     finally:
         lock.release()

@@ -15,7 +15,7 @@ from gyrelab.console.terminal import Terminal
 
 # Only the chosen command's module is imported, which keeps --help quick.
 COMMANDS = {
-    "run": "run a study, or go on with one",
+    "run": "run a study, or resume one",
     "solve": "search one problem, and give the best design",
     "list": "list algorithms, problems, suites or shipped studies",
     "ui": "open the MLflow dashboard on this folder's store",
@@ -27,7 +27,7 @@ COMMANDS = {
     "compare": "rank and test the results in a table from any tool",
     "diff": "say what changed between two studies, and what became better or worse",
     "export": "write LaTeX tables, PDF figures, CSV or IOHprofiler files",
-    "submit": "send a study to a Ray cluster, and look after it",
+    "submit": "send a study to a Ray cluster, and manage it",
 }
 _EPILOG = """\
 Start with: gyrelab run experiment=quickstart
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         terminal.note(f"gyrelab: {error}")
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        terminal.note("\nInterrupted. What has finished is kept, and the same command goes on.")
+        terminal.note("\nInterrupted. What has finished is kept, and the same command resumes.")
         return 130
     except BrokenPipeError:  # as in `gyrelab list problems | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Read a command's words, as its module declares them."""
+"""Parse a command's arguments, as its module declares them."""
 
 import argparse
 from collections.abc import Sequence

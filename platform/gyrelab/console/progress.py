@@ -7,8 +7,8 @@ from typing import Any, Self
 from gyrelab.console.notebook import NotebookBar, is_in_notebook
 from gyrelab.console.terminal import Terminal, duration
 
-_SECONDS_BETWEEN_LINES = 5.0
-_LONGEST_SILENCE = 60.0
+_MIN_SECONDS_BETWEEN_LINES = 5.0
+_MAX_SECONDS_BETWEEN_LINES = 60.0
 
 
 class Progress:
@@ -80,9 +80,11 @@ class Progress:
                 description=self._status(now),
             )
             return
-        silence = now - self._printed
+        elapsed = now - self._printed
         moved = self._done - self._printed_done >= self._trials / 20
-        due = silence >= _LONGEST_SILENCE or (moved and silence >= _SECONDS_BETWEEN_LINES)
+        due = elapsed >= _MAX_SECONDS_BETWEEN_LINES or (
+            moved and elapsed >= _MIN_SECONDS_BETWEEN_LINES
+        )
         if due and self._done < self._trials:
             self._terminal.note(self._status(now))
             self._printed, self._printed_done = now, self._done

@@ -38,10 +38,10 @@ def _widths(columns: Sequence[Sequence[str]], width: int, left_columns: int) -> 
     if _span(widths) <= width:
         return widths
     words = [max(map(cell_len, " ".join(column).split()), default=1) for column in columns]
-    room = max(width - len(_GAP), 2)
+    available = max(width - len(_GAP), 2)
     # The first column may take over half, so that a long id can be copied whole.
-    first = min(widths[0], max(room // 2, min(words[0], room - _NARROWEST_PROSE)))
-    capped = [first, *(min(each, room // 2, room - first) for each in widths[1:])]
+    first = min(widths[0], max(available // 2, min(words[0], available - _NARROWEST_PROSE)))
+    capped = [first, *(min(each, available // 2, available - first) for each in widths[1:])]
     least = [min(cap, max(word, _NARROWEST_PROSE)) for cap, word in zip(capped, words, strict=True)]
     if left_columns < len(columns) or _span(least) > width:  # figures stay on one line
         return capped
@@ -75,7 +75,7 @@ def _wrapped(text: str, width: int) -> list[str]:
     if cell_len(text) <= width:
         return [text]
     lines = textwrap.wrap(text, width, break_on_hyphens=False)
-    return [piece for line in lines for piece in chop_cells(line, width)]  # for wide letters
+    return [piece for line in lines for piece in chop_cells(line, width)]  # for wide characters
 
 
 def _padded(text: str, width: int, is_left: bool) -> str:

@@ -44,7 +44,7 @@ class Terminal:
         left_columns: int | None = None,
         key_columns: int | None = None,
     ) -> None:
-        """Print columns within the terminal's width, or 80 letters if there is none.
+        """Print columns within the terminal's width, or 80 characters if there is none.
 
         Those after the first `left_columns` align to the right. A table that must be split repeats
         its `key_columns`, which by default are those on the left of its figures.
@@ -69,7 +69,7 @@ class Terminal:
     def _write(self, text: str, stream: TextIO) -> None:
         if not self.quiet:
             encoding = getattr(stream, "encoding", None) or "utf-8"
-            # A label in someone else's results must not be able to steer the terminal.
+            # A label in someone else's results must not be able to inject escape sequences.
             safe = text.translate(_CONTROLS).encode(encoding, "replace").decode(encoding)
             print(safe, file=stream, flush=True)
 

@@ -5,40 +5,40 @@ from typing import Any
 from gyrelab.tracking.artifacts import as_file, download_bytes, repository_of
 from gyrelab.tracking.backup import STORE_ARTIFACTS
 from gyrelab.tracking.client import EXPERIMENT_TAGS, experiment_id, find_experiment, open_client
-from gyrelab.tracking.failures import Patience, Refusal
+from gyrelab.tracking.retries import PermanentError, Retrier
 from gyrelab.tracking.runs import STUDY_TAG, create_study_run, study_runs
 
-KEEPS_NO_FILES = (
+LOCAL_ARTIFACTS = (
     "this experiment keeps artifacts in a folder of each client, not on the server. "
     "Start the server with --artifacts-destination, and use a new tracking.experiment"
 )
 _PROBE_FILE, _PROBE = "access.txt", b"gyrelab wrote this to see that it can.\n"
 
 
-def keeps_no_files(address: str, artifact_place: str) -> bool:
+def has_local_artifacts(address: str, artifact_uri: str) -> bool:
     """A server that names a plain folder for artifacts has clients write to their own disk."""
-    return address.startswith("http") and artifact_place.startswith(("/", "file:"))
+    return address.startswith("http") and artifact_uri.startswith(("/", "file:"))
 
 
-def check_access(
-    address: str, experiment: str, study_id: str, name: str, patiently: Patience
-) -> None:
+def check_access(address: str, experiment: str, study_id: str, name: str, retry: Retrier) -> None:
     """Write to the study's run, which is made if need be, and read an artifact back from it."""
 
     def attempt() -> None:
         client = open_client(address)
-        place = experiment_id(client, experiment, address)
-        if found := study_runs(client, place, study_id):
+        experiment_key = experiment_id(client, experiment, address)
+        if found := study_runs(client, experiment_key, study_id):
             run = found[0]
-            _refuse_local_files(address, run.info.artifact_uri)
+            _refuse_local_artifacts(address, run.info.artifact_uri)
             client.set_tag(run.info.run_id, STUDY_TAG, study_id)
         else:
-            _refuse_local_files(address, client.get_experiment(place).artifact_location)
-            run = create_study_run(client, place, study_id, name)
+            _refuse_local_artifacts(
+                address, client.get_experiment(experiment_key).artifact_location
+            )
+            run = create_study_run(client, experiment_key, study_id, name)
             client.update_run(run.info.run_id, status="SCHEDULED")
         _write_and_read(repository_of(client, run))
 
-    patiently(attempt)
+    retry(attempt)
 
 
 def check_experiment(address: str, experiment: str) -> None:
@@ -48,16 +48,16 @@ def check_experiment(address: str, experiment: str) -> None:
         client = open_client(address)
         _, found = find_experiment(client, experiment)
         if found is not None:
-            _refuse_local_files(address, found.artifact_location)
+            _refuse_local_artifacts(address, found.artifact_location)
             for tag, value in EXPERIMENT_TAGS.items():  # a write that needs EDIT, as runs do
                 client.set_experiment_tag(found.experiment_id, tag, found.tags.get(tag, value))
 
-    Patience(address, 0)(attempt)
+    Retrier(address, 0)(attempt)
 
 
-def _refuse_local_files(address: str, artifact_place: str) -> None:
-    if keeps_no_files(address, artifact_place):
-        raise Refusal(KEEPS_NO_FILES)
+def _refuse_local_artifacts(address: str, artifact_uri: str) -> None:
+    if has_local_artifacts(address, artifact_uri):
+        raise PermanentError(LOCAL_ARTIFACTS)
 
 
 def _write_and_read(repository: Any) -> None:

@@ -11,7 +11,7 @@ from gyrelab.tracking.contents import LONGEST_VALUE, as_text
 
 DESCRIPTION_TAG = "mlflow.note.content"
 _MOST_LABELS = 300  # MLflow takes 1,000 metrics at once
-_NO_SETTINGS = "output", "code_path", "executor", "tracking"  # of the results
+_NOT_PARAMS = "output", "code_path", "executor", "tracking"  # they do not affect the results
 _UNSET = "null"
 # As character references, since MLflow shows the backslash before some. A word's `_` is safe.
 _MARKUP = re.compile(r"[\\`*{}\[\]<>#|~&$@]|:(?! )|(?<![^\W_])_|_(?![^\W_])")
@@ -51,7 +51,7 @@ def description(sentences: Iterable[str]) -> str:
 
 def study_params(manifest: Manifest) -> dict[str, str]:
     cells = manifest.cells
-    stated = {key: item for key, item in manifest.config.items() if key not in _NO_SETTINGS}
+    stated = {key: item for key, item in manifest.config.items() if key not in _NOT_PARAMS}
     settings: dict[str, Any] = stated | {
         "algorithms": _names(cell.algorithm for cell in cells),
         "problems": _names(cell.problem for cell in cells),
@@ -68,7 +68,7 @@ def unlogged_params(
 ) -> tuple[dict[str, str], list[str]]:
     """Give the params to log, and a sentence on those that are out of date.
 
-    MLflow cannot change a param, so a setting that changes goes on as `seeds.v2`.
+    MLflow cannot change a param, so a setting that changes is logged as `seeds.v2`.
     """
     fresh, outdated = {}, []
     gone = (name for name in logged if name not in params and not re.search(r"\.v\d+$", name))

@@ -16,8 +16,10 @@ def repository_of(client: Any, run: Any) -> Any:
     from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
     from mlflow.utils.uri import add_databricks_profile_info_to_artifact_uri
 
-    place = add_databricks_profile_info_to_artifact_uri(run.info.artifact_uri, client.tracking_uri)
-    return get_artifact_repository(place, tracking_uri=client.tracking_uri)
+    location = add_databricks_profile_info_to_artifact_uri(
+        run.info.artifact_uri, client.tracking_uri
+    )
+    return get_artifact_repository(location, tracking_uri=client.tracking_uri)
 
 
 @contextmanager
@@ -28,10 +30,10 @@ def as_file(data: bytes, name: str) -> Iterator[str]:
 
 
 def upload_bytes(
-    client: Any, run_id: str, data: bytes, name: str, place: str | None = None
+    client: Any, run_id: str, data: bytes, name: str, location: str | None = None
 ) -> None:
     with as_file(data, name) as file:
-        client.log_artifact(run_id, file, place)
+        client.log_artifact(run_id, file, location)
 
 
 def download_bytes(repository: Any, artifact: str) -> bytes:

@@ -1,4 +1,4 @@
-"""The runs below a study's run. Publishing one twice, or after a crash, never doubles it."""
+"""The runs below a study's run. Publishing is idempotent, also after a crash."""
 
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
@@ -21,7 +21,7 @@ from gyrelab.tracking.runs import (
 
 _KEY, _DIGEST = "gyrelab.key", "gyrelab.results"
 _OK_SEEDS, _OK_DIGEST = "gyrelab.ok_seeds", "gyrelab.ok_results"
-_EARLIER, _UNFILLED = " (earlier)", "(empty)"
+_EARLIER, _EMPTY = " (earlier)", "(empty)"
 _PARAMS_PER_BATCH = 100
 
 
@@ -41,7 +41,7 @@ class _Run:
 
 
 class ChildRuns:
-    """A run stands for one set of results of one key. Metrics cannot be taken back, so when a
+    """A run stands for one set of results of one key. Metrics cannot be deleted, so when a
     cell gains seeds it gets a new run, and `retire` deals with the old one.
     """
 
@@ -52,7 +52,7 @@ class ChildRuns:
         self._current: dict[str, str] = {}  # the results digest, by key
         for run in sorted(self._search(), key=lambda run: not run.complete):
             if self._runs[run.tags[_KEY]].setdefault(run.tags[_DIGEST], run) is not run:
-                self._discard(run)  # of a late request, or of a second process with this study
+                self._discard(run)  # a duplicate, from a late request or a second process
 
     def has(self, key: str, digest: str) -> bool:
         run = self._runs[key].get(digest)
@@ -70,7 +70,7 @@ class ChildRuns:
         contents: Callable[[], Contents],
         digest: str | None = None,
     ) -> str:
-        """See that these results have one complete run, and give its id."""
+        """Ensure that these results have one complete run, and give its id."""
         digest = digest or results_digest(records)
         changeable = {
             NAME_TAG: name,
@@ -85,8 +85,8 @@ class ChildRuns:
             fixed = {STUDY_TAG: self._study_id, PARENT_TAG: parent, _KEY: key, _DIGEST: digest}
             if len(ranges := seed_ranges(record.seed for record in finished)) <= LONGEST_VALUE:
                 fixed |= {_OK_SEEDS: ranges, _OK_DIGEST: results_digest(finished)}
-            # A request that we gave up on may yet be served. What it makes is of no kind.
-            info = self._client.create_run(self._experiment, tags=fixed, run_name=_UNFILLED).info
+            # A request that timed out may still create a run. Without a kind, no view shows it.
+            info = self._client.create_run(self._experiment, tags=fixed, run_name=_EMPTY).info
             run = _Run(info.run_id, fixed, info.start_time, complete=False)
             self._runs[key][digest] = run
         if not run.complete:

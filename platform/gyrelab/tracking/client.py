@@ -20,8 +20,8 @@ QUIET_ENVIRONMENT = {
     "MLFLOW_LOGGING_LEVEL": "ERROR",
     "MLFLOW_MODEL_CATALOG_URI": "",  # else it may fetch a list of language models
 }
-# MLflow's own retries take minutes to give up, and one that follows a lost reply doubles a run.
-_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+# MLflow's own retries take minutes to give up, and one that follows a lost reply duplicates a run.
+_NO_RETRIES = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 # Without it, the dashboard opens in its mode for language models, which hides our runs.
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _SQLITE = "sqlite:///"
@@ -47,7 +47,7 @@ def with_driver(address: str) -> str:
 
 def open_client(address: str) -> Any:
     """Give an MlflowClient. An SQLite store is made if it is not there."""
-    for name, value in (QUIET_ENVIRONMENT | _IMPATIENT).items():
+    for name, value in (QUIET_ENVIRONMENT | _NO_RETRIES).items():
         os.environ.setdefault(name, value)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -56,7 +56,7 @@ def open_client(address: str) -> Any:
     if (file := sqlite_file(address)) is not None:
         if not file.exists():
             _create_sqlite_store(file)
-        follow_move(file)
+        relocate_artifacts(file)
         address = sqlite_address(file) + "".join(address.partition("?")[1:])
     return mlflow.MlflowClient(tracking_uri=with_driver(address))
 
@@ -88,10 +88,10 @@ def artifact_folder(database: Path) -> Path:
     return database.with_name("mlartifacts")
 
 
-def follow_move(database: Path) -> None:
+def relocate_artifacts(database: Path) -> None:
     """Point a store that was moved or copied at the artifacts that came with it.
 
-    MLflow keeps their absolute place, and has no call that changes it.
+    MLflow stores their absolute path, and has no call that changes it.
     """
     folder = artifact_folder(database)
     here = folder.as_uri()

@@ -84,7 +84,7 @@ def design_texts(design: Mapping[str, Any]) -> dict[str, str]:
 
 
 def keyed(prefix: str, items: Mapping[str, Any]) -> dict[str, Any]:
-    """Put the first of a user's items under names that MLflow takes."""
+    """Give a user's items, up to a cap, under prefixed names that MLflow accepts."""
     named: dict[str, Any] = {}
     for name, value in islice(items.items(), _MOST_NAMED):
         key = prefix + re.sub(r"[^\w\- .]|\.$", "_", name)[:200]
@@ -127,8 +127,8 @@ def curve_metrics(records: Sequence[TrialRecord]) -> list[Metric]:
         [r.trace_values[r.trace_evaluations.searchsorted(steps, "right") - 1] for r in finished]
     )
     curves = {"best_so_far": values}
-    beaten = any(record.feasible and np.isnan(record.error) for record in finished)
-    if not beaten and all(record.optimum is not None for record in finished):
+    below_optimum = any(record.feasible and np.isnan(record.error) for record in finished)
+    if not below_optimum and all(record.optimum is not None for record in finished):
         sign = -1 if finished[0].maximize else 1
         optima = np.array([[record.optimum] for record in finished])
         curves["error_so_far"] = np.maximum(sign * (values - optima), 0)

@@ -1,4 +1,4 @@
-"""MLflow's dashboard, on this machine alone."""
+"""MLflow's dashboard, served on loopback only."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from gyrelab.base.redaction import redact
 from gyrelab.tracking.client import (
     QUIET_ENVIRONMENT,
     artifact_folder,
-    follow_move,
+    relocate_artifacts,
     sqlite_address,
     sqlite_file,
     with_driver,
@@ -42,7 +42,7 @@ def dashboard(
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
     command += ["--host", _HOST, "--port", str(port)]
     if file := sqlite_file(address):
-        follow_move(file)
+        relocate_artifacts(file)
         address = sqlite_address(file)
         command += ["--artifacts-destination", artifact_folder(file).as_uri()]
     environment = os.environ | QUIET_ENVIRONMENT
@@ -55,12 +55,12 @@ def dashboard(
         with log.open("wb") as output:
             server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
-            if not _answers(server, port):
+            if not _wait_until_listening(server, port):
                 ending = log.read_text(errors="replace").strip().splitlines()[-3:]
                 raise GyrelabError(redact("\n".join(["MLflow's server did not start:", *ending])))
             yield _pages(f"http://{_HOST}:{port}"), server
         finally:
-            _end(server)
+            _terminate(server)
 
 
 def _pages(server: str) -> dict[str, str]:
@@ -99,7 +99,7 @@ def _free_port(ports: range) -> int:
     raise InputError(f"port {ports[0]} is in use: choose another with --port")
 
 
-def _answers(server: subprocess.Popen[bytes], port: int) -> bool:
+def _wait_until_listening(server: subprocess.Popen[bytes], port: int) -> bool:
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
@@ -108,11 +108,11 @@ def _answers(server: subprocess.Popen[bytes], port: int) -> bool:
     return False
 
 
-def _end(server: subprocess.Popen[bytes]) -> None:
+def _terminate(server: subprocess.Popen[bytes]) -> None:
     with suppress(psutil.NoSuchProcess):
-        family = [*psutil.Process(server.pid).children(recursive=True), psutil.Process(server.pid)]
-        for process in family:
+        tree = [*psutil.Process(server.pid).children(recursive=True), psutil.Process(server.pid)]
+        for process in tree:
             with suppress(psutil.NoSuchProcess):
                 process.terminate()
-        for process in psutil.wait_procs(family, timeout=5)[1]:
+        for process in psutil.wait_procs(tree, timeout=5)[1]:
             process.kill()

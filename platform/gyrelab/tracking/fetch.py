@@ -1,4 +1,4 @@
-"""Bring a study's store back from MLflow."""
+"""Download a study's store from MLflow."""
 
 import re
 from functools import partial
@@ -13,7 +13,7 @@ from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.study.settings import TrackingSettings
 from gyrelab.tracking.backup import JournalBackup
 from gyrelab.tracking.client import experiment_id, open_client, sqlite_file
-from gyrelab.tracking.failures import Patience, is_absent
+from gyrelab.tracking.retries import Retrier, is_not_found
 from gyrelab.tracking.runs import (
     CURRENT_TAG,
     DISCARDED,
@@ -35,15 +35,15 @@ def fetch_study(address: str, run_id: str, folder: Path) -> None:
             f"there is no folder {run_id}, and no MLflow store at {file}: "
             "set MLFLOW_TRACKING_URI to the store that has this run"
         )
-    patiently = Patience(address, TrackingSettings.wait)
+    retry = Retrier(address, TrackingSettings.wait)
     try:
-        client = patiently(partial(open_client, address))
-        run = patiently(partial(_study_run_above, client, run_id))
-        backup = patiently(partial(_whole_backup, client, run))
+        client = retry(partial(open_client, address))
+        run = retry(partial(_study_run_above, client, run_id))
+        backup = retry(partial(_reachable_backup, client, run))
         if not backup.has_manifest:
             raise InputError(f"the run {run_id} holds no results yet")
-        backup.download(folder, patiently)
-        manifest = patiently(backup.download_manifest)
+        backup.download(folder, retry)
+        manifest = retry(backup.download_manifest)
     except GyrelabError as error:
         message = f"cannot read from MLflow at {without_credentials(address)}: {error}"
         raise type(error)(message) from None
@@ -51,26 +51,24 @@ def fetch_study(address: str, run_id: str, folder: Path) -> None:
 
 
 def restore_journal(
-    address: str, experiment: str, study_id: str, folder: Path, patiently: Patience
+    address: str, experiment: str, study_id: str, folder: Path, retry: Retrier
 ) -> None:
     """Add to `folder` the trials that MLflow holds of this study, if it holds any."""
     if (file := sqlite_file(address)) and not file.exists():
         return
-    client = patiently(partial(open_client, address))
-    runs = patiently(
-        lambda: study_runs(client, experiment_id(client, experiment, address), study_id)
-    )
-    # A folder that has trials of its own will fill a store that was lost.
-    open_backup = JournalBackup if journal_files(folder) else _whole_backup
+    client = retry(partial(open_client, address))
+    runs = retry(lambda: study_runs(client, experiment_id(client, experiment, address), study_id))
+    # Lost artifacts are no error if the folder has trials: those are uploaded again.
+    open_backup = JournalBackup if journal_files(folder) else _reachable_backup
     for run in runs:
-        patiently(partial(open_backup, client, run)).download(folder, patiently)
+        retry(partial(open_backup, client, run)).download(folder, retry)
 
 
 def _study_run_above(client: Any, run_id: str) -> Any:
     run = _get_run(client, run_id)
     tags = run.data.tags
     if tags.get(KIND_TAG) == DISCARDED:
-        raise InputError(f"the run {run_id} was discarded: another of its study has its place")
+        raise InputError(f"the run {run_id} was discarded: another run of its study replaced it")
     if tags.get(CURRENT_TAG) == "false":
         raise InputError(
             f"the run {run_id} is of settings that its study no longer has. Its own "
@@ -87,13 +85,13 @@ def _get_run(client: Any, run_id: str) -> Any:
     try:
         return client.get_run(run_id)
     except Exception as error:
-        if is_absent(error):
+        if is_not_found(error):
             raise InputError(f"it has no run {run_id}") from None
         raise
 
 
-def _whole_backup(client: Any, run: Any) -> JournalBackup:
-    """A folder that is not mounted lists as empty, and so does one of another machine."""
+def _reachable_backup(client: Any, run: Any) -> JournalBackup:
+    """Refuse an artifact folder that lists as empty because it is unmounted or remote."""
     backup = JournalBackup(client, run)
     if has_store(run) and not backup.has_manifest:
         raise FileNotFoundError(

@@ -1,9 +1,9 @@
-"""Find a study's runs, and get rid of those that it should not have."""
+"""Find a study's runs, and discard those that it should not have."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gyrelab.tracking.failures import http_status
+from gyrelab.tracking.retries import http_status
 
 STUDY_TAG = "gyrelab.study_id"
 KIND_TAG = "gyrelab.kind"  # study, cell, trial, candidate or discarded
@@ -39,7 +39,7 @@ def search_runs(
 
 
 def study_runs(client: Any, experiment: str, study_id: str) -> list[Any]:
-    """Give the study's own run, and after it the doubles that late requests have made."""
+    """Give the study's own run, and after it the duplicates that late requests have made."""
     found = search_runs(client, experiment, {STUDY_TAG: study_id, KIND_TAG: "study"})
     return sorted(found, key=lambda run: not has_store(run))
 
@@ -54,7 +54,7 @@ def has_store(run: Any) -> bool:
 
 
 def discard(client: Any, run_id: str) -> None:
-    """Delete a run, in MLflow's way that can be undone, or mark it if this user may only edit."""
+    """Soft-delete a run, or mark it if this user may only edit."""
     from mlflow.entities import RunTag
 
     try:

@@ -6,23 +6,23 @@ from gyrelab.base.errors import GyrelabError
 from gyrelab.base.redaction import without_credentials
 from gyrelab.study.grid import Study
 from gyrelab.tracking.access import check_access
-from gyrelab.tracking.failures import Patience
 from gyrelab.tracking.fetch import restore_journal
+from gyrelab.tracking.retries import Retrier
 
 
 def start_tracking(study: Study, study_id: str, notify: Callable[[str], None]) -> None:
     """Fetch the trials of a study that names its id, and check access if tracking is required.
 
-    Other studies load no MLflow here, and hear of a refusal from their publisher.
+    Other studies load no MLflow here, and their publisher reports any error.
     """
     settings, address = study.tracking, study.tracking.address()
     experiment = settings.experiment or study.name
-    patiently = Patience(address, settings.wait, notify)
+    retry = Retrier(address, settings.wait, notify)
     try:
         if settings.study_id:
-            restore_journal(address, experiment, study_id, study.output, patiently)
+            restore_journal(address, experiment, study_id, study.output, retry)
         if settings.required:
-            check_access(address, experiment, study_id, study.name, patiently)
+            check_access(address, experiment, study_id, study.name, retry)
     except GyrelabError as error:
         problem = f"MLflow at {without_credentials(address)} cannot be used: {error}"
         if settings.required:

@@ -1,4 +1,4 @@
-"""Bring a study's runs in MLflow level with its output folder."""
+"""Synchronise a study's runs in MLflow with its output folder."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.results.tables import as_parquet, trials_table
 from gyrelab.search.trial import TrialRecord
 from gyrelab.tracking import contents
-from gyrelab.tracking.access import keeps_no_files
+from gyrelab.tracking.access import has_local_artifacts
 from gyrelab.tracking.answers import (
     DESCRIPTION_TAG,
     Answer,
@@ -31,7 +31,7 @@ from gyrelab.tracking.client import experiment_id
 from gyrelab.tracking.runs import STORE_TAG, create_study_run, discard, study_runs
 from gyrelab.tracking.views import VIEW_TAG, view_key, view_of
 
-# So many are summarised together, between two looks at the journal. A larger cell goes alone.
+# The most that are published between two reads of the journal. A larger cell goes alone.
 _CELLS_PER_STEP, _TRIALS_PER_STEP = 50, 5_000
 _BACKUP_SECONDS = 5.0
 _METRICS_PER_BATCH = 1_000
@@ -40,7 +40,7 @@ _TRIAL_METRICS = ("best", "error", "violation", "evaluations", "iterations", "se
 
 
 class StudyRun:
-    """Made anew after any error: all that it knows of MLflow, it reads from MLflow."""
+    """Rebuilt after any error, so it reads all its state from MLflow."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class StudyRun:
         else:
             run = create_study_run(client, self.experiment_id, self._study_id, self._manifest.name)
         self.run_id: str = run.info.run_id
-        self.server_keeps_no_files = keeps_no_files(address, run.info.artifact_uri)
+        self.has_local_artifacts = has_local_artifacts(address, run.info.artifact_uri)
         client.update_run(self.run_id, status="RUNNING")
         self._backup = JournalBackup(client, run)
         self._backed_up = -_BACKUP_SECONDS
@@ -73,7 +73,7 @@ class StudyRun:
 
     def step(self, *, last: bool = False) -> bool:
         """Publish some of the cells that are complete, and say whether more are ready."""
-        for key in (*self._follow_manifest(), *self._reader.refresh()):
+        for key in (*self._sync_manifest(), *self._reader.refresh()):
             if key in self._waiting and self._is_complete(self._waiting[key]):
                 self._ready[key] = self._waiting[key]
             else:
@@ -92,7 +92,7 @@ class StudyRun:
         cells = {cell.key: cell for cell in self._manifest.cells}
         wanted = self._wanted_keys() | self._publish_candidates()
         self._children.retire(wanted, partial(self._records_of_key, cells))
-        self._discard_doubles()
+        self._discard_duplicates()
         for file in files:
             self._client.log_artifact(self.run_id, str(self._folder / file))
         self._log_answer(answer)
@@ -100,7 +100,7 @@ class StudyRun:
         self._client.set_experiment_tag(self.experiment_id, view, view_of(self._manifest))
         self._client.set_terminated(self.run_id, status)
 
-    def abandon(self) -> None:
+    def abort(self) -> None:
         """Leave the run as interrupted, with all trials so far safe in it."""
         with suppress(Exception):
             self._reader.refresh()
@@ -141,14 +141,14 @@ class StudyRun:
     def _report_progress(self) -> None:
         self._on_progress(len(self._waiting))
 
-    def _discard_doubles(self) -> None:
+    def _discard_duplicates(self) -> None:
         for run in study_runs(self._client, self.experiment_id, self._study_id):
-            is_double = run.info.run_id != self.run_id
-            if is_double and self._backup.holds_all_of(JournalBackup(self._client, run)):
+            is_duplicate = run.info.run_id != self.run_id
+            if is_duplicate and self._backup.holds_all_of(JournalBackup(self._client, run)):
                 discard(self._client, run.info.run_id)
 
-    def _follow_manifest(self) -> list[str]:
-        """Send the manifest at first and whenever the study has grown, and then give what waits."""
+    def _sync_manifest(self) -> list[str]:
+        """Upload the manifest if it has changed, and then give the keys of unpublished cells."""
         from mlflow.entities import RunTag
 
         path = self._folder / MANIFEST_FILE

@@ -17,9 +17,9 @@ from gyrelab.base.redaction import redact, without_credentials
 from gyrelab.study.settings import TrackingSettings
 from gyrelab.tracking.answers import Answer
 
-_ABANDON_SECONDS = 3.0
-_SILENT_SECONDS = 300.0  # far longer than any one request to MLflow may take
-_NEWS_SECONDS = 10.0
+_ABORT_SECONDS = 3.0
+_HEARTBEAT_TIMEOUT_SECONDS = 300.0  # far longer than any one request to MLflow may take
+_PROGRESS_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ class Tracker:
     ):
         address = settings.address()
         self._shown_address = without_credentials(address)
-        self._patience, self._notify = settings.wait, notify
+        self._wait_seconds, self._notify = settings.wait, notify
         self._run_id: str | None = None
         self._experiment_id: str | None = None
         self._error: str | None = None
         self._closed = False
         self._left = 0
-        self._heard = time.monotonic()
+        self._last_event = time.monotonic()
         self._is_down = False  # from an error until MLflow next answers
         self._failing_since: float | None = None  # the first error since MLflow last took results
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
@@ -81,20 +81,20 @@ class Tracker:
     def close(self, status: str, files: Sequence[str], answer: Answer) -> Tracked:
         """Wait until MLflow has everything, or has been failing for `tracking.wait` seconds."""
         self._send(do="close", status=status, files=list(files), answer=vars(answer))
-        ordered = told = time.monotonic()
+        sent = notified = time.monotonic()
         while self._listener.is_alive():
             self._listener.join(0.1)
             now = time.monotonic()
             since = self._failing_since
-            if self._is_down and since and now - max(ordered, since) > self._patience:
+            if self._is_down and since and now - max(sent, since) > self._wait_seconds:
                 break
-            if now - max(ordered, self._heard) > _SILENT_SECONDS + self._patience:
+            if now - max(sent, self._last_event) > _HEARTBEAT_TIMEOUT_SECONDS + self._wait_seconds:
                 self._error = "it does not answer"
                 break
-            if self._left and not self._is_down and now - told > _NEWS_SECONDS:
+            if self._left and not self._is_down and now - notified > _PROGRESS_SECONDS:
                 self._notify(f"MLflow is catching up: {self._left:,} cells to go.")
-                told = now
-        error = None if self._closed else self._error or self._last_words()
+                notified = now
+        error = None if self._closed else self._error or self._exit_message()
         self._process.kill()
         return Tracked(self._shown_address, self._run_id, self._experiment_id, error)
 
@@ -104,48 +104,48 @@ class Tracker:
     def __exit__(self, *_: object) -> None:
         try:
             if self._run_id and not self._is_down and self._process.poll() is None:
-                self._send(do="abandon")
-                self._listener.join(_ABANDON_SECONDS)
+                self._send(do="abort")
+                self._listener.join(_ABORT_SECONDS)
         finally:
             self._process.kill()
             self._listener.join()
             with suppress(OSError), self._log, self._process:
                 pass
 
-    def _send(self, **order: object) -> None:
+    def _send(self, **command: object) -> None:
         with suppress(OSError):  # `close` reports a publisher that has died
-            print(json.dumps(order), file=self._process.stdin, flush=True)
+            print(json.dumps(command), file=self._process.stdin, flush=True)
 
     def _listen(self) -> None:
-        told: set[str] = set()
+        reported: set[str] = set()
         for line in self._process.stdout or ():
             if not line.endswith("\n"):
                 break
-            news = json.loads(line)
-            self._heard = time.monotonic()
-            self._run_id = news.get("run_id", self._run_id)
-            self._experiment_id = news.get("experiment_id", self._experiment_id)
-            self._closed = news.get("closed", False)
-            if "run_id" in news:
+            event = json.loads(line)
+            self._last_event = time.monotonic()
+            self._run_id = event.get("run_id", self._run_id)
+            self._experiment_id = event.get("experiment_id", self._experiment_id)
+            self._closed = event.get("closed", False)
+            if "run_id" in event:
                 self._is_down = False
-            if "left" in news:
-                self._left, self._failing_since, self._error = news["left"], None, None
-            if "error" in news:
-                self._error, self._is_down = news["error"], True
-                self._failing_since = self._failing_since or self._heard
+            if "left" in event:
+                self._left, self._failing_since, self._error = event["left"], None, None
+            if "error" in event:
+                self._error, self._is_down = event["error"], True
+                self._failing_since = self._failing_since or self._last_event
                 # Outages are worded in many ways, and one line serves for them all.
-                topic = news["error"] if news["is_refusal"] else "outage"
-                if topic not in told:
+                topic = event["error"] if event["is_permanent"] else "outage"
+                if topic not in reported:
                     self._notify(
                         f"MLflow at {self._shown_address} is not taking results: {self._error}. "
                         "Computing goes on, and tracking catches up when it can."
                     )
-                told.add(topic)
-            if "warning" in news and news["warning"] not in told:
-                self._notify(f"MLflow at {self._shown_address}: {news['warning']}.")
-                told.add(news["warning"])
+                reported.add(topic)
+            if "warning" in event and event["warning"] not in reported:
+                self._notify(f"MLflow at {self._shown_address}: {event['warning']}.")
+                reported.add(event["warning"])
 
-    def _last_words(self) -> str:
+    def _exit_message(self) -> str:
         self._log.seek(0)
         lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return redact(f"the process that feeds it ended: {lines[-1] if lines else 'killed'}")
+        return redact(f"the publisher process ended: {lines[-1] if lines else 'killed'}")

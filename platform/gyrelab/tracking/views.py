@@ -10,7 +10,7 @@ from gyrelab.tracking.contents import LONGEST_VALUE, cell_params
 from gyrelab.tracking.runs import CURRENT_TAG, KIND_TAG, STUDY_TAG
 
 VIEW_TAG = "mlflow.sharedViewState."
-_MODE = "?workflowType=machine_learning"  # the one for language models hides our runs
+_MODE = "?workflowType=machine_learning"  # MLflow's mode for language models hides our runs
 _MOST_AXES = 8
 _SECTION = "gyrelab"
 

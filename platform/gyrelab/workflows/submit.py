@@ -1,6 +1,6 @@
 """Turn a command that was checked here into a job that means the same on a cluster.
 
-The job's command line is fixed. The user's words travel in a file, so no shell ever reads them.
+The job's command line is fixed. The user's arguments go in a file, so no shell ever reads them.
 """
 
 import json
@@ -29,7 +29,7 @@ from gyrelab.study.keys import KEYS
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 from gyrelab.study.yaml_files import dump_yaml
 from gyrelab.tracking.access import check_experiment
-from gyrelab.tracking.failures import Refusal
+from gyrelab.tracking.retries import PermanentError
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import SHIPPED_FOLDER, absolute, portable, shipped_place
 from gyrelab.workflows.environment import describe_origin
@@ -40,7 +40,7 @@ _MLFLOW_VARIABLES = (
     *("MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN"),
     *("MLFLOW_TRACKING_INSECURE_TLS", "MLFLOW_WORKSPACE"),
 )
-_PLACE_KEYS = ("executor", "tracking", "output", "code_path")  # the job states these anew
+_SITE_KEYS = ("executor", "tracking", "output", "code_path")  # these depend on where it runs
 _TRACKING_WAIT_SECONDS = 600
 _STOP_SECONDS = 30  # for a stopped job to hand its last trials to MLflow
 
@@ -67,20 +67,20 @@ def prepare(
 ) -> Submission:
     """`words` follow `command`, without its study `file`. `studies` are what they stand for.
 
-    `written` is all that the file and the user's groups compose, which travels as one file.
+    `written` is all that the file and the user's groups compose, which is sent as one file.
     """
     first = studies[0]
     tracking_address = _tracking_address(first.tracking, cluster_tracking_uri)
     study_id = first.tracking.study_id or derive_study_id(command, studies)
     codes = list(dict.fromkeys(c for s in studies for cell in s.cells for c in cell.recipe.codes))
     searched = folders_in_use([cell for s in studies for cell in s.cells], first.folders)
-    relocate = _relocation(codes, first.folders)
+    relocate = _path_rewriter(codes, first.folders)
     working_dir = gather(codes, notify)
 
-    kept = [relocate(word) for word in words if not _is_place_key(re.split("[.=]", word)[0])]
+    kept = [relocate(word) for word in words if not _is_site_key(re.split("[.=]", word)[0])]
     home = "."
     if file is not None or written:
-        values, unused = _without_places(written, kept)
+        values, unused = _without_site_keys(written, kept)
         kept = [word for word in kept if re.split("[.=]", word.lstrip("+~"))[0] not in unused]
         if file is None:
             file, values = Path("composed.yaml"), {"name": literal(first.name, KEYS)} | values
@@ -135,8 +135,10 @@ def check_tracking(
             check_experiment(address, experiment)
     except GyrelabError as error:
         # For an address on this machine, the head may put its own.
-        if isinstance(error, Refusal) and (cluster_tracking_uri or not _is_local(address)):
-            raise Refusal(f"nothing was sent. MLflow at {shown} cannot be used: {error}") from None
+        if isinstance(error, PermanentError) and (cluster_tracking_uri or not _is_local(address)):
+            raise PermanentError(
+                f"nothing was sent. MLflow at {shown} cannot be used: {error}"
+            ) from None
         notify(f"From here, MLflow at {shown} fails: {error}. The job will try from the cluster.")
 
 
@@ -189,15 +191,15 @@ def _is_local(address: str) -> bool:
         raise InputError(f"{brief(without_credentials(address))} is not an address") from None
 
 
-def _is_place_key(key: object) -> bool:
-    return normal_name(str(key).lstrip("+~")) in _PLACE_KEYS
+def _is_site_key(key: object) -> bool:
+    return normal_name(str(key).lstrip("+~")) in _SITE_KEYS
 
 
-def _without_places(
+def _without_site_keys(
     written: Mapping[str, Any], words: Sequence[str]
 ) -> tuple[dict[str, Any], set[str]]:
-    """Leave out, with the places, the user's own keys that only they name, and give those."""
-    values = {key: item for key, item in written.items() if not _is_place_key(key)}
+    """Drop the site keys, and the user's helper keys that only they use. Give the latter too."""
+    values = {key: item for key, item in written.items() if not _is_site_key(key)}
     own = {key for key in written if is_helper(key)}
     while unused := own.intersection(values) - mentioned([values, words]):
         values = {key: item for key, item in values.items() if key not in unused}
@@ -233,8 +235,8 @@ def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _relocation(codes: Sequence[Code], folders: Sequence[Path]) -> Callable[[str], str]:
-    """Give the function that respells `/far/model.py:cost` as the cluster will find it."""
+def _path_rewriter(codes: Sequence[Code], folders: Sequence[Path]) -> Callable[[str], str]:
+    """Give the function that rewrites `/far/model.py:cost` as the cluster will find it."""
     spellings: dict[str, str] = {}
     for code in codes:
         for source, file in zip(code.sources, code.files, strict=True):

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paper", metavar="spo|mvs|hpso_ssm|clssa")
     parser.add_argument("words", nargs="*", default=[], metavar="key=value", help="overrides")
-    parser.add_argument("--dry-run", action="store_true", help="count trials, and guess the time")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="count trials, and estimate the time"
+    )
     parser.add_argument("--cfg", action="store_true", help="print each part's resolved config")
 
 

@@ -3,8 +3,8 @@
   gyrelab solve rotor.yaml
   gyrelab solve rotor.yaml 'algorithms=[de]' budget=600 seed=3 executor.workers=8
 
-The points of a batch are evaluated side by side, and each is stored at once, so the same command
-goes on after any interruption. Keys: those of `run`, and seed, x0 (a design to evaluate first),
+The points of a batch are evaluated in parallel, and each is stored at once, so the same command
+resumes after any interruption. Keys: those of `run`, and seed, x0 (a design to evaluate first),
 noisy and cache.
 """
 

@@ -1,4 +1,4 @@
-"""Send a study to a Ray cluster as a job, and look after it.
+"""Send a study to a Ray cluster as a job, and manage it.
 
   gyrelab submit --address http://head:8265 run my-study.yaml seeds=100
   gyrelab submit --detach reproduce spo
@@ -27,7 +27,7 @@ from typing import TYPE_CHECKING
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.redaction import redact
 from gyrelab.base.wording import counted
-from gyrelab.cli.arguments import flattened
+from gyrelab.cli.arguments import composed_study_file
 from gyrelab.cli.commands import audit, reproduce, run, solve, tune
 from gyrelab.cli.parsing import parse_command
 from gyrelab.console.terminal import Terminal, duration
@@ -57,7 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--detach", action="store_true", help="print the job's id and return")
     parser.add_argument("--dry-run", action="store_true", help="check, and list what would be sent")
-    parser.add_argument("--follow", action="store_true", help="with logs: go on to the job's end")
+    parser.add_argument(
+        "--follow", action="store_true", help="with logs: stream until the job ends"
+    )
 
 
 def parse(parser: argparse.ArgumentParser, words: Sequence[str]) -> argparse.Namespace:
@@ -91,7 +93,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
         return job.exit_status
     if arguments.action == "stop":
         jobs.stop(job.id)
-        terminal.say(_ending(jobs.follow(job.id, lambda _: None, terminal.note)))
+        terminal.say(_final_status(jobs.follow(job.id, lambda _: None, terminal.note)))
         return 0
     if arguments.follow:
         return _follow(jobs, job.id, arguments, terminal)
@@ -108,7 +110,7 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
     if getattr(parsed, "cfg", False):
         raise InputError(f"--cfg runs nothing: use it with `gyrelab {arguments.action}` itself")
     studies = command.check(parsed)
-    words, file, composed = travelling(parsed, arguments.words)
+    words, file, composed = job_arguments(parsed, arguments.words)
     submission = prepare(
         arguments.action,
         words,
@@ -120,10 +122,10 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
         notify=terminal.note,
     )
     sizes = submission.working_dir.sizes()
-    load = f"{counted(len(sizes), 'file')}, {sum(sizes.values()) / 1e3:,.0f} kB"
+    size = f"{counted(len(sizes), 'file')}, {sum(sizes.values()) / 1e3:,.0f} kB"
     if arguments.dry_run:
-        terminal.say(f"{studies[0].name} is sound, and has the id {submission.study_id}.")
-        terminal.say("\n  ".join([f"It would send {load}:", *sorted(sizes)]))
+        terminal.say(f"{studies[0].name} is valid, and has the id {submission.study_id}.")
+        terminal.say("\n  ".join([f"It would send {size}:", *sorted(sizes)]))
         if composed.files not in ([], [file]):
             terminal.say(f"Its study file is composed of {', '.join(map(str, composed.files))}.")
         return 0
@@ -132,7 +134,7 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
     jobs.submit(
         job_id, ENTRYPOINT, submission.working_dir, submission.variables, submission.metadata
     )
-    terminal.note(f"Sent {studies[0].name} to {jobs.address} as the job {job_id} ({load}).")
+    terminal.note(f"Sent {studies[0].name} to {jobs.address} as the job {job_id} ({size}).")
     if not arguments.detach:
         return _follow(jobs, job_id, arguments, terminal)
     terminal.note(f"Follow it with: {_command(jobs, arguments, 'logs', job_id, '--follow')}")
@@ -140,15 +142,15 @@ def _submit(arguments: argparse.Namespace, address: str, terminal: Terminal) -> 
     return 0
 
 
-def travelling(
+def job_arguments(
     parsed: argparse.Namespace, words: Sequence[str]
 ) -> "tuple[list[str], Path | None, StudyFile]":
-    """Give a command's words and its study, with all files of that composed into one."""
+    """Give a command's arguments and its study, whose files are composed into one."""
     from gyrelab.study.study_file import StudyFile
 
     if "config_dir" not in parsed:
         return list(words), None, StudyFile()
-    file, composed = flattened(parsed)
+    file, composed = composed_study_file(parsed)
     flags = ["--multirun"] * parsed.multirun + ["--dry-run"] * parsed.dry_run
     return [*flags, *(override.line for override in composed.overrides)], file, composed
 
@@ -164,15 +166,17 @@ def _follow(jobs: "Jobs", job_id: str, arguments: argparse.Namespace, terminal: 
     try:
         job = jobs.follow(job_id, show, terminal.note)
     except KeyboardInterrupt:
-        terminal.note(f"\nThe job goes on. To end it: {_command(jobs, arguments, 'stop', job_id)}")
+        terminal.note(
+            f"\nThe job keeps running. To stop it: {_command(jobs, arguments, 'stop', job_id)}"
+        )
         return 130
-    terminal.note(_ending(job))
+    terminal.note(_final_status(job))
     for run_id in run_ids:
         terminal.say(f"To fetch the results: gyrelab report {run_id}")
     return job.exit_status
 
 
-def _ending(job: "Job") -> str:
+def _final_status(job: "Job") -> str:
     if job.state != "failed":
         return f"The job {job.id} {'was stopped' if job.state == 'stopped' else job.state}."
     if job.exit_code is None:  # it never ran, or its node died, so its log does not say why

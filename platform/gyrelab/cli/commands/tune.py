@@ -11,7 +11,7 @@ It takes the keys of `gyrelab run`, with seeds=8 and shift=0.2 as defaults, and 
   tune.holdout.seeds=30, and tune.holdout.problems, .dimensions, .budget, .shift, .rotate
 
 A parameter that is given a value (pso.population=40) stays fixed, unless tune.space names it.
-The same command again goes on from the stored trials.
+The same command again resumes from the stored trials.
 """
 
 import argparse

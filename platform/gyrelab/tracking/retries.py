@@ -1,4 +1,4 @@
-"""Why a call to MLflow failed, and whether it is worth making again."""
+"""Explain a failed call to MLflow, and retry it if the error is transient."""
 
 import re
 import time
@@ -10,21 +10,21 @@ from gyrelab.base.redaction import redact, without_credentials
 
 T = TypeVar("T")
 
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 10.0
+_FIRST_BACKOFF_SECONDS, _MAX_BACKOFF_SECONDS = 0.25, 10.0
 _LONGEST_CAUSE = 300
 # MLflow passes on the status of a reply that is not its own JSON in the error's text alone.
 _STATUS = re.compile(
     r"error code (\d{3}) != |(\d{3}) (?:Client|Server) Error|too many (\d{3}) error responses"
 )
 _STATUS_OF_CODE = {"UNAUTHENTICATED": 401, "PERMISSION_DENIED": 403}
-_BUCKET_REFUSES = re.compile(r"NoCredentialsError|AccessDenied|InvalidAccessKeyId|NoSuchBucket")
-_OWN_ACCESS = (
-    "Where the server does not pass artifacts on, each client needs the artifact store's library "
+_BUCKET_ERRORS = re.compile(r"NoCredentialsError|AccessDenied|InvalidAccessKeyId|NoSuchBucket")
+_BUCKET_ADVICE = (
+    "Where the server does not proxy artifacts, each client needs the artifact store's library "
     "and credentials"
 )
 
 
-class Refusal(GyrelabError):
+class PermanentError(GyrelabError):
     """MLflow cannot be used until someone changes a setting. The message says which."""
 
 
@@ -34,15 +34,15 @@ def http_status(error: Exception) -> int | None:
     return _STATUS_OF_CODE.get(getattr(error, "error_code", ""))
 
 
-def is_absent(error: Exception) -> bool:
-    """Tell MLflow's own word that it has no such thing from a 404 of a proxy before it."""
+def is_not_found(error: Exception) -> bool:
+    """Tell MLflow's own "not found" from the 404 of a proxy in front of it."""
     return getattr(error, "error_code", "") == "RESOURCE_DOES_NOT_EXIST" and not http_status(error)
 
 
 def advice_on(error: Exception, address: str) -> str | None:
-    """Give the cause and the cure of an error that waiting will not end."""
+    """Give the cause and the fix of a permanent error, and None for a transient one."""
     status = http_status(error)
-    if isinstance(error, Refusal):
+    if isinstance(error, PermanentError):
         return str(error)
     if status == 403 and "Invalid Host header" in str(error):
         host = without_credentials(address).partition("://")[2].partition("/")[0]
@@ -63,9 +63,11 @@ def advice_on(error: Exception, address: str) -> str | None:
     if isinstance(error, ModuleNotFoundError):
         if error.name in ("psycopg", "psycopg2"):
             return "PostgreSQL needs a driver: pip install psycopg2-binary"
-        return f"{_first_line(error)}. {_OWN_ACCESS}" if address.startswith("http") else str(error)
-    if _BUCKET_REFUSES.search(repr(error)):
-        return f"{_first_line(error)}. {_OWN_ACCESS}"
+        return (
+            f"{_first_line(error)}. {_BUCKET_ADVICE}" if address.startswith("http") else str(error)
+        )
+    if _BUCKET_ERRORS.search(repr(error)):
+        return f"{_first_line(error)}. {_BUCKET_ADVICE}"
     return None
 
 
@@ -83,15 +85,15 @@ def _first_line(error: Exception) -> str:
     return redact(f"{type(error).__name__}: {error}").splitlines()[0][:_LONGEST_CAUSE]
 
 
-class Patience:
-    """Makes a call again, after ever longer pauses, until it has failed for `seconds`."""
+class Retrier:
+    """Retries a call, with exponential backoff, until it has failed for `seconds`."""
 
     def __init__(self, address: str, seconds: float, notify: Callable[[str], None] | None = None):
         self._address, self._seconds, self._notify = address, seconds, notify
 
     def __call__(self, call: Callable[[], T]) -> T:
-        """`call` must be safe to repeat. It ends the attempts by raising a GyrelabError."""
-        pause, deadline = _FIRST_PAUSE_SECONDS, None
+        """`call` must be idempotent. A GyrelabError that it raises is not retried."""
+        backoff, deadline = _FIRST_BACKOFF_SECONDS, None
         while True:
             try:
                 return call()
@@ -99,7 +101,7 @@ class Patience:
                 raise
             except Exception as error:
                 if advice := advice_on(error, self._address):
-                    raise Refusal(advice) from None
+                    raise PermanentError(advice) from None
                 cause = cause_of(error, self._address)
             deadline = deadline or time.monotonic() + self._seconds
             if (left := deadline - time.monotonic()) <= 0:
@@ -107,8 +109,8 @@ class Patience:
             if self._notify:
                 self._notify(
                     f"MLflow at {without_credentials(self._address)} fails: {cause}. "
-                    f"Trying again for up to {self._seconds:g} s."
+                    f"Retrying for up to {self._seconds:g} s."
                 )
                 self._notify = None
-            time.sleep(min(pause, left))
-            pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            time.sleep(min(backoff, left))
+            backoff = min(2 * backoff, _MAX_BACKOFF_SECONDS)
