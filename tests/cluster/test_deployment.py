@@ -14,8 +14,8 @@ from docker.utils.build import exclude_paths  # MLflow depends on it
 from kubernetes_validate import validate
 
 import gyrelab
+from gyrelab.cli.arguments import parse_command
 from gyrelab.cli.commands.submit import SUBMITTABLE
-from gyrelab.cli.parsing import parse_command
 from support.cli import COMMAND
 from support.held_study import Running, bits
 from support.services import (

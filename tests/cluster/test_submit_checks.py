@@ -11,8 +11,8 @@ import pytest
 
 from gyrelab.base.errors import InputError
 from gyrelab.cli import job
+from gyrelab.cli.arguments import parse_command
 from gyrelab.cli.commands.submit import SUBMITTABLE, job_arguments
-from gyrelab.cli.parsing import parse_command
 from gyrelab.execution import working_dir
 from gyrelab.execution.jobs import jobs_address
 from gyrelab.workflows.submit import ENTRYPOINT, describe_cells, prepare

@@ -1,9 +1,10 @@
-"""Arguments that several commands share."""
+"""Parse a command's arguments, and declare those that several commands share."""
 
 import argparse
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.values import YAML_SUFFIXES, as_mapping, as_path
@@ -14,6 +15,33 @@ if TYPE_CHECKING:
     from gyrelab.study.grid import Study
     from gyrelab.study.overrides import Override
     from gyrelab.study.study_file import StudyFile
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def parse_command(command: ModuleType, words: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog=f"gyrelab {command.__name__.rpartition('.')[2]}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # a later flag must not break a script that shortened an earlier one
+    )
+    command.add_arguments(parser)
+    parse = getattr(command, "parse", argparse.ArgumentParser.parse_intermixed_args)
+    return parse(parser, _without_cfg_value(words))
+
+
+def _without_cfg_value(words: Sequence[str]) -> list[str]:
+    """Hydra's users write `--cfg job`, and ours may write `--cfg my-study.yaml`."""
+    kept: list[str] = []
+    for word in words:
+        for part in word.split("=", 1) if word.startswith("--cfg=") else [word]:
+            if kept[-1:] != ["--cfg"] or part not in ("job", "all"):
+                kept.append(part)
+    return kept
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:

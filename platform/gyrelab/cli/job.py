@@ -13,9 +13,9 @@ from filelock import FileLock, Timeout
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.redaction import note_secrets_of, without_credentials
 from gyrelab.base.version import __version__
+from gyrelab.cli.arguments import parse_command
 from gyrelab.cli.commands.submit import SUBMITTABLE
 from gyrelab.cli.main import main as run_command
-from gyrelab.cli.parsing import parse_command
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.worker import REAL_HOME_VARIABLE
 from gyrelab.workflows.environment import ORIGIN_VARIABLE

@@ -10,7 +10,6 @@ from importlib import import_module
 
 from gyrelab.base.errors import GyrelabError, InputError, unknown
 from gyrelab.base.version import __version__
-from gyrelab.cli.parsing import parse_command
 from gyrelab.console.terminal import Terminal
 
 # Only the chosen command's module is imported, which keeps --help quick.
@@ -63,6 +62,8 @@ def _dispatch(arguments: list[str], terminal: Terminal) -> int:
         return 0
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
+    from gyrelab.cli.arguments import parse_command
+
     command = import_module(f"gyrelab.cli.commands.{name}")
     status: int = command.execute(parse_command(command, arguments[1:]), terminal)
     return status

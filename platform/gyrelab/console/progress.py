@@ -2,13 +2,14 @@
 
 import sys
 import time
+from html import escape
 from typing import Any, Self
 
-from gyrelab.console.notebook import NotebookBar, is_in_notebook
 from gyrelab.console.terminal import Terminal, duration
 
 _MIN_SECONDS_BETWEEN_LINES = 5.0
 _MAX_SECONDS_BETWEEN_LINES = 60.0
+_SECONDS_BETWEEN_NOTEBOOK_UPDATES = 0.25
 
 
 class Progress:
@@ -23,13 +24,13 @@ class Progress:
         self._started = self._printed = time.monotonic()
         self._printed_done = 0
         self._bar: Any = None
-        self._in_notebook: NotebookBar | None = None
+        self._in_notebook: _NotebookBar | None = None
 
     def __enter__(self) -> Self:
         if self._terminal.quiet or not self._trials:
             return self
-        if is_in_notebook():
-            self._in_notebook = NotebookBar()
+        if _is_in_notebook():
+            self._in_notebook = _NotebookBar()
         elif sys.stderr.isatty():
             from rich import progress
 
@@ -100,3 +101,31 @@ class Progress:
         return (
             f"{self._counts()}, about {duration(pace * max(self._work - self._work_done, 0))} left"
         )
+
+
+def _is_in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")  # a kernel has loaded it
+    return bool(ipython) and hasattr(ipython.get_ipython(), "kernel")  # type: ignore[union-attr]
+
+
+class _NotebookBar:
+    """Needs no widgets."""
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._shown = 0.0
+        self._handle: Any = display(_bundle(0, "starting"), raw=True, display_id=True)
+
+    def show(self, share: float, text: str) -> None:
+        if time.monotonic() - self._shown >= _SECONDS_BETWEEN_NOTEBOOK_UPDATES:
+            self.end(share, text)
+
+    def end(self, share: float, text: str) -> None:
+        self._handle.update(_bundle(share, text), raw=True)
+        self._shown = time.monotonic()
+
+
+def _bundle(share: float, text: str) -> dict[str, str]:
+    bar = f'<progress value="{share:.3f}" max="1" style="width: 20em; max-width: 50%"></progress>'
+    return {"text/html": f"{bar} {escape(text)}", "text/plain": text}

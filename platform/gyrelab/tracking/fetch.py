@@ -11,7 +11,7 @@ from gyrelab.base.redaction import without_credentials
 from gyrelab.results.journal import journal_files
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.study.settings import TrackingSettings
-from gyrelab.tracking.backup import JournalBackup
+from gyrelab.tracking.artifacts import JournalBackup
 from gyrelab.tracking.client import experiment_id, open_client, sqlite_file
 from gyrelab.tracking.retries import Retrier, is_not_found
 from gyrelab.tracking.runs import (

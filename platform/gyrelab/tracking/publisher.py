@@ -17,8 +17,8 @@ from filelock import FileLock
 
 from gyrelab.base.redaction import note_secrets_of
 from gyrelab.results.journal import JournalReader
-from gyrelab.tracking.access import LOCAL_ARTIFACTS
 from gyrelab.tracking.answers import Answer
+from gyrelab.tracking.artifacts import LOCAL_ARTIFACTS
 from gyrelab.tracking.client import open_client
 from gyrelab.tracking.retries import advice_on, cause_of
 

@@ -16,7 +16,6 @@ from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.results.tables import as_parquet, trials_table
 from gyrelab.search.trial import TrialRecord
 from gyrelab.tracking import contents
-from gyrelab.tracking.access import has_local_artifacts
 from gyrelab.tracking.answers import (
     DESCRIPTION_TAG,
     Answer,
@@ -24,8 +23,12 @@ from gyrelab.tracking.answers import (
     study_params,
     unlogged_params,
 )
-from gyrelab.tracking.artifacts import upload_bytes
-from gyrelab.tracking.backup import STORE_ARTIFACTS, JournalBackup
+from gyrelab.tracking.artifacts import (
+    STORE_ARTIFACTS,
+    JournalBackup,
+    has_local_artifacts,
+    upload_bytes,
+)
 from gyrelab.tracking.child_runs import ChildRuns, Contents
 from gyrelab.tracking.client import experiment_id
 from gyrelab.tracking.runs import STORE_TAG, create_study_run, discard, study_runs

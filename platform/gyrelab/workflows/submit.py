@@ -28,8 +28,8 @@ from gyrelab.study.interpolation import literal, mentioned
 from gyrelab.study.keys import KEYS
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 from gyrelab.study.yaml_files import dump_yaml
-from gyrelab.tracking.access import check_experiment
 from gyrelab.tracking.retries import PermanentError
+from gyrelab.tracking.start import check_experiment
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import SHIPPED_FOLDER, absolute, portable, shipped_place
 from gyrelab.workflows.environment import describe_origin

@@ -27,9 +27,8 @@ from typing import TYPE_CHECKING
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.redaction import redact
 from gyrelab.base.wording import counted
-from gyrelab.cli.arguments import composed_study_file
+from gyrelab.cli.arguments import composed_study_file, parse_command
 from gyrelab.cli.commands import audit, reproduce, run, solve, tune
-from gyrelab.cli.parsing import parse_command
 from gyrelab.console.terminal import Terminal, duration
 
 if TYPE_CHECKING:
