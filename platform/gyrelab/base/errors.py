@@ -9,9 +9,13 @@ from gyrelab.base.redaction import redact
 class GyrelabError(Exception):
     """Work could not go on, for a reason that the message gives."""
 
+    exit_status = 1
+
 
 class InputError(GyrelabError, ValueError):
     """The input is wrong, and nothing was run."""
+
+    exit_status = 2
 
 
 class AlgorithmError(GyrelabError):

@@ -19,8 +19,7 @@ _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 def decode(data: bytes, name: str) -> str:
     """Read text with `\\n` line ends. `name` is what messages call the file."""
-    encoding = detect_encoding(data, name)
-    return decode_as(data, name, encoding)
+    return decode_as(data, name, detect_encoding(data, name))
 
 
 def detect_encoding(data: bytes, name: str, option: str | None = None) -> str:

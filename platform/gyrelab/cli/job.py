@@ -35,7 +35,7 @@ def main(spec: Mapping[str, Any]) -> int:
         return _run(spec, terminal)
     except GyrelabError as error:
         terminal.note(f"gyrelab: {error}")
-        return 2 if isinstance(error, InputError) else 1
+        return error.exit_status
 
 
 def _set_tracking(spec: Mapping[str, Any], terminal: Terminal) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from gyrelab.base.errors import GyrelabError, InputError, unknown
+from gyrelab.base.errors import GyrelabError, unknown
 from gyrelab.base.version import __version__
 from gyrelab.console.terminal import Terminal
 
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments), terminal)
     except GyrelabError as error:
         terminal.note(f"gyrelab: {error}")
-        return 2 if isinstance(error, InputError) else 1
+        return error.exit_status
     except KeyboardInterrupt:
         terminal.note("\nInterrupted. What has finished is kept, and the same command resumes.")
         return 130

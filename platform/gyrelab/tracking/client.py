@@ -130,11 +130,8 @@ def _create_sqlite_store(file: Path) -> None:
             with suppress(FileExistsError):
                 os.link(staged, file)
         except OSError:  # a file system without links
-            if (
-                file.exists()
-                or not staged.exists()
-                or staged.stat().st_size != built.stat().st_size
-            ):
+            is_whole = staged.exists() and staged.stat().st_size == built.stat().st_size
+            if file.exists() or not is_whole:
                 raise
             staged.replace(file)
         finally:

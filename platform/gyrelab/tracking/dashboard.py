@@ -82,9 +82,8 @@ def _pages(server: str) -> dict[str, str]:
         )
         experiment, run_id = run["info"]["experiment_id"], run["info"]["run_id"]
         pages = {"The dashboard": server + run_page(experiment, run_id)}
-        if VIEW_TAG + view_key(run_id) in {
-            t["key"] for t in experiments[experiment].get("tags", ())
-        }:
+        tags = {tag["key"] for tag in experiments[experiment].get("tags", ())}
+        if VIEW_TAG + view_key(run_id) in tags:
             pages["A view of its cells and charts"] = server + view_page(experiment, run_id)
         return pages
     return {"The dashboard": server}

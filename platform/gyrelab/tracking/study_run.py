@@ -204,11 +204,8 @@ class StudyRun:
         digests = {key: contents.results_digest(trials) for key, trials in records.items()}
         new = [cell for cell in cells if not self._children.has(cell.key, digests[cell.key])]
         trials = trials_table(new, {c.key: {r.seed: r for r in records[c.key]} for c in new})
-        rows = (
-            dict(zip((c.key for c in new), summarize(trials).to_dict("records"), strict=True))
-            if new
-            else {}
-        )
+        summaries = summarize(trials).to_dict("records") if new else []
+        rows = dict(zip((cell.key for cell in new), summaries, strict=True))
 
         def cell_contents(cell: StoredCell) -> Contents:
             return Contents(

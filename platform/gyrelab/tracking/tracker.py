@@ -51,17 +51,14 @@ class Tracker:
         self._failing_since: float | None = None  # the first error since MLflow last took results
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in __exit__)
         search_path = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]
+        python_path = os.pathsep.join(filter(None, search_path))
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "gyrelab.tracking.publisher"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
             text=True,
-            env=os.environ
-            | {
-                "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
-                "OPENBLAS_NUM_THREADS": "1",
-            },
+            env=os.environ | {"PYTHONPATH": python_path, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is the driver's to handle
         )
         self._listener = threading.Thread(target=self._listen, daemon=True)
