@@ -17,8 +17,8 @@ ui: $(VENV)/.product
 WORKERS ?= auto
 PARALLEL = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=$(WORKERS) --dist=loadfile
 
-# `test`, `slow`, `faults` and `hosts` divide all tests between them.
-RETRIES := $(wildcard tests/execution/test_retries.py)
+# `test`, `slow`, `faults` and `hosts` divide all tests between them. The retry policy needs no Ray.
+RETRIES := tests/execution/test_retries.py
 FAULTS := $(filter-out $(RETRIES),$(wildcard tests/execution/test_*.py)) tests/cluster
 IGNORED := $(addprefix --ignore=,$(FAULTS) tests/hosts)
 

@@ -1,3 +1,4 @@
+import gc
 import os
 from copy import deepcopy
 
@@ -18,6 +19,10 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 NOT_RENDERED = b"\xff This test is marked rendering(False)."
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full garbage collection walks all the libraries that the tests import
+
+
 @pytest.fixture(autouse=True)
 def _skip_rendering(request):
     """Rendering takes most of a small study's time. A test's mark overrides its file's."""
@@ -25,10 +30,12 @@ def _skip_rendering(request):
     if mark is None or mark.args[0]:
         return
     from gyrelab.workflows import outputs
+    from gyrelab.workflows.solve import outputs as solve_outputs
 
     patch = request.getfixturevalue("monkeypatch").setattr
     patch(outputs, "write_report", lambda _, path, *__: path.write_bytes(NOT_RENDERED))
     patch(outputs, "convergence_overview", lambda *_: NOT_RENDERED)
+    patch(solve_outputs, "to_png", lambda *_: NOT_RENDERED)
 
 
 @pytest.fixture(scope="session", autouse=True)

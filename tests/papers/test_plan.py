@@ -45,6 +45,7 @@ def made_up_evidence(planned, seeds=(0, 1), protocol_seeds=(0, 1)):
 
 
 @pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.slow
 def test_every_rule_finds_its_trials_in_the_shipped_studies(name):
     plan = plan_of(name)
     assert not plan.reduction

@@ -13,6 +13,8 @@ from gyrelab.analysis.scores import SCORED_COLUMNS
 from gyrelab.analysis.study import analyze
 from support.cli import call
 
+pytestmark = pytest.mark.rendering(False)
+
 LOCAL = {"executor": "serial", "tracking": "none", "quiet": True}
 MARKUP = "<b>$x$</b>"
 

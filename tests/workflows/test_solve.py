@@ -15,6 +15,8 @@ from support.mlflow_store import client_in, give_empty_store, runs_of
 from support.services import kill_driver, wait_for
 from support.user_files import write
 
+pytestmark = pytest.mark.rendering(False)
+
 
 @pytest.fixture
 def rotor(tmp_path, monkeypatch):
@@ -35,6 +37,7 @@ def evaluations(folder):
     return pd.read_csv(folder / "evaluations.csv").drop(columns="seconds")
 
 
+@pytest.mark.rendering(True)
 def test_every_output_has_the_design_by_name(rotor, tmp_path, tmp_path_factory):
     give_empty_store(tmp_path, tmp_path_factory)
     done = solve(tmp_path, "budget=900", "tracking=mlflow")
@@ -156,6 +159,7 @@ def test_first_evaluations_that_all_fail_are_shown_and_retried(tmp_path, monkeyp
     assert solution(tmp_path / "results/rotor")["failed_evaluations"] == 0
 
 
+@pytest.mark.rendering(True)
 def test_no_feasible_design_is_never_given_as_an_answer(tmp_path):
     problem = {
         "objective": lambda d: {"value": 1, "constraints": [d["a"]]},
@@ -172,6 +176,7 @@ def test_a_choice_that_was_hardly_tried_is_named(rotor, tmp_path):
     assert "For material, the search tried =steel <b> and alloy fewer than 10 times" in done.out
 
 
+@pytest.mark.rendering(True)
 def test_a_built_in_problem_and_noise(tmp_path):
     offline = {"executor": "serial", "tracking": "none", "output": tmp_path, "quiet": True}
     spring = gyrelab.solve(problems=["spring"], budget=3000, **offline)
@@ -212,6 +217,7 @@ def test_kill_9_on_ray_loses_only_what_is_in_flight_and_the_bits_are_the_serial_
     assert solution(tmp_path / "out") == solution(tmp_path / "whole")
 
 
+@pytest.mark.rendering(True)
 def test_a_stored_solve_opens(tmp_path):
     stored = Path(__file__).parents[1] / "results/formats/1-solve"
     shutil.copytree(stored, tmp_path / "old")
@@ -255,6 +261,7 @@ def test_a_solver_that_often_writes_no_result_is_no_typo(tmp_path):
         assert gyrelab.solve(problems=[problem], algorithms=["de"], budget=300, **offline).feasible
 
 
+@pytest.mark.rendering(True)
 def test_a_variable_without_a_bound_is_solved_stored_and_drawn(tmp_path):
     model = "def cost(v): return (v['mass'] - 1234.5) ** 2 + (v['tilt'] + 2) ** 2 + v['gap']"
     study = """
@@ -274,6 +281,7 @@ def test_a_variable_without_a_bound_is_solved_stored_and_drawn(tmp_path):
     assert "de needs finite bounds, and variable 'mass' has [0, inf]" in refused.err
 
 
+@pytest.mark.rendering(True)
 def test_a_plain_box_without_bounds_is_solved_and_studied(tmp_path):
     study = "{problems: [{objective: 'm.py:f', bounds: [[0, null], [null, 9]]}], output: out}"
     write(tmp_path, {"m.py": "def f(x): return abs(x - [70, -70]).sum()", "rotor.yaml": study})
