@@ -103,7 +103,7 @@ def drive(trials: int, figures: Path) -> int:
 
 
 def report(small: Measured, large: Measured, resumed: Measured) -> bool:
-    from gyrelab.search.machine import describe_machine
+    from gyrelab.base.machine import describe_machine
 
     growth, peak = large.seconds / small.seconds, max(large.gigabytes, resumed.gigabytes)
     print(

@@ -15,18 +15,6 @@ import pytest
 import gyrelab
 from support.stored_searches import OFFLINE, calls_of_model
 
-# Pairs of an entry point and a scenario that do not work yet.
-NOT_YET = {
-    ("Optimizer", "test_named_variables"),
-    ("Optimizer", "test_a_named_start_point"),
-    ("Optimizer", "test_noise"),
-    ("minimize", "test_a_failed_evaluation_costs_only_itself"),
-    ("minimize", "test_the_target_ends_the_search"),
-    ("minimize", "test_only_a_feasible_value_reaches_the_target"),
-    ("minimize", "test_a_target_out_of_reach_spends_the_budget"),
-    ("minimize", "test_the_time_limit_gives_the_best_so_far"),
-}
-
 BOX = [[-2.0, 3.0], [0.5, 4.0], [-1.0, 1.0]]
 VARIABLES = {
     "damping": {"low": 1e-6, "high": 1.0, "log": True},
@@ -163,10 +151,7 @@ def logged(model):
 
 
 @pytest.fixture
-def search(request, entry_point, method, tmp_path):
-    if (entry_point.split()[0], request.node.originalname) in NOT_YET:
-        request.applymarker(pytest.mark.xfail(strict=True))
-
+def search(entry_point, method, tmp_path):
     def search(model, folder="out", interrupt_after=None, **given):
         settings = {"method": method, "budget": BUDGET, "seed": 1} | given
         if "variables" not in given:

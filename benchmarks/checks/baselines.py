@@ -24,6 +24,7 @@ from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
 from gyrelab.search.driver import Driver
+from gyrelab.search.spec import SearchSpec
 
 
 def wood(x):
@@ -60,7 +61,7 @@ def against_algorithm_178(name: str) -> Comparison:
     problem = Problem(name=name, function=function, lower=-reach, upper=reach)
     algorithm = find_algorithm("pattern_search")(step=0.5 / 64, tolerance=1e-6 / 64)
     rng = np.random.default_rng(0)
-    driver = Driver(algorithm, problem, Budget(10**6), rng, np.array(start))
+    driver = Driver(SearchSpec(algorithm, problem, Budget(10**6), rng, np.array(start)))
     points = driver.ask()
     drawn = rng.bit_generator.state
     while rng.bit_generator.state == drawn:  # it draws again only to restart, where theirs ends

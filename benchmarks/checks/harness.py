@@ -10,7 +10,7 @@ from gyrelab.algorithms import Algorithm
 from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 
 SIGNIFICANCE = 0.001  # some fifty comparisons share it, so about one table in twenty errs
 

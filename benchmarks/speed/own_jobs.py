@@ -16,7 +16,7 @@ from gyrelab.base.processor import workspace
 from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import specify
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 from gyrelab.search.trial import run_trial
 
 _BATCHES_A_READING = 500

@@ -10,7 +10,7 @@ from gyrelab.algorithms.builtin.cmaes import CovarianceMatrixAdaptation as Cmaes
 from gyrelab.algorithms.builtin.cmaes import _bound_transform, _inverse_bound_transform
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 from support.batches import LOWER, UPPER, assert_same_batches, proposed_batches, rugged
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -12,7 +12,7 @@ from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import get_problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 from support.batches import proposed_batches
 
 NAMES = "spo", "vs", "mvs", "hpso_ssm", "sparrow", "clssa"

@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 import gyrelab
 from gyrelab import GyrelabError, InputError
 from gyrelab.problems.problem import Problem
+from gyrelab.search.arguments import read_method
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
-from gyrelab.search.single import read_method
+from gyrelab.search.run import drive
 
 # ruff: noqa: E722, NPY002, SIM105
 

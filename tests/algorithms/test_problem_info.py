@@ -12,7 +12,7 @@ from gyrelab.algorithms.base import EarlierSearch, adapt_parameters
 from gyrelab.algorithms.builtin.auto import Auto
 from gyrelab.algorithms.parameters import parameters_of
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 
 VARIABLES = {
     "rate": {"low": 1e-3, "high": 10, "log": True},

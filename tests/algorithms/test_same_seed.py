@@ -18,7 +18,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parents[1]))  # as a script, it lacks pytest's path
 
 from gyrelab.algorithms.registry import builtin_names, find_algorithm
-from gyrelab.search.machine import blas_kernel, simd_level
+from gyrelab.base.machine import blas_kernel, simd_level
 from support.behaviour import Case, cases
 
 STORED = Path(__file__).with_name("same_seed.json")

@@ -7,7 +7,7 @@ from gyrelab.algorithms.builtin.pattern_search import PatternSearch
 from gyrelab.algorithms.builtin.simulated_annealing import SimulatedAnnealing
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 from support.batches import LOWER, UPPER, assert_same_batches, proposed_batches, rugged
 
 D, WIDTH = len(LOWER), UPPER - LOWER

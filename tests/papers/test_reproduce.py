@@ -89,7 +89,7 @@ def test_failed_trials_are_reported_and_retried(tmp_path, monkeypatch):
 
     words = *SMALL, *OFFLINE, "parts=[restart]"
     with monkeypatch.context() as patch:
-        patch.setattr("gyrelab.search.trial.drive", broken)
+        patch.setattr("gyrelab.search.trial.run_search", broken)
         done = call(*words, cwd=tmp_path)
     assert done.status == 1
     assert "Trials failed: 8 in restart" in done.out

@@ -1,8 +1,10 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 
+from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.search.ask_tell import Optimizer
 from gyrelab.search.minimize import minimize
@@ -28,7 +30,8 @@ def test_it_equals_minimize_though_saved_and_loaded_at_every_step(method):
         optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(hill(points), constraints=wall(points))
     expected = minimize(hill, BOX, method, constraints=wall, **SETTINGS)
-    assert expected.pop("margins") == {"constraint 1 (wall)": -wall(expected.x)}
+    assert expected.margins == {"constraint 1 (wall)": -wall(expected.x)}
+    expected.margins = {"constraint 1": -wall(expected.x)}
     np.testing.assert_equal(dict(pickle.loads(pickle.dumps(optimizer)).result()), dict(expected))
 
 
@@ -64,8 +67,131 @@ def test_a_saved_search_names_a_method_by_its_file(tmp_path, monkeypatch):
     assert python(f"import pickle; print(len(pickle.loads({saved!r}).ask()))", tmp_path) == "4"
 
 
-def test_a_saved_search_that_takes_another_course_is_refused():
+def loaded(state):
+    optimizer = Optimizer.__new__(Optimizer)
+    optimizer.__setstate__(state)
+    return optimizer
+
+
+def finish(optimizer, function=hill, batches=10**6):
+    """Give the points that were evaluated."""
+    seen = []
+    while not optimizer.done and batches:
+        points, batches = optimizer.ask(), batches - 1
+        optimizer.tell(function(points))
+        seen += points.tolist()
+    return seen
+
+
+def test_a_search_of_release_2_that_takes_another_course_is_refused():
     state = Optimizer(BOX, seed=0).__getstate__()
+    state = {key: state[key] for key in ("search", "file_method", "told", "asked", "points")}
     state["points"] = state["points"] + 1e-9
     with pytest.raises(GyrelabError, match="another course"):
-        Optimizer.__new__(Optimizer).__setstate__(state)
+        loaded(state)
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(GyrelabError, match="later version"):
+        loaded(Optimizer(BOX, seed=0).__getstate__() | {"format": 3})
+
+
+def revise(monkeypatch, method, how):
+    """Make an algorithm ask for other points, as a later version or another machine would."""
+    kind = find_algorithm(method)
+    search = kind.search
+
+    def other(self, box, schedule, rng):
+        rng.random()
+        return search(self, box, schedule, rng)
+
+    monkeypatch.setattr(kind, "search", other)
+    if how == "has been revised":
+        monkeypatch.setattr(kind, "revision", kind.revision + 1)
+
+
+@pytest.mark.parametrize("how", ["has been revised", "asks for other points"])
+@pytest.mark.parametrize("is_asked", [False, True])
+@pytest.mark.parametrize("method", ["de", "scipy/differential_evolution"])
+def test_a_search_that_cannot_be_replayed_goes_on_from_its_points(
+    monkeypatch, method, is_asked, how
+):
+    optimizer = Optimizer(BOX, method, **SETTINGS | {"max_evaluations": 400})
+    seen = finish(optimizer, batches=3)
+    pending = optimizer.ask() if is_asked else None
+    before = optimizer.result()
+    state = optimizer.__getstate__()
+    state["search"]["seed"] += "/" in method  # a library gets the seed, and draws nothing from rng
+    revise(monkeypatch, method, how)
+    with pytest.warns(RuntimeWarning, match=f"{how}.* best of the {len(seen)} saved"):
+        optimizer = loaded(state)
+    now = optimizer.result()
+    assert (now.fun, now.nfev, now.x.tolist()) == (before.fun, before.nfev, before.x.tolist())
+    if is_asked:  # they may be in the laboratory by now
+        optimizer.tell(hill(pending))
+        seen += pending.tolist()
+    assert optimizer.ask()[0].tolist() == max(seen, key=lambda x: hill(np.array(x)))
+    seen += finish(optimizer, batches=2)
+    with warnings.catch_warnings(action="error"):  # it has a new course, which replays
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+    seen += finish(optimizer)
+    result, values = optimizer.result(), hill(np.array(seen))
+    assert result.nfev == len(seen) <= 400 and (result.nfev == 400 or "/" in method)
+    assert (result.fun, result.success) == (values.max(), True)
+    assert result.trace_values.tolist() == values[result.trace_evaluations - 1].tolist()
+
+
+@pytest.mark.parametrize("budget", [{"max_evaluations": 200}, {"max_iterations": 4}], ids=str)
+@pytest.mark.parametrize("noisy", [False, True])
+def test_the_end_of_a_search_does_not_need_its_algorithm(monkeypatch, noisy, budget):
+    """Neither the result, nor the fresh evaluations that lead to a noisy one."""
+    optimizer, saved = Optimizer(BOX, "de", seed=1, maximize=True, noisy=noisy, **budget), []
+    noise = np.random.default_rng(0).normal(size=1000) * noisy
+    while not optimizer.done:
+        count = optimizer.result().nfev if saved else 0
+        finish(optimizer, lambda x: hill(x) + noise[count : count + len(x)], batches=1)  # noqa: B023
+        saved.append((pickle.dumps(optimizer), count))
+    revise(monkeypatch, "de", "has been revised")
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_equal(dict(pickle.loads(saved[-1][0]).result()), dict(optimizer.result()))
+    if noisy:
+        with pytest.warns(RuntimeWarning):
+            again = pickle.loads(saved[-2][0])
+        finish(again, lambda x: hill(x) + noise[count : count + len(x)])
+        np.testing.assert_equal(dict(again.result()), dict(optimizer.result()))
+
+
+def test_a_long_search_keeps_its_best_point_and_not_all(monkeypatch):
+    monkeypatch.setattr("gyrelab.search.ask_tell._MOST_KEPT_COORDINATES", 100)
+    optimizer = Optimizer(BOX, "random_search", seed=0, maximize=True, max_evaluations=9000)
+    seen = finish(optimizer, batches=40)
+    assert int(hill(np.array(seen)).argmax()) > 200
+    saved = pickle.dumps(optimizer)
+    assert len(saved) < 2 * 8 * len(seen)  # less than the points alone would take
+    revise(monkeypatch, "random_search", "has been revised")
+    with pytest.warns(RuntimeWarning, match="revised"):
+        np.testing.assert_equal(pickle.loads(saved).result().x, optimizer.result().x)
+
+
+@pytest.mark.parametrize("method", ["auto", "pso"])
+def test_named_variables_and_noise_are_as_in_minimize_and_are_saved(method):
+    variables = {"gap": {"low": 0.01, "high": 4, "log": True}, "shape": ["round", 2.5j, None]}
+    settings = {"variables": variables, "noisy": True, "seed": 2, "max_evaluations": 120}
+
+    def model():
+        rng = np.random.default_rng(0)
+
+        def measure(design):
+            value = design["gap"] + (design["shape"] is None) + rng.normal(0, 0.1)
+            return {"value": value, "constraints": [0.5 - design["gap"] + rng.normal(0, 0.01)]}
+
+        return measure
+
+    optimizer, measure = Optimizer(method=method, **settings), model()
+    while not optimizer.done:
+        answers = [measure(design) for design in optimizer.ask()]
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell(*([each[key] for each in answers] for key in ("value", "constraints")))
+    result, expected = optimizer.result(), minimize(model(), method=method, **settings)
+    assert list(result.pop("margins").values()) == list(expected.pop("margins").values())
+    np.testing.assert_equal(dict(result), dict(expected))

@@ -7,9 +7,12 @@ from hypothesis import strategies as st
 
 from gyrelab.algorithms import Algorithm
 from gyrelab.base.errors import AlgorithmError
+from gyrelab.problems.evaluation import Batch
 from gyrelab.problems.problem import Problem, Space
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Driver, drive
+from gyrelab.search.driver import Driver
+from gyrelab.search.run import drive
+from gyrelab.search.spec import SearchSpec
 
 LINE = {"lower": np.zeros(1), "upper": np.full(1, 100.0)}
 
@@ -35,11 +38,12 @@ def play(values, violations=None, size=3, **space):
             heard.extend(reply)
             points[:], reply[:] = 100, -1e300  # both are the algorithm's to change
 
-    driver = Driver(algorithm(counting), Space(**LINE, **space), Budget(len(values)), None)
+    driver = Driver(SearchSpec(algorithm(counting), Space(**LINE, **space), Budget(len(values)), 0))
     while (points := driver.ask()) is not None:
         at = points[:, 0].astype(int)
         missed = None if violations is None else np.array(violations, dtype=float)[at]
-        driver.tell(np.array(values, dtype=float)[at], missed)
+        told = np.array(values, dtype=float)[at]
+        driver.tell(told if missed is None else Batch(told[:, None], missed))
     return driver.outcome(), heard
 
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 import gyrelab
-from gyrelab.search.feasibility import Feasibility
+from gyrelab.search.constraints import FeasibilityRule
 from gyrelab.usercode.shared_files import watching_files
 
 # `Counted` changes its own limit between the calls that share a checkpoint.
@@ -153,7 +153,7 @@ def test_tiny_violations_lead_to_the_feasible_region():
 def test_in_any_units_the_feasible_come_first_and_each_kind_keeps_its_order(size, miss):
     values = 10**size * np.array([-2, 1, 1.001, 1, 1])
     violation = 10**miss * np.array([0, 0, 0, 1, 1.001])
-    assert (np.diff(Feasibility().replies(values, violation, violation == 0)) > 0).all()
+    assert (np.diff(FeasibilityRule().replies(values, violation)) > 0).all()
 
 
 @pytest.mark.parametrize("error", [StopIteration, KeyboardInterrupt])

@@ -9,9 +9,12 @@ from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.base.errors import AlgorithmError
 from gyrelab.base.processor import workspace
+from gyrelab.evaluation.evaluator import quiet_arithmetic
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Driver, drive, quiet_arithmetic
+from gyrelab.search.driver import Driver
+from gyrelab.search.run import drive
+from gyrelab.search.spec import SearchSpec
 
 
 def bowl_with_holes(points):
@@ -31,7 +34,7 @@ def cube(function, dimension):
 @pytest.mark.parametrize("name", ["simulated_annealing", "pattern_search", "abc", "woa"])
 def test_drive_gives_what_ask_and_tell_give(name, dimension, budget):
     algorithm, problem = find_algorithm(name)(), cube(bowl_with_holes, dimension)
-    driver = Driver(algorithm, problem, budget, np.random.default_rng(1))
+    driver = Driver(SearchSpec(algorithm, problem, budget, np.random.default_rng(1)))
     with quiet_arithmetic():
         while (points := driver.ask()) is not None:
             driver.tell(bowl_with_holes(points))

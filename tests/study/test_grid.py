@@ -72,7 +72,7 @@ def test_later_layers_win(tmp_path):
     file.write_text("experiment: quickstart\nseeds: 2\nbudget: 99\nexecutor: {workers: 3}\n")
     study = study_of("seeds=4", "budget.iterations=7", "~shift", file=file)
     assert (study.name, len(labels(study)), study.cells[0].seeds) == ("mine", 9, (0, 1, 2, 3))
-    assert study.cells[0].recipe.budget.limits() == {"evaluations": 99, "iterations": 7}
+    assert study.cells[0].recipe.budget.counts() == {"evaluations": 99, "iterations": 7}
     assert len(labels(study, "problem")) == 12
     assert (study.executor.kind, study.executor.workers) == ("local", 3)
     serial = study_of("executor=serial", "tracking=off", file=file)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 
 LOWER = np.array([-4.0, -5.0, 0.5, -2.0])
 UPPER = np.array([6.0, 5.0, 3.0, 7.0])

@@ -25,11 +25,11 @@ from gyrelab.problems.own.objective import CALLING_REVISION
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.spec import ProblemSpec
 from gyrelab.problems.suites import DEFINITIONS
+from gyrelab.search.arguments import read_method
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import DRIVER_REVISION, drive
-from gyrelab.search.single import read_method
-from gyrelab.search.solo import Solo
-from gyrelab.search.trial import Recipe, run_trial
+from gyrelab.search.driver import DRIVER_REVISION
+from gyrelab.search.run import drive
+from gyrelab.search.trial import Recipe, SolveSettings, run_trial
 
 # Other processors round differently, and a longer run would amplify that in the figures.
 SHORT = Budget(evaluations=400)
@@ -203,7 +203,7 @@ def driver_cases():
     recipe = Recipe(AlgorithmSpec("random_search", {}), ProblemSpec("sphere", 3), SHORT)
     yield case("driver trial", observe=lambda: describe(run_trial(recipe, 5)))
     for name, entry in WHOLE_TRIALS.items():
-        for solo in None, Solo(cache=True), Solo(noisy=True):
+        for solo in None, SolveSettings(cache=True), SolveSettings(noisy=True):
             words = [name, *(["solve", "noisy" if solo.noisy else "cache"] if solo else [])]
             observe = partial(search_own, entry, solo)
             yield Case(

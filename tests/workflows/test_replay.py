@@ -3,8 +3,8 @@ import platform
 import pandas as pd
 import pytest
 
+from gyrelab.base.machine import blas_kernel
 from gyrelab.results.journal import journal_files
-from gyrelab.search.machine import blas_kernel
 from support.cli import OFFLINE, call, spawn
 from support.studies import SMALL
 

@@ -1,15 +1,12 @@
 """What runs trials, and the executor that runs them in this process."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Generator, Iterable, Sequence
+from collections.abc import Container, Generator, Iterable
 from contextlib import chdir
-from functools import partial
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
-from gyrelab.problems.evaluation import Evaluation
-from gyrelab.search.ledger import Evaluator
-from gyrelab.search.recorder import Record
-from gyrelab.search.solo import Station
+from gyrelab.evaluation.evaluator import Evaluator, IsolatedEvaluator
+from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 
 Batches = Generator[list[TrialRecord], None, None]
@@ -21,14 +18,6 @@ class Trial(NamedTuple):
     check: bool = False  # it may end as soon as its objective has been seen to work
 
 
-class Keeper(Protocol):
-    """Holds the evaluations of trials on users' problems, so that they can go on from them."""
-
-    def stored(self, recipe: Recipe, seed: int) -> Sequence[Evaluation]: ...
-
-    def keep(self, key: str, seed: int, evaluations: Sequence[Evaluation]) -> None: ...
-
-
 class Executor(ABC):
     """A context manager. It starts at its first trial, and can serve many studies."""
 
@@ -37,7 +26,7 @@ class Executor(ABC):
         self,
         trials: Iterable[Trial],
         time_limit: float | None = None,
-        keeper: Keeper | None = None,
+        checkpoints: Checkpoints | None = None,
         dropped: Container[str] = (),
     ) -> Batches:
         """Yield the trials' records, in batches as they finish. Waiting gives empty batches.
@@ -46,10 +35,10 @@ class Executor(ABC):
         """
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
-        """Give what evaluates the points of one search on a user's problem."""
-        return Station(recipe.problem, seed)
+        """Give what evaluates the points of one search on a costly problem."""
+        return IsolatedEvaluator(recipe.problem, seed)
 
-    def width(self, recipe: Recipe) -> int:
+    def count_workers(self, recipe: Recipe) -> int:
         """Say how many points that evaluator can take at once."""
         return 1
 
@@ -68,7 +57,7 @@ class SerialExecutor(Executor):
         self,
         trials: Iterable[Trial],
         time_limit: float | None = None,
-        keeper: Keeper | None = None,
+        checkpoints: Checkpoints | None = None,
         dropped: Container[str] = (),
     ) -> Batches:
         from threadpoolctl import threadpool_limits
@@ -77,10 +66,8 @@ class SerialExecutor(Executor):
             for recipe, seed, check in trials:
                 if recipe.key in dropped:
                     continue
-                past = Record(check=check)
-                if keeper and recipe.is_own:
-                    send = partial(keeper.keep, recipe.key, seed)
-                    past = Record(keeper.stored(recipe, seed), send, check)
+                is_logged = recipe.problem.traits.stored
+                log = checkpoints.log(recipe, seed) if checkpoints and is_logged else None
                 with chdir("."):  # comes back, wherever an objective goes
-                    record = run_trial(recipe, seed, time_limit, record=past)
+                    record = run_trial(recipe, seed, time_limit, log=log, check=check)
                 yield [record]

@@ -7,20 +7,20 @@ from contextlib import suppress
 from typing import Any
 
 from gyrelab.base.errors import GyrelabError
-from gyrelab.execution.executor import Keeper
+from gyrelab.results.checkpoints import Checkpoints
 
 _CLOSING_SECONDS = 10.0
 
 
-class _Box:
-    """An actor. `post` returns once the driver has stored the letter, and has come for more."""
+class _Queue:
+    """An actor. `post` returns once the driver has stored the message, and has come for more."""
 
     def __init__(self) -> None:
         self._waiting: asyncio.Queue[tuple[bytes, asyncio.Event]] = asyncio.Queue()
         self._taken: list[tuple[bytes, asyncio.Event]] = []
 
-    async def post(self, letter: bytes) -> None:
-        self._waiting.put_nowait((letter, stored := asyncio.Event()))
+    async def post(self, message: bytes) -> None:
+        self._waiting.put_nowait((message, stored := asyncio.Event()))
         await stored.wait()
 
     async def wake(self) -> None:
@@ -32,22 +32,24 @@ class _Box:
         self._taken = [await self._waiting.get()]
         while not self._waiting.empty():
             self._taken.append(self._waiting.get_nowait())
-        return [letter for letter, _ in self._taken if letter]
+        return [message for message, _ in self._taken if message]
 
 
 class Mailbox:
-    """Hands what is posted to `handle` on to the keeper, from a thread of its own."""
+    """Hands what is posted to `handle` on to the checkpoints, from a thread of its own."""
 
-    def __init__(self, keeper: Keeper):
+    def __init__(self, checkpoints: Checkpoints):
         import ray
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
-        # A letter that arrives twice does no harm. On a host short of memory, Ray kills this first.
+        # Ray kills this actor first if memory is short. A message that arrives twice does no harm.
         again = {"max_restarts": -1, "max_task_retries": -1}
         remote: Any = ray.remote
-        actor = remote(num_cpus=0, max_concurrency=100_000, scheduling_strategy=here, **again)(_Box)
-        self.handle, self.keeper = actor.remote(), keeper
+        actor = remote(num_cpus=0, max_concurrency=100_000, scheduling_strategy=here, **again)(
+            _Queue
+        )
+        self.handle, self.checkpoints = actor.remote(), checkpoints
         self._error: BaseException | None = None
         self._closed = False
         self._taking: Any = None
@@ -79,8 +81,8 @@ class Mailbox:
             while not self._closed:
                 self._taking = self._taking or self.handle.take.remote()
                 with suppress(GetTimeoutError):
-                    for letter in ray.get(self._taking, timeout=0.1):
-                        self.keeper.keep(*pickle.loads(letter))
+                    for message in ray.get(self._taking, timeout=0.1):
+                        self.checkpoints.append(*pickle.loads(message))
                     self._taking = None
         except Exception as error:
             self._error = error

@@ -1,27 +1,26 @@
 """One Ray task a trial, with a bounded number pending."""
 
 import time
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable
 from itertools import islice
 from math import inf
 from typing import Any
 
-from gyrelab.base.arrays import Points
 from gyrelab.base.limits import MAX_WORKERS
 from gyrelab.base.redaction import storable
+from gyrelab.evaluation.evaluator import Evaluator
+from gyrelab.evaluation.time_limit import TimeLimitReached
 from gyrelab.execution.capacity import has_capacity
-from gyrelab.execution.executor import Batches, Executor, Keeper, SerialExecutor, Trial
+from gyrelab.execution.executor import Batches, Executor, SerialExecutor, Trial
 from gyrelab.execution.local_ray import RayDidNotStart
 from gyrelab.execution.mailbox import Mailbox
+from gyrelab.execution.ray_evaluator import RayEvaluator
 from gyrelab.execution.ray_link import RayLink
-from gyrelab.execution.ray_points import RayWorkers
 from gyrelab.execution.ray_scheduler import RayScheduler
 from gyrelab.execution.retries import Failure, Loss, PendingTask
-from gyrelab.search.ledger import Evaluator, Groups
-from gyrelab.search.time_limit import TimeLimitReached
+from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.search.trial import CHECKED, Recipe, TrialRecord
 from gyrelab.study.settings import ExecutorSettings
-from gyrelab.usercode.reads import unrecorded
 
 _TASKS_PER_SLOT = 8
 _MIN_PENDING = 64
@@ -41,16 +40,17 @@ class RayExecutor(Executor):
         self,
         trials: Iterable[Trial],
         time_limit: float | None = None,
-        keeper: Keeper | None = None,
+        checkpoints: Checkpoints | None = None,
         dropped: Container[str] = (),
     ) -> Batches:
         if not (trials := list(trials)):
             return
         recipes = {trial.recipe for trial in trials}
         if fallback := self._open(recipes):
-            yield from fallback.run(trials, time_limit, keeper, dropped)
+            yield from fallback.run(trials, time_limit, checkpoints, dropped)
             return
-        mailbox = self._mailbox_for(keeper) if keeper and any(r.is_own for r in recipes) else None
+        is_logged = any(recipe.problem.traits.stored for recipe in recipes)
+        mailbox = self._mailbox_for(checkpoints) if checkpoints and is_logged else None
         scheduler = _TrialScheduler(self._link, self._settings, self._notify, time_limit, mailbox)
         fresh = (trial for trial in trials if trial.recipe.key not in dropped)
         last_result = time.monotonic()
@@ -77,19 +77,10 @@ class RayExecutor(Executor):
             scheduler.cancel()
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
-        workers = RayWorkers(self._link, self._settings, self._notify, recipe, seed)
-        here = super().evaluator(recipe, seed)
+        parts = self._link, self._settings, self._notify, recipe, seed
+        return RayEvaluator(*parts, open_ray=lambda: not self._open([recipe]))
 
-        def evaluate(numbers: Sequence[int], points: Points) -> Groups:
-            with unrecorded():  # what Ray reads is none of the data of a user's algorithm
-                if not self._open([recipe]):
-                    yield from workers(numbers, points)
-                    return
-            yield from here(numbers, points)
-
-        return evaluate
-
-    def width(self, recipe: Recipe) -> int:
+    def count_workers(self, recipe: Recipe) -> int:
         if not self._settings.workers and self._open([recipe]):
             return 1
         return min(self._settings.workers or self._link.slots() or 1, MAX_WORKERS)
@@ -107,10 +98,10 @@ class RayExecutor(Executor):
                 self._fallback = SerialExecutor()
         return self._fallback
 
-    def _mailbox_for(self, keeper: Keeper) -> Mailbox:
-        if self._mailbox is None or self._mailbox.keeper is not keeper:
+    def _mailbox_for(self, checkpoints: Checkpoints) -> Mailbox:
+        if self._mailbox is None or self._mailbox.checkpoints is not checkpoints:
             self._close_mailbox()
-            self._mailbox = Mailbox(keeper)
+            self._mailbox = Mailbox(checkpoints)
             self._link.while_open.callback(self._close_mailbox)
         return self._mailbox
 
@@ -154,8 +145,8 @@ class _TrialScheduler(RayScheduler[Trial]):
 
     def submit(self, task: PendingTask[Trial], **options: Any) -> Any:
         recipe, seed, check = task.work
-        mailbox = self._mailbox if recipe.is_own else None
-        stored = mailbox.keeper.stored(recipe, seed) if mailbox else ()
+        mailbox = self._mailbox if recipe.problem.traits.stored else None
+        stored = mailbox.checkpoints.log(recipe, seed).stored if mailbox else ()
         task.replayed = len(stored)
         if self._time_limit is not None:
             task.seconds_left = max(0, self._time_limit - sum(each.seconds for each in stored))

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
+from gyrelab.evaluation.time_limit import GRACE_SECONDS
 from gyrelab.execution.capacity import has_capacity
 from gyrelab.execution.postmortem import Postmortem, WorkerInfo
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.retries import Attempt, Failure, PendingTask, RetryPolicy, Work
-from gyrelab.search.time_limit import GRACE_SECONDS
 from gyrelab.study.settings import ExecutorSettings
 
 _UNRESPONSIVE_SECONDS = GRACE_SECONDS + 10  # past its time limit: a live worker exits before then

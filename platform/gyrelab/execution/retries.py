@@ -9,9 +9,9 @@ from math import floor, inf
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from gyrelab.base.errors import GyrelabError
+from gyrelab.evaluation.time_limit import GRACE_SECONDS, TimeLimitReached, overrun
 from gyrelab.execution.hosts import Hosts
 from gyrelab.execution.postmortem import Postmortem
-from gyrelab.search.time_limit import GRACE_SECONDS, TimeLimitReached, overrun
 from gyrelab.search.trial import Recipe
 from gyrelab.study.settings import ExecutorSettings
 

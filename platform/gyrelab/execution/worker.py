@@ -5,7 +5,7 @@ They take and give plain pickles, which Ray passes on faster than any other valu
 
 import os
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, lru_cache
@@ -16,15 +16,15 @@ from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.redaction import storable
 from gyrelab.base.version import __version__
+from gyrelab.evaluation.evaluator import IsolatedEvaluator
+from gyrelab.evaluation.log import EvaluationLog
 from gyrelab.execution.worker_log import WorkerLog
 from gyrelab.problems.evaluation import Evaluation
-from gyrelab.search.recorder import Record
-from gyrelab.search.solo import Station
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 
 REAL_HOME_VARIABLE = "GYRELAB_REAL_HOME"
 _WORTH_WAITING_SECONDS = 0.04  # an acknowledgement takes a few milliseconds
-_log = cache(WorkerLog)
+_output = cache(WorkerLog)
 
 
 def task_function(name: str, *, announced: bool) -> Callable[..., Any]:
@@ -64,21 +64,20 @@ def run_packed_trial(packed_recipe: bytes, packed_rest: bytes, mailbox: Any = No
     except Exception as error:
         record = TrialRecord(key, seed, message=storable(f"{type(error).__name__}: {error}"))
     else:
-        sender = _Sender(mailbox, key, seed)
-        past = Record(stored, sender.send, check)
-        record = run_trial(recipe, seed, time_limit, may_exit=True, record=past)
-        sender.wait()
+        log = _RemoteLog(mailbox, key, seed, stored)
+        record = run_trial(recipe, seed, time_limit, log=log, check=check, may_exit=True)
+        log.wait()
         if record.traceback and recipe.codes:
-            record = replace(record, traceback=record.traceback + _log().end())
+            record = replace(record, traceback=record.traceback + _output().end())
     return pickle.dumps(record)
 
 
 def evaluate_packed_point(packed_recipe: bytes, packed_rest: bytes) -> bytes:
     key, seed, threads, job = pickle.loads(packed_rest)
     _prepare_process(threads)
-    _log().begin()
+    _output().begin()
     try:
-        return pickle.dumps(_station(_unpack(key, packed_recipe), seed).evaluate(job))
+        return pickle.dumps(_evaluator(_unpack(key, packed_recipe), seed).evaluate_job(job))
     except GyrelabError as error:
         return pickle.dumps(error)
 
@@ -89,7 +88,7 @@ def announce(packed_recipe: bytes, packed_rest: bytes, *_: Any) -> bytes:
 
     key, _seed, threads = pickle.loads(packed_rest)[:3]
     _prepare_process(threads)
-    info = worker_info(_log().begin())
+    info = worker_info(_output().begin())
     with suppress(Exception):  # the task itself reports the error
         _unpack(key, packed_recipe)
     return pickle.dumps(info)
@@ -101,14 +100,14 @@ def examine(packed_worker_info: bytes) -> bytes:
     return pickle.dumps(examine_worker(pickle.loads(packed_worker_info)))
 
 
-class _Sender:
+class _RemoteLog(EvaluationLog):
     """Waits for the driver's acknowledgement, so that a trial stops if the driver is gone."""
 
-    def __init__(self, mailbox: Any, key: str, seed: int):
-        self._mailbox, self._trial = mailbox, (key, seed)
+    def __init__(self, mailbox: Any, key: str, seed: int, stored: Sequence[Evaluation]):
+        self._mailbox, self._trial, self.stored = mailbox, (key, seed), stored
         self._ack: Any = None
 
-    def send(self, evaluations: list[Evaluation]) -> None:
+    def append(self, evaluations: Sequence[Evaluation]) -> None:
         if self._mailbox is not None:
             self.wait()
             self._ack = self._mailbox.post.remote(pickle.dumps((*self._trial, evaluations)))
@@ -122,8 +121,8 @@ class _Sender:
 
 
 @lru_cache(maxsize=2)
-def _station(recipe: Recipe, seed: int) -> Station:
-    return Station(recipe.problem, seed)
+def _evaluator(recipe: Recipe, seed: int) -> IsolatedEvaluator:
+    return IsolatedEvaluator(recipe.problem, seed)
 
 
 @cache

@@ -8,9 +8,10 @@ import numpy as np
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError
 from gyrelab.base.limits import MAX_DIMENSION
-from gyrelab.problems.problem import Problem
+from gyrelab.problems.problem import Problem, Traits
 
 Bounds = tuple[tuple[float, float], ...]  # a pair for each coordinate, or one pair for all
+_CHEAP = Traits()
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,13 @@ class Definition(ABC):
     immovable: str = ""  # why it cannot be shifted or rotated, if it cannot
     extra: Extra | None = None
     has_instances: bool = False
+    traits: Traits = _CHEAP
 
     def __getstate__(self) -> dict[str, object]:
-        # A user's function that holds a problem is fingerprinted by this, as before revisions.
-        return {
-            name: value for name, value in vars(self).items() if (name, value) != ("revision", 1)
-        }
+        # A user's function that holds a problem is fingerprinted by this, so later fields that
+        # have their defaults are left out.
+        later = ("revision", 1), ("traits", _CHEAP)
+        return {name: value for name, value in vars(self).items() if (name, value) not in later}
 
     @abstractmethod
     def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:

@@ -2,15 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, IntEnum, auto
 from math import inf, nan
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import GyrelabError
 
 GIVE_UP_AFTER = 10  # failed evaluations, before any has worked
+
+
+class Status(IntEnum):
+    OK = 0
+    FAILED = 1
+    SKIPPED = 2  # a constraint with `keep_feasible` kept the objective from being called
+
+
+class Origin(Enum):
+    """Where a search got an evaluation from."""
+
+    NEW = auto()
+    REPLAYED = auto()  # its own log
+    REUSED = auto()  # the log of another search
+    CACHED = auto()
 
 
 @dataclass(slots=True)
@@ -19,14 +36,14 @@ class Evaluation:
 
     value: float = nan  # NaN if it failed, or if a constraint kept the objective from being called
     violation: float | None = None  # None without constraints
-    margins: dict[str, float] = field(default_factory=dict)  # by constraint; below 0 is a miss
+    margins: dict[str, float] = field(default_factory=dict)  # by constraint; below 0 is violated
     outputs: dict[str, Any] = field(default_factory=dict)
-    # Of a constraint with two limits, such as an equality: the margin to each.
+    # Of a constraint with two sides, such as an equality: the margin to each.
     sides: dict[str, list[float]] = field(default_factory=dict)
     returned: int = 0  # how many of the constraints came with the value
     guarded: bool = False  # it missed a constraint with `keep_feasible`
     failure: str = ""
-    is_mistake: bool = False  # the failure looks like a slip in the user's code
+    is_mistake: bool = False  # the failure looks like a bug in the user's code
     story: str = ""  # the last lines that a failed program printed
     remains: bytes = b""  # the folder of a failed evaluation, as a zip file
     notices: list[str] = field(default_factory=list)
@@ -40,16 +57,26 @@ class Evaluation:
     inputs: list[dict[str, str]] = field(default_factory=list)  # as in a trial's record
     random: list[Any] = field(default_factory=list)  # the global random states, if they have moved
     shared: list[str] = field(default_factory=list)  # files that no two evaluations may use at once
+    origin: Origin = Origin.NEW
+
+    @property
+    def status(self) -> Status:
+        return Status.FAILED if self.failure else Status.SKIPPED if self.guarded else Status.OK
 
 
 @dataclass(slots=True)
 class Batch:
-    values: Values
-    violation: Values | None
+    """The results of some points, a row a point."""
+
+    objectives: Points  # a column an objective
+    violation: Values | None = None  # the total of each row; None without constraints
     # Makes a row on demand, since most are of no interest. None if there are only the values.
     row: Callable[[int], Evaluation] | None = None
-    is_plain: bool = True  # no row has more than a value and the margins of separate constraints
+    # A `Status` for each. None if all are OK, and no constraint came with an objective's value.
+    status: NDArray[np.int8] | None = None
     notices: Sequence[str] = ()
+    # Gives all constraint values at once, as margins. None if only the rows have them, by name.
+    margins: Callable[[], Points] | None = None
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> "Batch":
@@ -58,26 +85,75 @@ class Batch:
             violation = np.array(
                 [inf if each.failure else each.violation or 0.0 for each in evaluations]
             )
-        values = np.array([each.value for each in evaluations], dtype=float)
+        objectives = np.array([[each.value] for each in evaluations], dtype=float)
+        status = np.array([each.status for each in evaluations], dtype=np.int8)
         notices = [notice for each in evaluations for notice in each.notices]
-        return cls(values, violation, evaluations.__getitem__, False, notices)
+        return cls(objectives, violation, evaluations.__getitem__, status, notices)
+
+    @classmethod
+    def of_table(cls, values: Values, violation: Values, margins: Callable[[], Points]) -> "Batch":
+        """Make a batch whose constraints have numbers for names."""
+
+        def row(index: int) -> Evaluation:
+            named = {f"constraint {n}": each for n, each in enumerate(table()[index].tolist(), 1)}
+            return Evaluation(values.item(index), violation.item(index), named)
+
+        table = _once(margins)
+        return cls(values[:, None], violation, row, margins=table)
+
+    @property
+    def values(self) -> Values:
+        """The values of the only objective."""
+        return self.objectives.squeeze(1)
 
     def at(self, index: int) -> Evaluation:
-        return Evaluation(self.values.item(index)) if self.row is None else self.row(index)
+        if self.row is not None:
+            return self.row(index)
+        violation = None if self.violation is None else self.violation.item(index)
+        return Evaluation(self.values.item(index), violation)
+
+    def rows(self) -> list[Evaluation]:
+        return list(map(self.at, range(len(self.objectives))))
 
 
-Evaluate = Callable[[Points], Batch]
+# An array stands for a batch that has only values, so that a cheap function pays for no more.
+Results = Batch | Values
+Evaluate = Callable[[Points], Results]
+
+
+def as_batch(results: Results) -> Batch:
+    return results if isinstance(results, Batch) else Batch(results[:, None])
+
+
+def _once(make: Callable[[], Points]) -> Callable[[], Points]:
+    """`functools.cache` takes longer to set up than a cheap batch takes to evaluate."""
+    made: list[Points] = []
+
+    def get() -> Points:
+        if not made:
+            made.append(make())
+        return made[0]
+
+    return get
+
+
+class Stop(Enum):
+    """Why a search ended before its budget."""
+
+    INTERRUPT = auto()  # Ctrl-C
+    OBJECTIVE = auto()  # it raised StopIteration
+    CALLBACK = auto()
+    TARGET = auto()
+    TIME_LIMIT = auto()
+    CHECKED = auto()  # the objective has been seen to work, which was all that was asked
 
 
 class Stopped(BaseException):
-    """The objective raised StopIteration, or the user pressed Ctrl-C, within a batch.
+    """A batch was cut short. `batch` holds what is known, for the points at `rows`."""
 
-    `batch` holds what is known, for the points at `rows`.
-    """
-
-    def __init__(self, by_user: bool, rows: Sequence[int] = (), batch: Batch | None = None):
-        super().__init__(by_user)
-        self.by_user, self.rows, self.batch = by_user, rows, batch
+    def __init__(self, reason: Stop, rows: Sequence[int] = (), batch: Batch | None = None):
+        super().__init__(reason)
+        self.reason, self.rows, self.batch = reason, rows, batch
 
 
 class EvaluationFailed(GyrelabError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
-from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation
+from gyrelab.problems.evaluation import GIVE_UP_AFTER, Batch, Evaluate
+from gyrelab.usercode.code import Code
 
 
 class Coding(Protocol):
@@ -69,21 +71,19 @@ class Problem(Space):
             values = self.function(np.ascontiguousarray(np.atleast_2d(array)))
         return values if array.ndim == 2 else float(values[0])
 
-    def in_full(self, points: Points) -> Batch:
-        """Evaluate any kind of problem as a user's own is evaluated."""
+    @property
+    def in_full(self) -> Evaluate:
+        """The function that gives all results of some points, for any kind of problem."""
         if self.evaluate is not None:
-            return self.evaluate(points)
-        if self.violation is None:
-            return Batch(self.function(points), None)
-        values, points = self.function(points), points.copy()
-        violation = self.violation(points)
+            return self.evaluate
+        return self.function if self.violation is None else self._with_constraints
 
-        def row(index: int) -> Evaluation:
-            margins = self.margins(points[index : index + 1])[0].tolist() if self.margins else []
-            named = {f"constraint {number}": each for number, each in enumerate(margins, 1)}
-            return Evaluation(values.item(index), violation.item(index), named)
-
-        return Batch(values.copy(), violation, row)
+    def _with_constraints(self, points: Points) -> Batch:
+        assert self.violation is not None
+        values, violation = self.function(points), self.violation(points)
+        if self.margins is None:
+            return Batch(values[:, None], violation)
+        return Batch.of_table(values, violation, partial(self.margins, points.copy()))
 
     @property
     def centred(self) -> bool | None:
@@ -98,6 +98,20 @@ class Problem(Space):
         return any(np.all(np.abs(offset) <= reach) for offset in offsets)
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a problem declares of its evaluations."""
+
+    costly: bool = False  # it may be: evaluations that turn out to be cheap are not stored
+    may_fail: bool = False  # an error costs one evaluation, and not the search
+    give_up_after: int = GIVE_UP_AFTER
+
+    @property
+    def stored(self) -> bool:
+        """Say whether evaluations are logged, checked first, and in `solve` spread over workers."""
+        return self.costly or self.may_fail
+
+
 class ProblemSource(Protocol):
     """The description of a problem at one dimension. It pickles, and workers build from it."""
 
@@ -107,6 +121,13 @@ class ProblemSource(Protocol):
 
     @property
     def dimension(self) -> int: ...
+
+    @property
+    def traits(self) -> Traits: ...
+
+    @property
+    def codes(self) -> tuple[Code, ...]:
+        """The user's code that evaluating it runs."""
 
     def entry(self) -> dict[str, Any]:
         """Give the item of a study's `problems` that means this problem, as plain JSON values."""

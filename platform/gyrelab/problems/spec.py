@@ -7,7 +7,8 @@ from typing import Any
 from gyrelab.base.errors import InputError
 from gyrelab.problems.definition import Extra
 from gyrelab.problems.moves import MOVES_REVISION, moved
-from gyrelab.problems.problem import Problem
+from gyrelab.problems.own.model import with_model
+from gyrelab.problems.problem import Problem, Traits
 from gyrelab.problems.suites import DEFINITIONS
 
 
@@ -21,6 +22,14 @@ class ProblemSpec:
     shift_mode: str = "coordinate"
     rotate: bool = False
     instance: int | None = None
+
+    @property
+    def traits(self) -> Traits:
+        return DEFINITIONS[self.name].traits
+
+    @property
+    def codes(self) -> tuple[()]:
+        return ()
 
     def entry(self) -> dict[str, Any]:
         entry = {
@@ -54,7 +63,9 @@ class ProblemSpec:
         if definition.extra:
             installed_version(definition.extra)  # a worker may lack what the driver has
         problem = definition.build(self.name, self.dimension, self.instance, seed)
-        return moved(problem, self.shift, self.shift_mode, self.rotate, seed)
+        problem = moved(problem, self.shift, self.shift_mode, self.rotate, seed)
+        traits = definition.traits
+        return with_model(problem, may_fail=traits.may_fail) if traits.stored else problem
 
 
 @cache

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from gyrelab.evaluation.log import CheckpointFile, EvaluationLog, worth_replaying
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.results.failures import FailedFolders
-from gyrelab.search.checkpoint import CheckpointFile, worth_replaying
 from gyrelab.search.trial import Recipe
 from gyrelab.usercode.code import stale
 
@@ -15,29 +15,26 @@ CHECKPOINTS_FOLDER = "checkpoints"
 
 
 class Checkpoints:
-    """A `Keeper`. Any thread may call it."""
+    """The logs of a study's trials. Any thread may call it."""
 
     def __init__(self, folder: Path, failures: FailedFolders):
         self._folder, self._failures = folder / CHECKPOINTS_FOLDER, failures
-        self._open: dict[tuple[str, int], CheckpointFile] = {}
+        self._open: dict[tuple[str, int], _TrialFile] = {}
         self._lock = threading.RLock()
 
-    def stored(self, recipe: Recipe, seed: int) -> list[Evaluation]:
+    def log(self, recipe: Recipe, seed: int) -> EvaluationLog:
+        """Open a trial's log, which is emptied if its evaluations no longer hold."""
         with self._lock:
             self.release(recipe.key, seed)
-            found = CheckpointFile(self._path(recipe.key, seed)).read()
-            usable = [] if changed_inputs(found, recipe) else worth_replaying(found)
-            if found and not usable:
+            found = self._file(recipe.key, seed).stored
+            if found and (changed_inputs(found, recipe) or not worth_replaying(found)):
                 self.discard(recipe.key, seed)
-            return usable
+            return self._file(recipe.key, seed)
 
-    def keep(self, key: str, seed: int, evaluations: Sequence[Evaluation]) -> None:
+    def append(self, key: str, seed: int, evaluations: Sequence[Evaluation]) -> None:
+        """Take what a worker has sent."""
         with self._lock:
-            if (file := self._open.get((key, seed))) is None:
-                file = self._open[key, seed] = CheckpointFile(self._path(key, seed))
-                file.read()
-            self._failures.keep(key, seed, evaluations)
-            file.append(evaluations, {"cell": key, "seed": seed})
+            self._file(key, seed).append(evaluations)
 
     def release(self, key: str, seed: int) -> None:
         with self._lock:
@@ -57,13 +54,28 @@ class Checkpoints:
             with suppress(OSError):  # it holds files, or was never made
                 self._folder.rmdir()
 
+    def _file(self, key: str, seed: int) -> "_TrialFile":
+        if (key, seed) not in self._open:
+            self._open[key, seed] = _TrialFile(self._path(key, seed), key, seed, self._failures)
+        return self._open[key, seed]
+
     def _path(self, key: str, seed: int) -> Path:
         return self._folder / f"{key}-{seed}.jsonl"
 
 
+class _TrialFile(CheckpointFile):
+    def __init__(self, path: Path, key: str, seed: int, failures: FailedFolders):
+        super().__init__(path, {"cell": key, "seed": seed})
+        self._trial, self._failures = (key, seed), failures
+
+    def append(self, evaluations: Sequence[Evaluation]) -> None:
+        self._failures.keep(*self._trial, evaluations)
+        super().append(evaluations)
+
+
 def changed_inputs(evaluations: Iterable[Evaluation], recipe: Recipe) -> list[str]:
     """Name the files that these evaluations read, and that have changed since."""
-    codes = recipe.problem_codes
+    codes = recipe.problem.codes
     read = {
         (code, *item)
         for evaluation in evaluations

@@ -9,20 +9,17 @@ import os
 import time
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from gyrelab.base.errors import GyrelabError, InputError
-from gyrelab.base.files import sync_folder
+from gyrelab.base.json_lines import LineWriter
+from gyrelab.evaluation.log import read_evaluation
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.results.manifest import FORMAT_VERSION, StoredCell, check_format, from_fields
 from gyrelab.results.stored_trials import CellTrials, parse_line, read_fields
-from gyrelab.search.checkpoint import read_evaluation
 
 JOURNAL_FOLDER = "journal"
-_SYNC_SECONDS = 1.0  # waiting for the disk takes longer than a short trial
-_as_json = json.JSONEncoder(separators=(",", ":")).encode
 _EVALUATION = b'{"type":"evaluation'  # how such a line begins, and one that withdraws them
 
 
@@ -148,55 +145,33 @@ class JournalWriter:
     def __init__(self, folder: Path, heading: dict[str, Any]):
         self._folder = folder
         self._heading = {"type": "run", "format": FORMAT_VERSION, **heading}
-        self._descriptor: int | None = None
-        self.path, self._size = folder, 0  # the file, once there is one
-        self._unsynced, self._synced = False, 0.0
+        self._writer: LineWriter | None = None
+        self.path = folder  # the file, once there is one
 
     def append(self, lines: Iterable[dict[str, Any]]) -> list[int]:
-        """Give where the lines begin, once they would survive a kill.
-
-        A power cut can take the last second's.
-        """
+        """Give where the lines begin, once they would survive a kill."""
         lines = list(lines)
-        heading = [self._heading] if lines and self._descriptor is None else []
-        texts = [_as_json(line) + "\n" for line in heading + lines]  # in ASCII
-        *starts, _ = accumulate(map(len, texts), initial=self._size)
-        data = "".join(texts).encode()
         try:
-            if self._descriptor is None:
-                if not lines:
-                    return []
-                self._descriptor = self._create()
-            unwritten = memoryview(data)
-            while unwritten:
-                self._size += (written := os.write(self._descriptor, unwritten))
-                unwritten = unwritten[written:]
-            self._unsynced |= bool(lines)
-            if self._unsynced and time.monotonic() - self._synced >= _SYNC_SECONDS:
-                os.fsync(self._descriptor)
-                self._unsynced, self._synced = False, time.monotonic()
+            if self._writer:
+                return self._writer.append(lines)
+            if not lines:
+                return []
+            self.path = self._new_path()
+            self._writer = LineWriter(self.path)
+            return self._writer.append([self._heading, *lines])[1:]
         except OSError as error:
             raise GyrelabError(
                 f"cannot store results in {self._folder}: {error.strerror}. All earlier trials "
                 "are still there, and the same command goes on from them"
             ) from error
-        return starts[len(heading) :]
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            with suppress(OSError):
-                os.fsync(self._descriptor)
-            os.close(self._descriptor)
-            self._descriptor = None
+        if self._writer:
+            self._writer.close()
+            self._writer = None
 
-    def _create(self) -> int:
+    def _new_path(self) -> Path:
         # Later than every other file, even if the clock is not.
         others = [path.name.partition("-")[0] for path in journal_files(self._folder)]
         stamp = max([int(time.time() * 1000), *(int(n) + 1 for n in others if n.isdecimal())])
-        path = self._folder / JOURNAL_FOLDER / f"{stamp:013d}-{os.urandom(4).hex()}.jsonl"
-        path.parent.mkdir(exist_ok=True)
-        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND | getattr(os, "O_BINARY", 0)
-        descriptor = os.open(path, flags, 0o666)
-        sync_folder(path.parent)
-        self.path = path
-        return descriptor
+        return self._folder / JOURNAL_FOLDER / f"{stamp:013d}-{os.urandom(4).hex()}.jsonl"

@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
+from gyrelab.evaluation.log import evaluation_line
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.results.journal import (
     JournalReader,
@@ -21,7 +22,6 @@ from gyrelab.results.journal import (
 )
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.results.stored_trials import trial_line
-from gyrelab.search.checkpoint import evaluation_line
 from gyrelab.search.trial import TrialRecord
 
 OUTPUT_FILES = (

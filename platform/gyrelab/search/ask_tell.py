@@ -2,31 +2,57 @@
 
 import weakref
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gyrelab.algorithms.outside.base import Outside
+from gyrelab.algorithms.registry import builtin_revision
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.warning import warn
+from gyrelab.base.wording import counted
+from gyrelab.evaluation.evaluator import quiet_arithmetic
+from gyrelab.problems.evaluation import Batch, Results
 from gyrelab.problems.own.function import ObjectiveError, as_numbers, switches_in
-from gyrelab.search.driver import Driver, quiet_arithmetic
-from gyrelab.search.feasibility import CONSTRAINTS_REVISION
-from gyrelab.search.single import Method, SingleSearch, plan_search, read_method
+from gyrelab.problems.own.variables import read_variables
+from gyrelab.search.arguments import Method, plan_search, read_method, result_of, variables_of
+from gyrelab.search.driver import DRIVER_REVISION, Driver, WarmStart
+from gyrelab.search.spec import SearchSpec
 from gyrelab.usercode.randomness import reclaim_globals
 from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+PICKLE_FORMAT = 2  # the first, which has no number, kept neither points nor revisions
+_MOST_KEPT_COORDINATES = 2**24  # 128 MB; a cheap function's search can have a thousand times more
+
 # Searches whose Optimizer is gone. To end one lends it the global random states, so that must not
 # happen whenever the garbage collector runs: another search may be drawing from them.
 _dropped: deque[tuple[ThreadPoolExecutor, Driver]] = deque()
+
+
+class _Told(NamedTuple):
+    """One call of `tell`. A pickle holds it as a plain tuple."""
+
+    values: Values
+    violation: Values | None
+    margins: Points | None = None
+    points: Points | None = None
+
+    def results(self) -> Results:
+        values, violation, margins, _ = self
+        if violation is None:
+            return values.copy()
+        if margins is None:
+            return Batch(values[:, None], violation)
+        return Batch.of_table(values, violation, lambda: margins)
 
 
 class Optimizer:
@@ -45,7 +71,7 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: Any = None,
         method: Method | None = None,
         *,
         x0: Any = None,
@@ -55,10 +81,13 @@ class Optimizer:
         maximize: bool = False,
         integrality: Any = None,
         options: Mapping[str, Any] | None = None,
+        variables: Mapping[str, Any] | None = None,
+        noisy: bool = False,
     ):
-        search = plan_search(
+        self._spec = plan_search(
             bounds,
             method,
+            variables=variables,
             options=options,
             max_evaluations=max_evaluations,
             max_iterations=max_iterations,
@@ -66,21 +95,25 @@ class Optimizer:
             x0=x0,
             integrality=integrality,
             maximize=maximize,
+            noisy=noisy,
         )
         self._file_method = (method, dict(options or {})) if is_reference(method) else None
-        self._begin(search, CONSTRAINTS_REVISION)
+        self._begin()
 
     @property
     def done(self) -> bool:
         """Say whether the budget is spent."""
         return self._points is None
 
-    def ask(self) -> Points:
-        """Give the next points, a row each: the same ones until `tell` has their values."""
+    def ask(self) -> Any:
+        """Give the next points: the same ones until `tell` has their values.
+
+        They are an array with a row each, or with `variables` a list with a dict each.
+        """
         if self._points is None:
             raise GyrelabError("the budget is spent: check `done` before asking")
-        self._asked = True
-        return self._points.copy()
+        self._asked, named = True, variables_of(self._spec)
+        return list(map(named.design, self._points)) if named else self._points.copy()
 
     def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Take a value for each point, in order; NaN for one that could not be evaluated.
@@ -93,12 +126,11 @@ class Optimizer:
         rows = _read_rows(values, "values", count)
         if rows.shape[1] != 1:
             raise InputError(f"values must have shape ({count},), not {rows.shape}")
-        if self._told and (constraints is None) != (self._told[0][1] is None):
+        if self._told and (constraints is None) != (self._told[0].violation is None):
             raise InputError("give constraints with every batch of values, or with none")
         violation = margins = None
         if constraints is not None:
-            table = _read_rows(constraints, "constraints", count)
-            margins = -table if self._driver.problem_info else None
+            margins = 0.0 - (table := _read_rows(constraints, "constraints", count))
             with quiet_arithmetic():
                 violation = np.maximum(table, 0).sum(axis=1)
             if not self._told and any(switches_in(constraints)):
@@ -106,65 +138,133 @@ class Optimizer:
                     "constraints holds True or False, and True is read as violated. Give numbers "
                     "that are at most 0 where a point is feasible"
                 )
-        self._advance(rows[:, 0], violation, margins)
+        self._advance(_Told(rows[:, 0], violation, margins))
 
     def result(self) -> "OptimizeResult":
         """Give the best so far, as `minimize` would."""
         if not self._told:
             raise GyrelabError("there is no result before the first values are told")
-        early = None if self.done else (1, "The budget is not yet spent.")
-        return self._search.result(self._driver.outcome(), early)
+        ending = None if self.done else (1, "The budget is not yet spent.")
+        return result_of(self._spec, self._driver.outcome(), ending)
 
     def __getstate__(self) -> dict[str, Any]:
         # A running generator cannot be pickled, but the same values lead to the same state.
-        search = dict(vars(self._search))
-        if self._file_method:  # `pickle` cannot import a class that came from a file
-            del search["algorithm"]
+        spec, named = self._spec, variables_of(self._spec)
+        search = {
+            "space": replace(spec.space, coding=None) if named else spec.space,
+            "budget": spec.budget,
+            "seed": spec.seed,
+            "start": spec.start,
+            "noisy": spec.noisy,
+        }
+        if not self._file_method:  # `pickle` cannot import a class that came from a file
+            search["algorithm"] = spec.algorithm
         return {
+            "format": PICKLE_FORMAT,
             "search": search,
+            "variables": named and named.stored(),
             "file_method": self._file_method,
-            "told": self._told,
-            "asked": self._asked,
+            "revisions": self._revisions(),
+            "constraints_revision": spec.constraints_revision,
+            "told": list(map(tuple, self._told)),
+            "searched": self._searched,
+            "iterations": self._driver.finished_iterations,
+            "best": self._driver.archive.x,
+            "warm_start": self._warm_start,
             "points": self._points,
-            "constraints_revision": self._constraints_revision,
+            "asked": self._asked,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._file_method = state["file_method"]
+        if state.get("format", 1) > PICKLE_FORMAT:
+            raise GyrelabError("the search was saved by a later version of gyrelab: load it there")
+        search, self._file_method = dict(state["search"]), state["file_method"]
         if self._file_method:
-            state["search"]["algorithm"] = read_method(*self._file_method)
-        self._begin(SingleSearch(**state["search"]), state.get("constraints_revision", 1))
-        for values, violation, *margins in state["told"]:  # release 1 kept no margins
-            if self._points is None or len(self._points) != len(values):
-                break
-            self._advance(values, violation, *margins)
-        same_points = np.array_equal(np.asarray(self._points), state["points"])
-        if len(self._told) < len(state["told"]) or not same_points:
-            raise GyrelabError(
-                "the saved search now takes another course: load it on the kind of machine, and "
-                "with the BLAS kernel and the version of NumPy, that saved it"
-            )
-        self._asked = state["asked"]
+            search["algorithm"] = read_method(*self._file_method)
+        if state.get("variables"):
+            search["space"] = replace(search["space"], coding=read_variables(state["variables"]))
+        self._spec = SearchSpec(**search, constraints_revision=state.get("constraints_revision", 1))
+        told = [_Told(*each) for each in state["told"]]
+        is_revised = state.get("revisions", self._revisions()) != self._revisions()
+        if is_revised or not self._replay(told, state):
+            if "format" not in state:
+                raise GyrelabError(
+                    "the saved search now takes another course: load it on the kind of machine, "
+                    "and with the BLAS kernel and the version of NumPy, that saved it"
+                )
+            self._go_on_from(told, state)
+            cause = "has been revised" if is_revised else "asks for other points here"
+            if told and not self.done:
+                warn(
+                    f"{type(self._spec.algorithm).__name__} {cause}, so it starts anew from the "
+                    f"best of the {counted(self._driver.evaluations, 'saved evaluation')}, with "
+                    "the budget that is left"
+                )
+        self._asked = state["asked"] and self._is_pending(state)
 
-    def _begin(self, search: SingleSearch, constraints_revision: int) -> None:
-        self._search, self._constraints_revision = search, constraints_revision
-        self._told: list[tuple[Values, Values | None, Points | None]] = []
-        self._asked = False
+    def _replay(self, told: Sequence[_Told], state: Mapping[str, Any]) -> bool:
+        """Say whether the algorithm, given the saved values, asks for the saved points."""
+        count, iterations = state.get("warm_start", (0, 0))
+        self._begin(told[:count], iterations, state.get("best"))
+        for each in told[count:]:
+            if self._points is None or len(self._points) != len(each.values):
+                return False
+            if each.points is not None and not np.array_equal(each.points, self._points):
+                return False
+            self._advance(each)
+        return self._is_pending(state)
+
+    def _go_on_from(self, told: Sequence[_Told], state: Mapping[str, Any]) -> None:
+        """Warm start. Points that are out for evaluation stay so, and join the others first."""
+        searched, is_finished = state["searched"], state["points"] is None
+        self._begin(told[:searched], state["iterations"], state["best"])
+        if self._driver.is_searching and (is_finished or searched < len(told)):
+            self._call(self._driver.end_search)
+            self._points = self._call(self._driver.ask)
+        for each in told[searched:]:  # fresh evaluations, which owe nothing to the algorithm
+            self._advance(each)
+        if state["asked"] and not self._is_pending(state):
+            self._points, self._is_detached = state["points"], True
+
+    def _is_pending(self, state: Mapping[str, Any]) -> bool:
+        return np.array_equal(np.asarray(self._points), state["points"])
+
+    def _begin(self, told: Sequence[_Told] = (), iterations: int = 0, best: Any = None) -> None:
+        spec = self._spec
+        self._told, self._searched = list(told), len(told)
+        self._warm_start = len(told), iterations
+        self._asked = self._is_detached = False
+        batches = [
+            (np.tile(best, (len(t.values), 1)) if t.points is None else t.points, t.results())
+            for t in told
+        ]
         # Compiled optimisers keep their state by thread, so each needs one of its own.
-        self._thread = ThreadPoolExecutor(1) if isinstance(search.algorithm, Outside) else None
-        self._driver: Driver = self._call(lambda: search.driver(constraints_revision))
+        self._thread = ThreadPoolExecutor(1) if isinstance(spec.algorithm, Outside) else None
+        warm_start = WarmStart(batches, iterations)
+        self._driver: Driver = self._call(lambda: Driver(spec, warn, warm_start))
         if self._thread:
             weakref.finalize(self, _dropped.append, (self._thread, self._driver)).atexit = False
         self._points = self._call(self._driver.ask)
 
-    def _advance(
-        self, values: Values, violation: Values | None, margins: Points | None = None
-    ) -> None:
-        self._told.append((values, violation, margins))
-        self._asked = False
+    def _advance(self, told: _Told) -> None:
+        driver, self._asked = self._driver, False
+        assert self._points is not None
+        is_kept = driver.evaluations * self._spec.space.dimension < _MOST_KEPT_COORDINATES
+        self._told.append(told._replace(points=self._points.copy() if is_kept else None))
+        if self._is_detached:  # the algorithm did not ask for these points
+            self._told[-1] = told._replace(points=self._points)
+            self._begin(self._told, driver.finished_iterations, driver.archive.x)
+            return
+        self._searched += driver.is_searching
         with quiet_arithmetic():
-            self._driver.tell(values.copy(), violation, margins)
-        self._points = self._call(self._driver.ask)
+            driver.tell(told.results())
+        self._points = self._call(driver.ask)
+
+    def _revisions(self) -> dict[str, Any]:
+        return {
+            "algorithm": builtin_revision(type(self._spec.algorithm)),
+            "driver": DRIVER_REVISION,
+        }
 
     def _call(self, step: Callable[[], Any]) -> Any:
         def quietly() -> Any:

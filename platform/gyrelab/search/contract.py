@@ -13,9 +13,10 @@ from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.arrays import Points, Values
 from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
+from gyrelab.search.archive import Outcome
+from gyrelab.search.arguments import Method, read_method
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Outcome, drive
-from gyrelab.search.single import Method, read_method
+from gyrelab.search.run import drive
 
 _BUDGET = Budget(evaluations=703)  # a product of two primes, so the last batch is cut
 

@@ -1,92 +1,83 @@
-"""The one loop between every algorithm and every problem."""
+"""The ask/tell interface between every algorithm and every problem."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
-from contextvars import copy_context
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import replace
 from inspect import isgenerator
-from math import inf, nan
-from typing import Any
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
-from numpy.typing import NDArray
 
-from gyrelab.algorithms import Algorithm, Box, ProblemInfo, Schedule
-from gyrelab.algorithms.base import takes_problem_info, uses_original_units
+from gyrelab.algorithms import Box, ProblemInfo, Schedule
+from gyrelab.algorithms.base import takes_problem_info
 from gyrelab.algorithms.outside.adapter import SEED_LIMIT, AskTellAdapter
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError
-from gyrelab.base.processor import broadcast_by_rows, keep_freed_memory
-from gyrelab.problems.problem import Problem, Space
-from gyrelab.search.briefing import describe_problem, in_original_units
-from gyrelab.search.budget import Budget
-from gyrelab.search.feasibility import CONSTRAINTS_REVISION, Feasibility
+from gyrelab.base.processor import keep_freed_memory
+from gyrelab.problems.evaluation import Batch, Evaluate, Results, Status, as_batch
+from gyrelab.search.archive import Archive, Outcome
+from gyrelab.search.constraints import ConstraintTable, FeasibilityRule, lacking_constraints
+from gyrelab.search.noise import FinalSelection, Sampling, reserve_of
+from gyrelab.search.spec import SearchSpec
 from gyrelab.search.steps import StepGrid
-from gyrelab.search.trace import Trace
 
 # Raise it when the same algorithm and problem give another result. That covers the box, the
 # schedule, the steps, the trace and the random streams.
 DRIVER_REVISION = 1
 
 _MAX_BATCHES_OUTSIDE_SCHEDULE = 100_000
+_FEWER_CONSTRAINTS = (
+    "The objective gave fewer constraints for some points than for others. Those points count as "
+    "infeasible."
+)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a search found. Values have the objective's own sign."""
+class WarmStart(NamedTuple):
+    """What has been spent of the budget. The algorithm starts anew, from the best of the points."""
 
-    best: float  # NaN if no point was feasible; infinite if no value was finite
-    x: Vector  # if no point was feasible, the one that came closest
-    feasible: bool
-    violation: float
-    error: float  # NaN without a known optimum or a feasible point
-    evaluations: int
-    iterations: int
-    invalid_evaluations: int  # those that gave NaN, or an infinity better than any number
-    trace_evaluations: NDArray[np.int64]
-    trace_values: Values
-    # Of an optimiser that runs its own loop:
-    outside_evaluations: int = 0  # points that it asked for beyond the box, or with NaN
-    stopped_early: bool = False
-    # Of a user's own problem:
-    margins: dict[str, float] = field(default_factory=dict)
-    outputs: dict[str, Any] = field(default_factory=dict)
-    notices: tuple[str, ...] = ()
-    spread: float = nan  # with noise, `best` is the mean of `repeats` fresh evaluations
-    repeats: int = 0
+    batches: Sequence[tuple[Points, Results]] = ()
+    iterations: int = 0
 
 
 class Driver:
-    """Counts evaluations, guards the box, and keeps the best point and the trace.
+    """Counts evaluations, guards the box, rounds, and keeps the best point and the trace.
 
     Call `ask` and `tell` in turn until `ask` gives None, within `quiet_arithmetic()`, and `close`
-    it if that ends sooner. An optimiser that takes a seed gets `seed`, or else one from `rng`.
+    it if that ends sooner. With noise, the last batches are fresh evaluations of the best points.
     """
 
     def __init__(
         self,
-        algorithm: Algorithm,
-        space: Space,
-        budget: Budget,
-        rng: Generator,
-        start: Vector | None = None,
-        constraints_revision: int = CONSTRAINTS_REVISION,
-        seed: int | None = None,
-        noisy: bool = False,
-        workers: int = 1,
+        spec: SearchSpec,
+        notify: Callable[[str], None] = lambda _: None,
+        warm_start: WarmStart = WarmStart(),  # noqa: B008 (it is immutable)
     ):
         keep_freed_memory()
-        self._name = type(algorithm).__name__
-        self._sign = -1.0 if space.maximize else 1.0
-        self._optimum = None if space.optimum is None else self._sign * space.optimum
-        original_units = uses_original_units(algorithm)
-        self.problem_info: ProblemInfo | None = None
-        if takes_problem_info(algorithm):
-            self.problem_info = describe_problem(space, original_units, noisy, workers)
-        if original_units:
-            space = in_original_units(space)
+        self._name, self._notify = type(spec.algorithm).__name__, notify
+        self.archive = Archive(spec.space)
+        self.is_searching = True  # until the algorithm has ended
+        self._notices: list[str] = []
+        self._rule = FeasibilityRule(spec.constraints_revision)
+        self._table = ConstraintTable()
+        self._returned = 0  # the number of constraints that come with a value
+        self._info: ProblemInfo | None = None
+        reserve = reserve_of(spec.budget) if spec.noisy else 0
+        self._selection = FinalSelection(reserve, self.archive) if spec.noisy else None
+        self._sampling: Sampling[Outcome] | None = None
+        self._confirmed: Outcome | None = None
+        self._spent_before, self._iterations_before = 0, warm_start.iterations
+        for points, results in warm_start.batches:
+            self._points = points
+            self._spent_before += len(self._add(self._spent_before, as_batch(results)))
+        evaluations, iterations = spec.budget.evaluations, spec.budget.iterations
+        self.schedule = Schedule(
+            evaluations and max(0, evaluations - reserve - self._spent_before),
+            iterations and max(0, iterations - self._iterations_before),
+        )
+        self._start(spec, self.archive.x if warm_start.batches else spec.start)
+
+    def _start(self, spec: SearchSpec, start: Vector | None) -> None:
+        space = spec.searched_space()
         self._coding, self._exact_start = space.coding, None
         if space.coding is not None and start is not None:
             self._exact_start, start = start, space.coding.encode(start[None])[0]
@@ -94,54 +85,197 @@ class Driver:
             self._coding = StepGrid(space.lower, space.upper, space.steps)
         bounds = self._coding or space
         self._box = Box(bounds.lower, bounds.upper, start)
-        self.schedule = Schedule(budget.evaluations, budget.iterations)
-        more = {"problem": self.problem_info} if self.problem_info else {}
-        self._search = algorithm.search(self._box, self.schedule, rng, **more)
+        self._info = spec.problem_info() if takes_problem_info(spec.algorithm) else None
+        more = {"problem": self._info} if self._info else {}
+        self._search = spec.algorithm.search(self._box, self.schedule, spec.rng(), **more)
         self._adapter = self._search if isinstance(self._search, AskTellAdapter) else None
-        if self._adapter and seed is not None and seed < SEED_LIMIT:
-            self._adapter.seed = seed
         if not (self._adapter or isgenerator(self._search)):
             raise AlgorithmError(f"{self._name}.search must be a generator: values = yield points")
-        self._trace = Trace(self._optimum)
-        self._points: Points = np.empty((0, space.dimension))
+        seed = None if spec.problem_name else spec.seed
+        if self._adapter and isinstance(seed, int) and seed < SEED_LIMIT:
+            self._adapter.seed = seed
+        self._points = np.empty((0, space.dimension))
         self._reply: Any = None
-        self._best_point: Vector | None = None
-        self._best_value = inf
-        self._best_violation = inf
-        self.best_row: int | None = None  # of the last batch, if that brought the best point
-        self._feasibility = Feasibility(constraints_revision)
-        self._has_constraints = False
-        self._invalid = 0
-        self._has_ended = False
+        self._needs_only_values = not (self._selection or self._info or self._returned)
+        self._has_run_out = False
         self._batches_outside_schedule = 0
+        if self.schedule.max_iterations == 0:
+            self.end_search()
+
+    @property
+    def evaluations(self) -> int:
+        return self._spent_before + self.schedule.evaluations
+
+    @property
+    def finished_iterations(self) -> int:
+        """After an `ask`: an iteration may have several batches, so it ends as the next begins."""
+        return self._iterations_before + max(0, self.schedule.iterations - self.is_searching)
 
     def ask(self) -> Points | None:
         """Give the next points, cut to the budget and not to be changed, or None at the end."""
+        if not self.is_searching:
+            return self._ask_fresh()
         if self.schedule.evaluations == self.schedule.max_evaluations:
-            return self._end()
+            return self._run_out()
         try:
             proposed = self._search.send(self._reply)
         except StopIteration:
-            return self._end()
+            return self._run_out()
         if proposed is self._points and self._adapter:  # its one point, which it has checked
             return proposed
         return self._admit(proposed)
+
+    def tell(self, results: Results, rows: Sequence[int] | None = None) -> None:
+        """Take the results of the points last asked for. An array becomes the algorithm's.
+
+        With `rows`, they are for those points alone, and the search must end.
+        """
+        if not self.is_searching:
+            self._reply = as_batch(results)
+            return
+        if rows is not None:
+            self._points = self._points[list(rows)]
+        spent = self._spent_before + self.schedule.evaluations
+        if self._needs_only_values and type(results) is np.ndarray:
+            self._reply = self.archive.add(spent, self._points, results)
+        else:
+            self._reply = self._add(spent, as_batch(results))
+        self.schedule.evaluations += len(self._reply)
+
+    def end_search(self) -> None:
+        """End the algorithm after an `ask`, whose points are dropped. `ask` may still give more."""
+        if self.is_searching:
+            self.schedule.iterations = max(0, self.schedule.iterations - 1)
+            self.is_searching = False
+            self.close()
 
     def close(self) -> None:
         """End an optimiser's own loop now. Compiled ones must end in the order of their calls."""
         if self._adapter:
             self._adapter.close()
 
-    def _end(self) -> Points | None:
-        self._has_ended = True
+    def run_fast(self, points: Points | None, evaluate: Evaluate) -> None:
+        """Go on to the end from the points last asked for, with nothing else to do in between.
+
+        An algorithm that moves one point in place skips `ask` and `tell`, which would take longer
+        than a cheap function, for as long as the point is in the box and no better than the best.
+        """
+        schedule, archive = self.schedule, self.archive
+        send, contains, is_checked = self._search.send, self._box.contains, bool(self._adapter)
+        may_skip = self._coding is None and archive.sign > 0
+        while points is not None:
+            self.tell(evaluate(points))
+            if not (len(points) == 1 and may_skip and schedule.iterations):
+                points = self.ask()
+                continue
+            while self._needs_only_values and schedule.evaluations != schedule.max_evaluations:
+                try:
+                    proposed = send(self._reply)
+                except StopIteration:
+                    points = self._run_out()
+                    break
+                if proposed is not points or not (is_checked or contains(points)):
+                    points = self._admit(proposed)
+                    break
+                results = evaluate(points)
+                if type(results) is np.ndarray and results.item() >= archive.value:
+                    self._reply = results
+                    schedule.evaluations += 1
+                else:
+                    self.tell(results)
+            else:
+                points = self.ask()
+
+    def note(self, notice: str) -> None:
+        if notice not in self._notices:
+            self._notices.append(notice)
+            self._notify(notice)
+
+    def outcome(self) -> Outcome:
+        schedule, adapter = self.schedule, self._adapter
+        if self._confirmed:
+            return replace(self._confirmed, notices=tuple(self._notices))
+        if self.archive.x is None:
+            what = "without NaN in it" if adapter and adapter.outside else ""
+            raise AlgorithmError(f"{self._name} proposed no point {what}".strip())
+        has_budget_left = schedule.evaluations != schedule.max_evaluations
+        return self.archive.outcome(
+            evaluations=self.evaluations,
+            iterations=self._iterations_before + schedule.iterations,
+            notices=tuple(self._notices),
+            outside_evaluations=adapter.outside if adapter else 0,
+            stopped_early=bool(adapter) and self._has_run_out and has_budget_left,
+        )
+
+    def _run_out(self) -> Points | None:
+        self.is_searching, self._has_run_out = False, True
         if self._adapter:
             self._adapter.finish(self._reply)
+        return self._ask_fresh()
+
+    def _ask_fresh(self) -> Points | None:
+        if self._selection is None or self._confirmed:
+            return None
+        if self._sampling is None:
+            self._sampling, self._reply = self._selection.confirm(self.outcome(), self._mean), None
+        try:
+            return self._sampling.send(self._reply)
+        except StopIteration as end:
+            self._confirmed = end.value
+            for notice in end.value.notices:
+                self.note(notice)
         return None
+
+    def _mean(self, points: Points) -> Vector:
+        """Give the point of the problem that is nearest to the mean of some."""
+        coding = self._coding
+        mean = self._box.clip((coding.encode(points) if coding else points).mean(axis=0)[None])
+        centre: Vector = (coding.decode(mean) if coding else mean)[0]
+        return centre
+
+    def _add(self, spent: int, batch: Batch) -> Values:
+        """Record a batch, and give the algorithm's reply."""
+        for notice in batch.notices:
+            self.note(notice)
+        values = batch.values.copy()
+        violation = None if batch.violation is None else batch.violation.copy()
+        if batch.status is not None:
+            values[batch.status == Status.SKIPPED] = self.archive.sign * inf
+        if batch.status is not None or self._returned:
+            violation = self._with_missing_constraints(batch, violation)
+        if self._selection:
+            self._selection.add(self._points, values, violation)
+        if self._info:
+            self._info.constraint_values = self._table.values(batch, violation)
+        if violation is not None:
+            violation[~(violation >= 0)] = inf  # NaN is infeasible
+        values = self.archive.add(spent, self._points, values, violation, batch)
+        if self._info:
+            self._info.objective_values = values[:, None].copy()
+        return values if violation is None else self._rule.replies(values, violation)
+
+    def _with_missing_constraints(self, batch: Batch, violation: Values | None) -> Values | None:
+        """A point whose objective returned too few constraints is not known to be feasible."""
+        rows = batch.rows()
+        if (most := max(row.returned for row in rows)) > self._returned:
+            if self.archive.value < inf:  # by too few constraints, as after a bare penalty
+                self.note(_FEWER_CONSTRAINTS)
+                self.archive.forget_best()
+                if self._selection:
+                    self._selection.clear()
+            self._returned, self._needs_only_values = most, False
+        if self._returned and violation is None:
+            violation = np.zeros(len(rows))
+        if violation is not None and (lacking := lacking_constraints(rows, self._returned)):
+            violation[lacking] = inf
+            if any(isfinite(rows[at].value) for at in lacking):
+                self.note(_FEWER_CONSTRAINTS)
+        return violation
 
     def _admit(self, points: Points) -> Points:
         """Check what the algorithm yielded, and give the points to evaluate."""
         box, schedule = self._box, self.schedule
-        limit = schedule.max_evaluations
+        most = schedule.max_evaluations
         if not (
             type(points) is np.ndarray
             and points.ndim == 2
@@ -149,151 +283,23 @@ class Driver:
             and points.dtype == float
             and len(points)
         ):
-            points = self._as_batch(points)
+            points = self._as_points(points)
         if self._reply is None and box.start is not None:
             points = points if points.flags.writeable else points.copy()
             points[0] = box.start
         if not box.contains(points):
             raise self._outside_error(points)
-        if limit is None:
+        if most is None:
             if not schedule.iterations:
                 self._note_batch_outside_schedule()
-        elif len(points) > limit - schedule.evaluations:
-            points = points[: limit - schedule.evaluations]
+        elif len(points) > most - schedule.evaluations:
+            points = points[: most - schedule.evaluations]
         self._points = points if self._coding is None else self._coding.decode(points)
         if self._exact_start is not None:  # to the last digit, which its code may lack
             self._points[0], self._exact_start = self._exact_start, None
         return self._points
 
-    def keep_only(self, rows: Sequence[int]) -> Points:
-        """Forget the other points of a last batch, which will get no values."""
-        self._points = self._points[list(rows)]
-        return self._points
-
-    def between(self, points: Points) -> Vector:
-        """Give the point of the problem that is nearest to the mean of some."""
-        coding = self._coding
-        mean = self._box.clip((coding.encode(points) if coding else points).mean(axis=0)[None])
-        centre: Vector = (coding.decode(mean) if coding else mean)[0]
-        return centre
-
-    @property
-    def has_feasible_value(self) -> bool:
-        return self._best_value < inf
-
-    def forget_best(self) -> None:
-        """Take all points so far for infeasible."""
-        self._best_value = self._best_violation = inf
-        self._trace = Trace(self._optimum)
-        self._trace.add(0, np.array([inf]))
-
-    def tell(
-        self, values: Values, violation: Values | None = None, margins: Points | None = None
-    ) -> None:
-        """Take the values of the points last asked for. The array becomes the algorithm's.
-
-        `margins` are for the `problem_info`, if there is one.
-        """
-        if self._sign < 0:
-            values = -values
-        index = values.argmin() if len(values) > 1 else 0  # finds a NaN too, if there is one
-        if not values.item(index) > -inf:
-            valid = values > -inf
-            self._invalid += len(values) - int(valid.sum())
-            values = np.where(valid, values, inf)
-            index = values.argmin()
-        self._reply, self.best_row = values, None
-        if info := self.problem_info:
-            info.objective_values = values[:, None].copy()
-            if violation is None:
-                info.constraint_values = np.empty((len(values), 0))
-            else:
-                info.constraint_values = violation[:, None].copy() if margins is None else -margins
-        if violation is not None:
-            values = self._apply_constraints(values, violation)
-            index = values.argmin()
-        least = values.item(index)
-        spent = self.schedule.evaluations
-        if least < self._best_value or not spent:
-            self._trace.add(spent, values)
-            if violation is None or least < inf:
-                self._best_point, self.best_row = self._points[index].copy(), int(index)
-                self._best_value, self._best_violation = least, 0.0
-        self.schedule.evaluations = spent + len(values)
-
-    def run(self, function: Callable[[Points], Values]) -> None:
-        """Ask and tell to the end, on a problem without constraints."""
-        plain = self._coding is None and self._sign > 0 and self.problem_info is None
-        points = self.ask()
-        while points is not None:
-            self.tell(function(points))
-            if len(points) == 1 and plain and self.schedule.iterations:
-                points = self._follow_one_point(points, function)
-            else:
-                points = self.ask()
-
-    def _follow_one_point(
-        self, point: Points, function: Callable[[Points], Values]
-    ) -> Points | None:
-        """Evaluate a batch of one for as long as the algorithm moves it in place; then `ask`.
-
-        This is what remains of `ask` and `tell` for such a search, which they would dominate.
-        """
-        schedule, send, contains = self.schedule, self._search.send, self._box.contains
-        is_checked = self._adapter is not None
-        while (spent := schedule.evaluations) != schedule.max_evaluations:
-            try:
-                proposed = send(self._reply)
-            except StopIteration:
-                break
-            if proposed is not point or not (is_checked or contains(point)):
-                return self._admit(proposed)
-            self._reply = values = function(point)
-            if values.item() >= self._best_value:
-                schedule.evaluations = spent + 1
-            else:
-                self.tell(values)
-        return self._end()
-
-    def outcome(self) -> Outcome:
-        if self._best_point is None:
-            what = "without NaN in it" if self._adapter and self._adapter.outside else ""
-            raise AlgorithmError(f"{self._name} proposed no point {what}".strip())
-        schedule, adapter = self.schedule, self._adapter
-        feasible = self._best_violation == 0
-        evaluations, values = self._trace.points()
-        return Outcome(
-            best=self._sign * self._best_value if feasible else nan,
-            x=self._best_point,
-            feasible=feasible,
-            violation=self._best_violation,
-            error=error_of(self._best_value, self._optimum) if feasible else nan,
-            evaluations=self.schedule.evaluations,
-            iterations=self.schedule.iterations,
-            invalid_evaluations=self._invalid,
-            trace_evaluations=evaluations,
-            trace_values=self._sign * values,
-            outside_evaluations=adapter.outside if adapter else 0,
-            stopped_early=bool(adapter)
-            and self._has_ended
-            and schedule.evaluations != schedule.max_evaluations,
-        )
-
-    def _apply_constraints(self, values: Values, violation: Values) -> Values:
-        """Set the algorithm's reply, and return the values with +inf where infeasible."""
-        violation = np.where(violation >= 0, violation, inf)  # NaN is infeasible
-        feasible = violation == 0
-        self._reply = self._feasibility.replies(values, violation, feasible)
-        if not (self._has_constraints or self.has_feasible_value):
-            self._best_violation = inf  # they came with the first value, after points with none
-        self._has_constraints = True
-        closest = violation.argmin()
-        if violation[closest] < self._best_violation or self._best_point is None:
-            self._best_point, self.best_row = self._points[closest].copy(), int(closest)
-            self._best_violation = violation.item(closest)
-        return np.where(feasible, values, inf)
-
-    def _as_batch(self, proposed: object) -> Points:
+    def _as_points(self, proposed: object) -> Points:
         expected = f"{self._name} must yield an array of shape (n, {self._box.dimension}), n >= 1"
         try:
             points = np.asarray(proposed, dtype=float)
@@ -318,37 +324,3 @@ class Driver:
                 f"{self._name} never loops over its schedule, so a budget in iterations cannot "
                 "end it: write `for progress in schedule:`, or give a budget in evaluations"
             )
-
-
-def error_of(best: float, optimum: float | None) -> float:
-    """Rounding can put a value a hair below the optimum. Any further, and it is no optimum."""
-    if optimum is None or best < optimum - 1e-8 - 1e-6 * abs(optimum):
-        return nan
-    return max(0.0, best - optimum)
-
-
-def quiet_arithmetic() -> np.errstate:
-    """Overflow to infinity and underflow to zero are ordinary in a search; NaN still warns."""
-    return np.errstate(over="ignore", under="ignore")
-
-
-def drive(
-    algorithm: Algorithm,
-    problem: Problem,
-    budget: Budget,
-    rng: Generator,
-    start: Vector | None = None,
-) -> Outcome:
-    """Run a whole search, by the problem's `function` and `violation`."""
-    function, violation = problem.function, problem.violation
-    with quiet_arithmetic(), closing(Driver(algorithm, problem, budget, rng, start)) as driver:
-        if violation is None:
-            # The objective keeps NumPy's usual buffer, on which the rounding of a sum can depend.
-            as_before: Callable[..., Values] = copy_context().run
-            broadcast_by_rows(problem.dimension)
-            driver.run(partial(as_before, function))
-        else:
-            margins = problem.margins if driver.problem_info else None
-            while (points := driver.ask()) is not None:
-                driver.tell(function(points), violation(points), margins and margins(points))
-        return driver.outcome()

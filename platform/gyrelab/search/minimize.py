@@ -2,40 +2,54 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gyrelab.algorithms.builtin.auto import Auto
+from gyrelab.algorithms.base import adapt_parameters
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError, brief
-from gyrelab.base.limits import MAX_WORKERS
+from gyrelab.base.limits import MAX_BUDGET, MAX_WORKERS
 from gyrelab.base.values import as_count, as_number, as_path, as_switch
-from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Stopped
+from gyrelab.base.warning import warn
+from gyrelab.base.wording import counted
+from gyrelab.evaluation.evaluator import Evaluator, SerialEvaluator
+from gyrelab.evaluation.pool import PoolEvaluator
+from gyrelab.problems.evaluation import GIVE_UP_AFTER, Batch, Evaluate, Evaluation, Stop, as_batch
 from gyrelab.problems.own.bounds import read_bounds
 from gyrelab.problems.own.constraints import EQUALITY_TOLERANCE, Constraint, read_constraints
-from gyrelab.problems.own.function import ObjectiveError, with_arguments
-from gyrelab.problems.own.model import Model
-from gyrelab.problems.own.variables import read_variables
-from gyrelab.problems.problem import Problem, Space
-from gyrelab.search.driver import quiet_arithmetic
-from gyrelab.search.fitting import fit_parameters, notices_of
-from gyrelab.search.ledger import Evaluator, Ledger, in_turn
-from gyrelab.search.noise import UNCONFIRMED
-from gyrelab.search.pool import Pool
-from gyrelab.search.resuming import Resumption, resuming
-from gyrelab.search.scipy_habits import take_scipy_options, wrap_callback
-from gyrelab.search.single import STOPPED_EARLY, Method, SingleSearch, method_class, plan_search
+from gyrelab.problems.own.function import with_arguments
+from gyrelab.problems.own.model import Model, with_model
+from gyrelab.problems.problem import Problem
+from gyrelab.search.archive import Outcome
+from gyrelab.search.arguments import (
+    Method,
+    method_class,
+    plan_search,
+    read_method,
+    result_of,
+    variables_of,
+)
+from gyrelab.search.checkpoint import Checkpoint, open_checkpoint
+from gyrelab.search.observers import Deadline, GiveUp, Observer, Target
+from gyrelab.search.run import run_search
+from gyrelab.search.scipy_compat import Callback, take_scipy_options
+from gyrelab.search.spec import SearchSpec
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_RUNNING = 1, "The search is still running."
+_STOPPED = 99  # SciPy's status for a search that a callback ends
+_STOPPED_BY = {
+    Stop.CALLBACK: "The callback",
+    Stop.INTERRUPT: "Ctrl-C",
+    Stop.OBJECTIVE: "The objective",
+}
 
 
 def minimize(
@@ -61,6 +75,10 @@ def minimize(
     checkpoint: str | os.PathLike[str] | None = None,
     cache: bool | None = None,
     noisy: bool | None = None,
+    target: float | None = None,
+    time_limit: float | None = None,
+    may_fail: bool | None = None,
+    give_up_after: int | None = None,
     **more_options: Any,
 ) -> "OptimizeResult":
     """Search a box for the least value of `fun(x, *args)`, and return SciPy's `OptimizeResult`.
@@ -87,6 +105,10 @@ def minimize(
     checkpoint: a file that stores each evaluation, and from which the same call goes on.
     cache: whether a repeated point gets its earlier value.
     noisy: whether the result's value comes from fresh evaluations of the chosen point.
+    target: a value of `fun`. The search ends with the batch that has a feasible one as good.
+    time_limit: seconds, after which no evaluation begins, and the result is the best so far.
+    may_fail: whether an exception in `fun` costs one evaluation, and not the search.
+    give_up_after: with `may_fail`, it is an error if so many fail before any works; by default 10.
 
     `fun` may return `{"value": ..., "constraints": [...], ...}`. If it raises StopIteration, or
     at Ctrl-C, the result is the best so far.
@@ -102,6 +124,10 @@ def minimize(
         checkpoint=checkpoint,
         cache=cache,
         noisy=noisy,
+        target=target,
+        time_limit=time_limit,
+        may_fail=may_fail,
+        give_up_after=give_up_after,
     )
     # SciPy always passes `hessp`, and passes `bounds` even when there are none.
     if bounds is None and "hessp" not in more_options and "variables" not in own:
@@ -110,115 +136,114 @@ def minimize(
         if x0 is not None:
             raise InputError("bounds or x0 is given twice")
         x0 = bounds_or_x0
-    named = None
-    if "variables" in own:
-        if bounds is not None or integrality is not None or isinstance(fun, Problem):
-            raise InputError("variables takes the place of bounds and integrality: give only that")
-        named = read_variables(own["variables"])
-        bounds = Space(lower=named.low, upper=named.high, coding=named)
-        x0 = None if x0 is None else named.point(x0, "x0")
     settings = {"max_evaluations": max_evaluations, "max_iterations": max_iterations, "seed": seed}
     its_own = _take_own_keywords(method, options)
     display = take_scipy_options(options, settings)
-    options |= its_own
     batched = as_switch(batched, "batched")
-    cache, noisy = (as_switch(own.get(name, False), name) for name in ("cache", "noisy"))
-    if cache and noisy:
-        raise InputError("noisy needs fresh values of one point, which cache would prevent")
+    cache, may_fail = (as_switch(own.get(name, False), name) for name in ("cache", "may_fail"))
     workers = _read_workers(own.get("workers", 1))
-    limits, tolerance = read_constraints(constraints), as_number(tolerance, "tolerance", 0)
-    extra = args if isinstance(args, tuple) else (args,)
+    constraints, tolerance = read_constraints(constraints), as_number(tolerance, "tolerance", 0)
+    args = args if isinstance(args, tuple) else (args,)
 
     with ExitStack() as cleanup:
-        past = None
+        log = None
         if "checkpoint" in own:
-            past = cleanup.enter_context(resuming(_read_checkpoint(own["checkpoint"])))
-            settings["seed"] = past.seed if settings["seed"] is None else settings["seed"]
-        search = plan_search(
+            log = cleanup.enter_context(open_checkpoint(_read_checkpoint(own["checkpoint"])))
+            settings["seed"] = log.seed if settings["seed"] is None else settings["seed"]
+        spec = plan_search(
             _within(fun, bounds) if isinstance(fun, Problem) else bounds,
             method,
-            options=options,
+            variables=own.get("variables"),
+            options=options | its_own,
             x0=x0,
             integrality=integrality,
             maximize=maximize,
+            noisy=own.get("noisy", False),
             **settings,
         )
-        search, notices = _fitted(search, workers, past)
+        if cache and spec.noisy:
+            raise InputError("noisy needs fresh values of one point, which cache would prevent")
+        spec, notices = _adapted(replace(spec, cache=cache, workers=workers), log)
         evaluate: Evaluate
         if isinstance(fun, Problem):
-            evaluate = _with_limits(fun, limits, tolerance, batched)
+            problem = with_model(fun, may_fail=True) if may_fail else fun
+            evaluate = _with_constraints(problem, constraints, tolerance, batched)
+            model = problem.evaluate if isinstance(problem.evaluate, Model) else None
         else:
-            name = getattr(fun, "__name__", "fun")
-            call = with_arguments(fun, name, extra, named, batched)
-            evaluate = Model(
-                call,
+            name, named = getattr(fun, "__name__", "fun"), variables_of(spec)
+            evaluate = model = Model(
+                with_arguments(fun, name, args, named, batched),
                 name,
-                constraints=limits,
+                constraints=constraints,
                 tolerance=tolerance,
                 variables=named,
                 batched=batched,
+                may_fail=may_fail,
             )
-        if past:
-            past.begin(search, (fun, extra), limits, tolerance, noisy)
-        if past or cache or workers > 1:
-            evaluator: Evaluator = in_turn(evaluate, batched or isinstance(fun, Problem))
-            if workers > 1:
-                evaluator = pool = Pool(evaluate, workers)
-                cleanup.callback(pool.close)
-            evaluate = Ledger(evaluator, *((past.keep, past.stored) if past else ()), cache=cache)
-        result = _run(search, evaluate, callback, noisy)
-    if isinstance(evaluate, Ledger) and cache:
-        result.update(nfev=result.nfev - evaluate.repeated, repeated_evaluations=evaluate.repeated)
+        may_fail = bool(model and model.may_fail)
+        observers = _observers(spec, own, callback, may_fail)
+        if log:
+            log.begin(spec, (fun, args), constraints, tolerance)
+        evaluator: Evaluator = SerialEvaluator(evaluate, batched=not model or model.batched)
+        if workers > 1:
+            pool = PoolEvaluator(evaluate, workers, log.path.parent if log else None)
+            evaluator = cleanup.enter_context(closing(pool))
+        outcome = run_search(spec, evaluator, log, observers, notify=warn)
+    result = result_of(spec, outcome, _ending(spec, outcome, own))
+    if cache:
+        repeated = outcome.repeated_evaluations
+        result.update(nfev=result.nfev - repeated, repeated_evaluations=repeated)
+    if may_fail:
+        result.update(failed_evaluations=outcome.failed_evaluations)
     result.message = " ".join([result.message, *notices])
     if display:
         print(result.message)
     return result
 
 
-def _fitted(
-    search: SingleSearch, workers: int, past: Resumption | None
-) -> tuple[SingleSearch, list[str]]:
-    if type(search.algorithm) is not Auto:
-        return search, []
-    given, formers = parameters_of(search.algorithm), past.formers(search.algorithm) if past else ()
-    fitted = fit_parameters(given, search.budget.evaluations, formers, lambda: workers)
-    return replace(search, algorithm=Auto(**fitted)), notices_of(given, fitted)
+def _adapted(spec: SearchSpec, log: Checkpoint | None) -> tuple[SearchSpec, list[str]]:
+    """Let the algorithm adapt its parameters to the workers, and to the search that it resumes."""
+    algorithm, given = spec.algorithm, parameters_of(spec.algorithm)
+    parameters, notices = adapt_parameters(
+        type(algorithm),
+        given,
+        spec.budget.evaluations,
+        lambda: log.earlier_searches(algorithm) if log else (),
+        lambda: spec.workers,
+    )
+    changes = {name: item for name, item in parameters.items() if item is not given.get(name)}
+    return replace(spec, algorithm=read_method(algorithm, changes)) if changes else spec, notices
 
 
-def _run(
-    search: SingleSearch, evaluate: Evaluate, callback: Callable[..., Any] | None, noisy: bool
-) -> "OptimizeResult":
-    asks_to_stop = None if callback is None else wrap_callback(callback)
-    with quiet_arithmetic(), ExitStack() as cleanup:
-        course = search.course(noisy)
-        cleanup.callback(course.driver.close)
-        schedule, reported = course.driver.schedule, 0
-        try:
-            while True:
-                points = course.driver.ask()
-                # An iteration may have several batches, so it is over only when the next has begun.
-                finished = schedule.iterations - (points is not None)
-                if asks_to_stop and schedule.evaluations and finished > reported:
-                    reported = finished
-                    so_far = replace(course.outcome(), iterations=finished)
-                    spent = search.budget.share(schedule.evaluations, finished)
-                    if asks_to_stop(search.result(so_far, _RUNNING), spent):
-                        early = STOPPED_EARLY, "The callback stopped the search."
-                        course.driver.close()
-                        so_far = replace(course.confirmed(evaluate), iterations=finished)
-                        return search.result(so_far, early)
-                if points is None:
-                    return search.result(course.confirmed(evaluate))
-                course.tell(points, evaluate)
-        except (Stopped, KeyboardInterrupt) as stop:
-            by_user = getattr(stop, "by_user", True)
-            if not schedule.evaluations:
-                too_soon = ObjectiveError("the objective raised StopIteration before any value")
-                raise (KeyboardInterrupt if by_user else too_soon) from None
-            message = f"{'Ctrl-C' if by_user else 'The objective'} stopped the search."
-            if noisy:
-                course.note(UNCONFIRMED)
-            return search.result(course.outcome(), (STOPPED_EARLY, message))
+def _observers(
+    spec: SearchSpec, own: dict[str, Any], callback: Any, may_fail: bool
+) -> list[Observer]:
+    observers: list[Observer] = [] if callback is None else [Callback(callback, spec)]
+    if "target" in own:
+        own["target"] = as_number(own["target"], "target")
+        observers.append(Target(own["target"]))
+    if "time_limit" in own:
+        own["time_limit"] = as_number(own["time_limit"], "time_limit", 0)
+        observers.append(Deadline(own["time_limit"]))
+    if may_fail:
+        after = own.get("give_up_after", GIVE_UP_AFTER)
+        observers.append(GiveUp(as_count(after, "give_up_after", 1, MAX_BUDGET)))
+    elif "give_up_after" in own:
+        raise InputError("give_up_after needs may_fail=True, without which the first error ends it")
+    return observers
+
+
+def _ending(spec: SearchSpec, outcome: Outcome, own: dict[str, Any]) -> tuple[int, str] | None:
+    if outcome.stop is Stop.TARGET:
+        sign = -1 if spec.space.maximize else 1
+        if sign * outcome.best <= sign * own["target"]:
+            return 0, f"Reached the target of {own['target']:g}."
+        return _STOPPED, "A noisy value reached the target, which the mean of fresh ones does not."
+    if outcome.stop is Stop.TIME_LIMIT:
+        spent = counted(outcome.evaluations, "evaluation")
+        message = f"Searched until the time limit of {own['time_limit']:g} s, with {spent}."
+        return _STOPPED if spec.noisy else 0, message
+    return outcome.stop and (_STOPPED, f"{_STOPPED_BY[outcome.stop]} stopped the search.")
 
 
 def _leave_to_method(method: Any, options: dict[str, Any], **given: Any) -> dict[str, Any]:
@@ -259,30 +284,30 @@ def _within(problem: Problem, bounds: Any) -> Problem:
     return replace(problem, lower=lower, upper=upper)
 
 
-def _with_limits(
-    problem: Problem, limits: Sequence[Constraint], tolerance: float, batched: bool
+def _with_constraints(
+    problem: Problem, constraints: Sequence[Constraint], tolerance: float, batched: bool
 ) -> Evaluate:
-    if not limits:
+    if not constraints:
         return problem.in_full
     # The problem takes whole batches, whatever the constraints take.
     checks = Model(
         lambda x: np.zeros(x.shape[:-1]),
         "",
-        constraints=limits,
+        constraints=constraints,
         tolerance=tolerance,
         batched=batched,
     )
 
     def evaluate(points: Points) -> Batch:
-        own, more = problem.in_full(points), checks(points)
+        own, more = as_batch(problem.in_full(points)), as_batch(checks(points))
         assert more.violation is not None
         violation = more.violation if own.violation is None else own.violation + more.violation
 
         def row(index: int) -> Evaluation:
             first, second = own.at(index), more.at(index)
             margins, sides = first.margins | second.margins, first.sides | second.sides
-            return Evaluation(own.values.item(index), violation.item(index), margins, sides=sides)
+            return replace(first, violation=violation.item(index), margins=margins, sides=sides)
 
-        return Batch(own.values, violation, row, notices=more.notices)
+        return Batch(own.objectives, violation, row, own.status, more.notices)
 
     return evaluate

@@ -4,25 +4,27 @@ Half of a reserve picks among the leading points, by successive halving. The oth
 the winner afresh, so that its value owes nothing to having been picked.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from math import ceil, inf, isfinite, log2, nan
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
-from gyrelab.problems.evaluation import Evaluate, Evaluation
-from gyrelab.problems.problem import Space
+from gyrelab.problems.evaluation import Batch, Evaluation
+from gyrelab.search.archive import Archive, Outcome
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Outcome, error_of
 
 _SHARE, _MOST_RESERVED, _LEAST_BUDGET = 0.2, 400, 10
 _RESERVED_BESIDE_ITERATIONS = 100
 _MOST_LEADERS = 15
-_RETREATS = (16, 64, 4, 32, 8, 128)  # each goes one such part of the way inland
+_BACKOFFS = (16, 64, 4, 32, 8, 128)  # each goes one such part of the way to the interior
 UNCONFIRMED = "The search ended before its fresh evaluations, so the value is one lucky draw."
+
+_T = TypeVar("_T")
+Sampling = Generator[Points, Batch, _T]  # asks for points, as an algorithm does
 
 
 def reserve_of(budget: Budget) -> int:
@@ -33,23 +35,22 @@ def reserve_of(budget: Budget) -> int:
     return min(int(_SHARE * budget.evaluations), _MOST_RESERVED)
 
 
-class Shortlist:
-    """The feasible points with the best draws."""
+class FinalSelection:
+    """Keeps the feasible points with the best draws, to choose among them at the end."""
 
-    def __init__(self, reserve: int, space: Space):
-        self._reserve, self._space = reserve, space
-        self._sign = -1.0 if space.maximize else 1.0
+    def __init__(self, reserve: int, archive: Archive):
+        self._reserve, self._sign, self._error_of = reserve, archive.sign, archive.error_of
         self._draws: dict[tuple[float, ...], float] = {}
-        self._inland: list[Vector] = []  # the first feasible points, which no limit has drawn yet
+        self._interior: list[Vector] = []  # the first feasible points, far from active constraints
 
     def clear(self) -> None:
-        self._draws, self._inland = {}, []
+        self._draws, self._interior = {}, []
 
     def add(self, points: Points, values: Values, violation: Values | None) -> None:
         scores, draws = self._sign * values, self._draws
         usable = np.isfinite(scores) & (True if violation is None else violation == 0)
         if violation is not None:
-            self._inland += list(points[usable][: _MOST_LEADERS - len(self._inland)])
+            self._interior += list(points[usable][: _MOST_LEADERS - len(self._interior)])
         if len(draws) == _MOST_LEADERS:
             usable &= scores < max(draws.values())
         for row in np.flatnonzero(usable):
@@ -57,44 +58,37 @@ class Shortlist:
             draws[point] = min(scores.item(row), draws.get(point, inf))
         self._draws = dict(sorted(draws.items(), key=lambda item: item[1])[:_MOST_LEADERS])
 
-    def confirm(
-        self, found: Outcome, between: Callable[[Points], Vector], evaluate: Evaluate
-    ) -> Outcome:
+    def confirm(self, found: Outcome, between: Callable[[Points], Vector]) -> Sampling[Outcome]:
         if not self._draws:
             return found
         leaders = np.array(list(self._draws))
-        # Their luck differs and their places do not, so their centre is often better than any.
+        # The leaders scatter round the optimum, so their centre is often better than any.
         centres = [between(leaders)]
-        if (
-            self._inland
-        ):  # under a noisy constraint, the leaders are those that got away with a miss
-            ends = np.array([centres[0], between(np.array(self._inland))])
-            centres += [between(np.repeat(ends, [parts - 1, 1], axis=0)) for parts in _RETREATS]
+        if self._interior:  # under a noisy constraint, the leaders may violate it on average
+            ends = np.array([centres[0], between(np.array(self._interior))])
+            centres += [between(np.repeat(ends, [parts - 1, 1], axis=0)) for parts in _BACKOFFS]
         candidates = list(dict.fromkeys([*(tuple(c.tolist()) for c in centres), *self._draws]))
-        x, spent = self._pick(candidates, evaluate)
-        fresh = _draw(evaluate, [x], self._reserve - spent)[0]
+        x, spent = yield from self._successive_halving(candidates)
+        (fresh,) = yield from _draw([x], self._reserve - spent)
         values = np.array([each.value for each in fresh if isfinite(each.value)])
         violation = _violation(fresh)
         value = float(values.mean()) if len(values) and not violation else nan
-        optimum = self._space.optimum
         return replace(
             found,
             x=np.array(x),
             best=value,
             feasible=not violation,
             violation=violation,
-            error=error_of(self._sign * value, optimum and self._sign * optimum)
-            if isfinite(value)
-            else nan,
+            error=self._error_of(value) if isfinite(value) else nan,
             evaluations=found.evaluations + self._reserve,
             margins=_means([each.margins for each in fresh]),
             outputs=_means([each.outputs for each in fresh]),
             spread=float(values.std(ddof=1)) if len(values) > 1 else nan,
             repeats=len(values),
-            notices=(*found.notices, *_doubts(values, len(fresh))),
+            notices=(*found.notices, *_warnings(values, len(fresh))),
         )
 
-    def _pick(self, candidates: list[Any], evaluate: Evaluate) -> tuple[Any, int]:
+    def _successive_halving(self, candidates: list[Any]) -> Sampling[tuple[Any, int]]:
         allowed, count = self._reserve // 2, len(candidates)
         while count > 1 and count * ceil(log2(count)) > allowed:
             count -= 1
@@ -104,7 +98,8 @@ class Shortlist:
         each_round, spent = allowed // ceil(log2(count)), 0
         while len(seen) > 1:
             repeats = each_round // len(seen)
-            for point, rows in zip(seen, _draw(evaluate, list(seen), repeats), strict=True):
+            drawn = yield from _draw(list(seen), repeats)
+            for point, rows in zip(seen, drawn, strict=True):
                 seen[point] += rows
             spent += repeats * len(seen)
             ranked = sorted(seen, key=lambda point: self._score(seen[point]))
@@ -116,9 +111,8 @@ class Shortlist:
         return _violation(rows, cautious=True), float(np.mean(values)) if values else inf
 
 
-def _draw(evaluate: Evaluate, points: list[Any], repeats: int) -> list[list[Evaluation]]:
-    batch = evaluate(np.repeat(np.array(points), repeats, axis=0))
-    rows = [batch.at(index) for index in range(len(batch.values))]
+def _draw(points: list[Any], repeats: int) -> Sampling[list[list[Evaluation]]]:
+    rows = (yield np.repeat(np.array(points), repeats, axis=0)).rows()
     return [rows[start : start + repeats] for start in range(0, len(rows), repeats)]
 
 
@@ -134,7 +128,7 @@ def _violation(rows: Sequence[Evaluation], cautious: bool = False) -> float:
     return float(np.mean([row.violation or 0.0 for row in rows if not row.failure] or [inf]))
 
 
-def _doubts(values: Values, drawn: int) -> Iterator[str]:
+def _warnings(values: Values, drawn: int) -> Iterator[str]:
     if len(values) < drawn:
         yield (
             f"Of {drawn} fresh evaluations of the chosen design, {drawn - len(values)} gave no "

@@ -3,48 +3,61 @@
 import re
 import time
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
-from contextvars import copy_context
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from math import nan
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
-from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.outside.printing import hushed
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.arrays import Values, Vector
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError
-from gyrelab.base.processor import broadcast_by_rows
+from gyrelab.base.machine import blas_kernel, describe_machine
 from gyrelab.base.redaction import storable
-from gyrelab.base.streams import stream
-from gyrelab.problems.evaluation import Batch, Evaluation
+from gyrelab.evaluation.evaluator import Evaluator, IsolatedEvaluator, SerialEvaluator
+from gyrelab.evaluation.log import EvaluationLog
+from gyrelab.evaluation.replay import Diverged
+from gyrelab.evaluation.time_limit import TimeLimit, TimeLimitReached
+from gyrelab.problems.evaluation import Evaluation, Stop
 from gyrelab.problems.own.function import ObjectiveError
 from gyrelab.problems.own.model import Model
+from gyrelab.problems.own.objective import ObjectiveSpec
 from gyrelab.problems.problem import Problem, ProblemSource
+from gyrelab.search.archive import Outcome
 from gyrelab.search.budget import Budget
-from gyrelab.search.course import Course, conclude
-from gyrelab.search.driver import DRIVER_REVISION, drive, quiet_arithmetic
-from gyrelab.search.feasibility import CONSTRAINTS_REVISION
-from gyrelab.search.ledger import Diverged, Ledger, NothingWorks, in_turn
-from gyrelab.search.machine import blas_kernel, describe_machine
-from gyrelab.search.recorder import Checked, Record, Recorder
-from gyrelab.search.solo import Solo, Station, follow_solo
-from gyrelab.search.time_limit import TimeLimit, TimeLimitReached
+from gyrelab.search.constraints import CONSTRAINTS_REVISION
+from gyrelab.search.driver import DRIVER_REVISION
+from gyrelab.search.observers import GiveUp, NothingWorks, Observer
+from gyrelab.search.run import run_search
+from gyrelab.search.spec import SearchSpec
+from gyrelab.search.trial_log import FirstCheck, TrialLog
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.mistakes import explain, is_mistake
 
 # How a check of the objective can end, short of being the whole trial. Neither is ever stored.
 CHECKED, REFUSED = "checked", "refused"
+SOLVE_KEY = "solo"  # in a stored identity
 _TO_START_AFRESH = ". To start the trial afresh, delete its file in checkpoints/"
 _LONGEST_MESSAGE = 2_000
 _LONGEST_TRACEBACK = 20_000
+
+
+@dataclass(frozen=True)
+class SolveSettings:
+    """What the search of `gyrelab solve` has beyond a study's trial."""
+
+    start: list[float] | None = None
+    noisy: bool = False
+    cache: bool = False
+
+    def identity(self) -> dict[str, Any]:
+        return {"start": self.start, "noisy": self.noisy, "cache": self.cache}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +67,7 @@ class Recipe:
     algorithm: AlgorithmSpec
     problem: ProblemSource
     budget: Budget
-    solo: Solo | None = None  # for `gyrelab solve`
+    solve: SolveSettings | None = None
 
     @cached_property
     def key(self) -> str:
@@ -64,32 +77,38 @@ class Recipe:
         return {
             "algorithm": self.algorithm.identity(),
             "problem": self.problem.identity(),
-            "budget": self.budget.limits(),
+            "budget": self.budget.counts(),
             "driver": {"revision": DRIVER_REVISION},
-            **({} if self.solo is None else {"solo": self.solo.identity()}),
+            **({} if self.solve is None else {SOLVE_KEY: self.solve.identity()}),
         }
 
     @property
     def codes(self) -> tuple[Code, ...]:
         """The user's own code that a trial runs."""
         own = () if self.algorithm.code is None else (self.algorithm.code,)
-        return (*own, *self.problem_codes)
-
-    @property
-    def problem_codes(self) -> tuple[Code, ...]:
-        return getattr(self.problem, "codes", ())
+        return (*own, *self.problem.codes)
 
     @property
     def is_own(self) -> bool:
-        """Say whether the problem is a user's, and so may be costly, or wrong."""
-        return hasattr(self.problem, "codes")
-
-    @property
-    def give_up_after(self) -> int:
-        return getattr(self.problem, "give_up_after", 1)
+        """Say whether the problem is a user's. How it is evaluated follows from its traits."""
+        return isinstance(self.problem, ObjectiveSpec)
 
     def problem_inputs(self) -> list[dict[str, str]]:
-        return [code.files_read() for code in self.problem_codes]
+        return [code.files_read() for code in self.problem.codes]
+
+    def search_spec(self, problem: Problem, seed: int) -> SearchSpec:
+        solve = self.solve or SolveSettings()
+        return SearchSpec(
+            self.algorithm.build(),
+            problem,
+            self.budget,
+            seed,
+            start=None if solve.start is None else np.array(solve.start),
+            noisy=solve.noisy,
+            cache=solve.cache,
+            problem_name=self.problem.name,
+            short_buffers=self.solve is None and problem.violation is None,
+        )
 
 
 @dataclass(slots=True, eq=False)  # frozen, it would take several times as long to make
@@ -151,50 +170,43 @@ def run_trial(
     seed: int,
     seconds: float | None = None,
     *,
+    log: EvaluationLog | None = None,
+    check: bool = False,
     may_exit: bool = False,
-    record: Record | None = None,
 ) -> TrialRecord:
-    """Run one trial, for at most `seconds`. Whatever goes wrong in it becomes its record."""
-    record = record or Record()
-    known = facts_of(recipe, seed)
-    paid = sum(evaluation.seconds for evaluation in record.stored)
-    limit, send = TimeLimit(seconds, paid), record.send
-    # What an interrupted objective returns is not its value.
-    record = replace(record, send=lambda group: None if limit.is_reached else send(group))
-    started, recorder = time.perf_counter(), None
+    """Run one trial, for at most `seconds`. Whatever goes wrong in it becomes its record.
+
+    A `check` may end as soon as the objective has been seen to work.
+    """
+    known, stored, traits = facts_of(recipe, seed), log.stored if log else (), recipe.problem.traits
+    paid = sum(evaluation.seconds for evaluation in stored)
+    time_limit, started, first_check = TimeLimit(seconds, paid), time.perf_counter(), None
     try:
-        with ExitStack() as watchers, hushed(), limit.enforced(may_exit=may_exit):
+        with ExitStack() as watchers, hushed(), time_limit.enforced(may_exit=may_exit):
             for code in recipe.codes:
                 watchers.enter_context(code.watching())
             problem = recipe.problem.build(seed)
             known |= facts_of(recipe, seed, problem)
-            algorithm = recipe.algorithm.build()
-            rng = stream("search", recipe.problem.name, recipe.problem.dimension, seed)
+            spec = recipe.search_spec(problem, seed)
             started = time.perf_counter()
-            if recipe.solo is not None:
-                is_own = problem.evaluate is not None
-                here = Station(recipe.problem, seed) if is_own else in_turn(problem.in_full, True)
-                ledger = Ledger(here, cache=recipe.solo.cache)
-                found = follow_solo(recipe.solo, algorithm, problem, recipe.budget, rng, ledger)
+            observers: list[Observer] = []
+            if traits.may_fail:
+                observers.append(GiveUp(traits.give_up_after if check else None))
+            evaluator: Evaluator = SerialEvaluator(problem.in_full, batched=True)
+            if recipe.solve and traits.stored:
+                evaluator = IsolatedEvaluator(recipe.problem, seed)
             elif isinstance(model := problem.evaluate, Model):
-                recorder = Recorder(model, record, recipe.problem_inputs, recipe.give_up_after)
-                found = _follow(algorithm, problem, recipe.budget, rng, recorder)
-            else:
-                found = vars(drive(algorithm, problem, recipe.budget, rng))
+                evaluator = serial = SerialEvaluator(model, batched=model.batched)
+                log = TrialLog(log, model, recipe.problem_inputs, time_limit)
+                if check:
+                    observers.append(first_check := FirstCheck(serial, log))
+            outcome = run_search(spec, evaluator, log, observers)
             elapsed = time.perf_counter() - started + paid
-        inputs = all_inputs(recipe, record.stored)
-    except Checked:
-        return TrialRecord(
-            **known, status=CHECKED, shared=tuple(recorder.shared if recorder else ())
-        )
+        found, inputs = results_of(outcome, recipe), all_inputs(recipe, stored)
     except (Exception, SystemExit, TimeLimitReached) as error:
-        known["shared"] = tuple(recorder.shared if recorder else ())
-        is_slip = isinstance(error, InputError | ObjectiveError) or is_mistake(error)
-        if (
-            recorder
-            and is_slip
-            and (recorder.is_at_fault or (record.check and isinstance(error, NothingWorks)))
-        ):
+        known["shared"] = first_check.shared_files if first_check else ()
+        is_users = isinstance(error, InputError | ObjectiveError) or is_mistake(error)
+        if first_check and is_users and (first_check.has_failed or isinstance(error, NothingWorks)):
             return TrialRecord(**known, status=REFUSED, message=storable(explain(error)))
         advice = _TO_START_AFRESH if isinstance(error, Diverged) else ""
         return TrialRecord(
@@ -204,7 +216,23 @@ def run_trial(
             traceback=storable(traceback.format_exc())[-_LONGEST_TRACEBACK:],
             cause=storable(explain(error))[:_LONGEST_MESSAGE] * isinstance(error, Exception),
         )
+    if first_check and outcome.stop is Stop.CHECKED:
+        return TrialRecord(**known, status=CHECKED, shared=first_check.shared_files)
     return TrialRecord(**known | found, status="ok", seconds=elapsed, inputs=inputs)
+
+
+def results_of(outcome: Outcome, recipe: Recipe) -> dict[str, Any]:
+    """Give the fields of a trial's record that come from its search."""
+    if outcome.stop is Stop.INTERRUPT:
+        raise KeyboardInterrupt
+    found = vars(outcome).copy()
+    del found["stop"], found["repeated_evaluations"]
+    if outcome.stop is Stop.OBJECTIVE:
+        notice = "The objective raised StopIteration, which ends a search before its budget."
+        found["notices"] = (notice, *outcome.notices)
+    if not (recipe.solve or recipe.problem.traits.stored):
+        found["margins"] = {}  # they follow from x, and a study may have a million such trials
+    return found | {"constrained": True} if outcome.margins else found
 
 
 def facts_of(recipe: Recipe, seed: int, problem: Problem | None = None) -> dict[str, Any]:
@@ -228,15 +256,3 @@ def all_inputs(recipe: Recipe, evaluations: Iterable[Evaluation]) -> tuple[dict[
         for mine, theirs in zip(reversed(inputs), reversed(evaluation.inputs), strict=False):
             mine |= theirs
     return tuple(inputs)
-
-
-def _follow(
-    algorithm: Algorithm, problem: Problem, budget: Budget, rng: Generator, recorder: Recorder
-) -> dict[str, Any]:
-    with quiet_arithmetic():
-        course = Course(algorithm, problem, budget, rng)
-        # The objective keeps NumPy's usual buffer, on which the rounding of a sum can depend.
-        as_before: Callable[..., Batch] = copy_context().run
-        if problem.violation is None:
-            broadcast_by_rows(problem.dimension)
-        return conclude(course, partial(as_before, recorder), recorder.ledger)

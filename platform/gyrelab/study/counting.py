@@ -8,7 +8,7 @@ from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.streams import stream
 from gyrelab.problems.problem import Problem
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import drive
+from gyrelab.search.run import drive
 from gyrelab.search.trial import Recipe
 from gyrelab.study.grid import Cell
 

@@ -20,7 +20,7 @@ from gyrelab.base.limits import (
 from gyrelab.base.values import as_count, as_list, as_number, as_path
 from gyrelab.problems.own.objective import ObjectiveSpec
 from gyrelab.problems.problem import Space
-from gyrelab.search.briefing import check_bounded
+from gyrelab.search.spec import check_bounded
 from gyrelab.search.trial import Recipe
 from gyrelab.study.algorithm_entries import label_algorithms, read_algorithm_entry
 from gyrelab.study.budgets import read_budgets

@@ -93,7 +93,7 @@ def expand_problems(
         entries.append(stored)
         for source in sources:
             for limits in budgets:
-                description = [source.identity(), budget_at(limits, source.dimension).limits()]
+                description = [source.identity(), budget_at(limits, source.dimension).counts()]
                 unique.setdefault(digest_of(description), (source, limits))
                 if len(unique) > MAX_CELLS:
                     raise _too_many()

@@ -230,5 +230,5 @@ def _rerun(study: Study, tasks: Sequence[Task]) -> dict[str, Any]:
     config = {key: value for key, value in study.config.items() if key not in left_out}
     if _counts_iterations(study):
         del config["budget"]
-        config["problems"] = [t.source.entry() | {"budget": t.budget.limits()} for t in tasks]
+        config["problems"] = [t.source.entry() | {"budget": t.budget.counts()} for t in tasks]
     return config

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gyrelab.results.manifest import StoredCell
-from gyrelab.search.solo import Solo
-from gyrelab.search.trial import Recipe
+from gyrelab.search.trial import SOLVE_KEY, Recipe, SolveSettings
 from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell
 from gyrelab.study.problem_entries import expand_problems
@@ -23,7 +22,7 @@ def stored_cell(cell: Cell) -> StoredCell:
         method=recipe.algorithm.name,
         parameters=recipe.algorithm.parameters,
         function=recipe.problem.name,
-        budget=recipe.budget.limits(),
+        budget=recipe.budget.counts(),
         algorithm_entry=recipe.algorithm.entry(),
         problem_entry=recipe.problem.entry(),
         identity=recipe.identity(),
@@ -40,5 +39,5 @@ def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
     (algorithm,) = read_algorithm_entry(cell.algorithm_entry, folders).points()
     conditions = {"dimensions": [cell.dimension], "budget": [cell.budget]}
     (task,) = expand_problems([cell.problem_entry], conditions, folders).tasks
-    solo = cell.identity.get("solo")
-    return Recipe(algorithm, task.source, task.budget, Solo(**solo) if solo else None)
+    solve = cell.identity.get(SOLVE_KEY)
+    return Recipe(algorithm, task.source, task.budget, SolveSettings(**solve) if solve else None)

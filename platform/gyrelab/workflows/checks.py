@@ -1,4 +1,4 @@
-"""See each of the user's problems work once, before a study's trials start on it.
+"""See each of the costly problems work once, before a study's trials start on it.
 
 A check is the beginning of a real trial, so what it evaluates is not lost.
 """
@@ -39,7 +39,11 @@ class CheckedTrials:
     def check(self, trials: Sequence[Trial]) -> None:
         """Raise InputError if a problem of these trials cannot work."""
         chosen: dict[str, Trial] = {}
-        own = (trial for trial in trials if trial.recipe.is_own and not trial.recipe.solo)
+        own = (
+            trial
+            for trial in trials
+            if trial.recipe.problem.traits.stored and not trial.recipe.solve
+        )
         # A user's algorithm may fail before it asks for a point.
         for trial in sorted(own, key=lambda trial: trial.recipe.algorithm.code is not None):
             if (problem := self._problem(trial.recipe)) not in self._shares_files:
@@ -81,7 +85,9 @@ class CheckedTrials:
         for trial in trials:
             if self._ended and (record := self._ended.pop((trial.recipe.key, trial.seed), None)):
                 ended.append(record)
-            elif trial.recipe.is_own and self._shares_files.get(self._problem(trial.recipe)):
+            elif trial.recipe.problem.traits.stored and self._shares_files.get(
+                self._problem(trial.recipe)
+            ):
                 alone.append([trial])
             else:
                 together.append(trial)

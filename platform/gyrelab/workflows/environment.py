@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from gyrelab.base.machine import cpu_model
 from gyrelab.base.redaction import redact
 from gyrelab.base.version import __version__
-from gyrelab.search.machine import cpu_model
 
 ORIGIN_VARIABLE = "GYRELAB_ORIGIN"  # in a job: the origin of the command that submitted it
 

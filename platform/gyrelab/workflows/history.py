@@ -19,7 +19,7 @@ from gyrelab.results.journal import JournalReader, described_cells
 from gyrelab.results.manifest import StoredCell, read_manifest
 from gyrelab.results.release_1 import fingerprints_in, is_from_release_1, upgraded
 from gyrelab.results.stored_trials import remarkable
-from gyrelab.search.feasibility import HUGE, TINY
+from gyrelab.search.constraints import HUGE, TINY
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.usercode.code import Code, stale

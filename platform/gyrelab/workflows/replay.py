@@ -18,7 +18,7 @@ from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Trial
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
-from gyrelab.search.feasibility import CONSTRAINTS_REVISION
+from gyrelab.search.constraints import CONSTRAINTS_REVISION
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.study.settings import ExecutorSettings

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from gyrelab.results.study_results import StudyResults
     from gyrelab.workflows.outputs import Outputs
 
-Fit = Callable[[Study, Executor], Study]
+Adapt = Callable[[Study, Executor], Study]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Session:
         self._earlier_seeds: list[int] = []
         self._resources = ExitStack()
 
-    def open(self, fit: Fit | None) -> None:
+    def open(self, adapt: Adapt | None) -> None:
         study, folder = self.study, self.study.output
         check_output_folder(folder)
         self._resources.enter_context(locked_folder(folder))
@@ -88,8 +88,8 @@ class Session:
         self._study_id = study.tracking.study_id or study_id_of(folder)
         if study.tracking.enabled:
             start_tracking(study, self._study_id, self._terminal.note)
-        if fit:
-            self.study = study = fit(study, self.executor)
+        if adapt:
+            self.study = study = adapt(study, self.executor)
         self._environment = describe_environment(Path.cwd())
         heading = {
             "study_id": self._study_id,
@@ -127,7 +127,9 @@ class Session:
             for line in explain(causes, is_search=self._grows):
                 self._terminal.say(line)
             # First, so that a slip in an objective leaves the folder's last study as it is.
-            self._trials.check(self.due([c for c in cells if c.recipe.is_own], unusable.seeds))
+            self._trials.check(
+                self.due([c for c in cells if c.recipe.problem.traits.stored], unusable.seeds)
+            )
         if self._manifest is None and (folder / MANIFEST_FILE).exists():
             last = read_manifest(folder)
             if self._kind == "run" and last.config == study.config and not unusable.any_outdated:
@@ -199,7 +201,7 @@ class Session:
         trials = self.due(cells)
         costs = {cell.key: relative_cost(cell.recipe) for cell in cells}
         work = sum(costs[trial.recipe.key] for trial in trials)
-        own = {cell.key for cell in cells if cell.recipe.is_own}
+        logged = {cell.key for cell in cells if cell.recipe.problem.traits.stored}
         stored = self.records(cells if trials and self.study.stop_after_failures else ())
         worked = [c.recipe for c in cells if any(r.ok for r in stored.get(c.key, {}).values())]
         with (
@@ -210,7 +212,7 @@ class Session:
         ):
             for batch in batches:
                 self.store.add([self._as_stored(record) for record in batch])
-                for record in (record for record in batch if record.cell in own):
+                for record in (record for record in batch if record.cell in logged):
                     end = self._checkpoints.discard if record.ok else self._checkpoints.release
                     end(record.cell, record.seed)
                 bar.advance(
@@ -263,7 +265,7 @@ class Session:
                 fresh.append(replace(cell, seeds=seeds))
         for cell in fresh:
             self._admitted[cell.key] = self._admitted.get(cell.key, ()) + cell.seeds
-        for cell in (cell for cell in fresh if cell.recipe.is_own):
+        for cell in (cell for cell in fresh if cell.recipe.problem.traits.stored):
             self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
         return fresh
 
@@ -280,13 +282,13 @@ def open_session(
     executor: Executor | None = None,
     kind: str = "run",
     grows: bool = False,
-    fit: Fit | None = None,
+    adapt: Adapt | None = None,
 ) -> Iterator[Session]:
     """Lock the study's folder. `executor` lends one that several studies share.
 
-    A study that `grows` declares cells as it goes, beyond those in `study.cells`. `fit` may
+    A study that `grows` declares cells as it goes, beyond those in `study.cells`. `adapt` may
     change the study, once the folder holds all that is stored of it.
     """
     with closing(Session(study, terminal, executor, kind, grows)) as session:
-        session.open(fit)
+        session.open(adapt)
         yield session

@@ -100,7 +100,7 @@ class Stopper:
         if recipe.key not in self._groups:
             name = recipe.problem.name
             groups = [_Group(f"{recipe.algorithm.name} on {name}", self._count)]
-            if recipe.is_own:
+            if recipe.problem.traits.stored:
                 problem = _Group(name, _CELLS_TO_JUDGE_A_PROBLEM * self._count, is_problem=True)
                 groups.append(self._problems.setdefault(self._problem_of(recipe), problem))
             for group in groups:

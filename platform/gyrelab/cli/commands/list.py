@@ -35,7 +35,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
         return 0
     from gyrelab.algorithms.outside.catalog import LIBRARIES
     from gyrelab.algorithms.registry import plugins
-    from gyrelab.search.single import method_class
+    from gyrelab.search.arguments import method_class
     from gyrelab.workflows import listing
 
     if (library := normal_name(name).rstrip("/")) in LIBRARIES and library not in plugins():

@@ -1,6 +1,7 @@
 """A user's objective and constraints, evaluated together: all of one point before the next."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from math import inf, nan
 from typing import Any
@@ -10,13 +11,22 @@ import numpy as np
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
 from gyrelab.base.redaction import storable
-from gyrelab.problems.evaluation import Batch, Evaluation, EvaluationFailed, Stopped
+from gyrelab.problems.evaluation import (
+    Batch,
+    Evaluation,
+    EvaluationFailed,
+    Results,
+    Stop,
+    Stopped,
+    as_batch,
+)
 from gyrelab.problems.own.answers import read_answer, split_answer
 from gyrelab.problems.own.constraints import Constraint
 from gyrelab.problems.own.function import ObjectiveError, number_each, one_number
 from gyrelab.problems.own.limits import Limits
 from gyrelab.problems.own.scratch import Scratch
 from gyrelab.problems.own.variables import Variables
+from gyrelab.problems.problem import Problem
 from gyrelab.usercode.mistakes import explain, is_mistake
 from gyrelab.usercode.randomness import global_states, globals_restored, seed_globals
 
@@ -56,7 +66,7 @@ class Model:
         self._axes_known = False
         self._noise_seed, self._is_seeded = noise_seed, noise_seed is None
 
-    def __call__(self, points: Points) -> Batch:
+    def __call__(self, points: Points) -> Results:
         if not self._is_seeded:
             self._seed()
         answers: list[_Answer] = []
@@ -72,14 +82,15 @@ class Model:
                         are_numbers &= isinstance(answer := read(answer), float)
                     keep(answer)
                 if are_numbers:
-                    return Batch(np.array(answers), None)
+                    return np.array(answers)
             else:
                 for point in points:
                     rows.append([None] * len(self._limits))
                     answers.append(self._attempt(point, rows[-1]))
         except (StopIteration, KeyboardInterrupt) as stop:
             done = self._assemble(answers, rows[: len(answers)]) if answers else None
-            raise Stopped(isinstance(stop, KeyboardInterrupt), range(len(answers)), done) from None
+            reason = Stop.OBJECTIVE if isinstance(stop, StopIteration) else Stop.INTERRUPT
+            raise Stopped(reason, range(len(answers)), done) from None
         return self._assemble(answers, rows)
 
     def resume(self) -> None:
@@ -94,10 +105,10 @@ class Model:
             return global_states()
 
     def values(self, points: Points) -> Values:
-        return self(points).values
+        return as_batch(self(points)).values
 
     def violation(self, points: Points) -> Values:
-        violation = self(points).violation
+        violation = as_batch(self(points)).violation
         return np.zeros(len(points)) if violation is None else violation
 
     def _seed(self) -> None:
@@ -136,12 +147,12 @@ class Model:
                 rows[at] = limits.row(point)
         return answer
 
-    def _evaluate_batch(self, points: Points) -> Batch:
+    def _evaluate_batch(self, points: Points) -> Results:
         count, dimension = points.shape
         if count == dimension > 1 and not self._axes_known:
             # In a square batch, a sum along the wrong axis would have the right shape.
-            parts = self._evaluate_batch(points[:1]), self._evaluate_batch(points[1:])
-            rows = [part.at(row) for part in parts for row in range(len(part.values))]
+            parts = [as_batch(self._evaluate_batch(part)) for part in (points[:1], points[1:])]
+            rows = [row for part in parts for row in part.rows()]
             rows[0].notices = [notice for part in parts for notice in part.notices]
             return Batch.of(rows)
         try:
@@ -153,10 +164,10 @@ class Model:
         self._axes_known |= count != dimension
         return batch
 
-    def _whole_batch(self, points: Points) -> Batch:
+    def _whole_batch(self, points: Points) -> Results:
         answers = self._batch_answers(points)
         if isinstance(answers, np.ndarray) and not self._limits:
-            return Batch(answers, None)
+            return answers
         return self._combine(answers, [(limits.rows(points), None) for limits in self._limits])
 
     def _guarded_batch(self, points: Points) -> Batch:
@@ -203,7 +214,7 @@ class Model:
         notices = [notice for limits in self._limits for notice in limits.new_notices()]
         row = partial(self._row, answers, tables, violation)
         if is_plain:
-            return Batch(values, violation, row, notices=notices)
+            return Batch(values[:, None], violation, row, notices=notices)
         evaluations = [row(index) for index in range(len(values))]
         evaluations[0].notices = notices
         return Batch.of(evaluations)
@@ -233,6 +244,19 @@ class Model:
             story=storable(getattr(error, "last_lines", "")),
             remains=self._scratch.remains if self._scratch else b"",
         )
+
+
+def with_model(problem: Problem, *, may_fail: bool) -> Problem:
+    """Have a built-in problem evaluated as a user's own is: a point at a time."""
+
+    def objective(x: Vector) -> Any:
+        row = as_batch(problem.in_full(x[None])).at(0)
+        margins = [-each for each in row.margins.values()] or [row.violation or 0.0]
+        return row.value if row.violation is None else {"value": row.value, "constraints": margins}
+
+    if isinstance(problem.evaluate, Model) and problem.evaluate.may_fail >= may_fail:
+        return problem
+    return replace(problem, evaluate=Model(objective, problem.name, may_fail=may_fail))
 
 
 def _value(answer: _Answer) -> float:

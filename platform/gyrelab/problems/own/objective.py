@@ -18,7 +18,7 @@ from gyrelab.problems.own.function import with_arguments
 from gyrelab.problems.own.input_files import InputFiles
 from gyrelab.problems.own.model import Model
 from gyrelab.problems.own.variables import Variables, numbered_variables
-from gyrelab.problems.problem import Problem
+from gyrelab.problems.problem import Problem, Traits
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.references import placeholder
 
@@ -50,6 +50,10 @@ class ObjectiveSpec:
     @property
     def dimension(self) -> int:
         return len(self.lower)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(costly=True, may_fail=self.may_fail, give_up_after=self.give_up_after)
 
     @property
     def codes(self) -> tuple[Code, ...]:

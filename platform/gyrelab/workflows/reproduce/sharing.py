@@ -5,7 +5,8 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from gyrelab.execution.executor import Batches, Executor, Keeper, Trial
+from gyrelab.execution.executor import Batches, Executor, Trial
+from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.search.trial import TrialRecord
 from gyrelab.workflows.history import History
 
@@ -20,14 +21,14 @@ class SharingExecutor(Executor):
         self,
         trials: Iterable[Trial],
         time_limit: float | None = None,
-        keeper: Keeper | None = None,
+        checkpoints: Checkpoints | None = None,
         dropped: Container[str] = (),
     ) -> Batches:
         due = {(trial.recipe.key, trial.seed): trial for trial in trials}
         stored = stored_trials(self._folders, {key for key, _ in due})
         yield [record for name, record in stored.items() if name in due]
         others = [trial for name, trial in due.items() if name not in stored]
-        with closing(self._executor.run(others, time_limit, keeper, dropped)) as batches:
+        with closing(self._executor.run(others, time_limit, checkpoints, dropped)) as batches:
             yield from batches
 
     def close(self) -> None:

@@ -10,9 +10,9 @@ from gyrelab.base.values import as_count, as_list, as_switch, normal_name
 from gyrelab.base.wording import listed
 from gyrelab.problems.own.variables import Variables, numbered_variables
 from gyrelab.problems.problem import ProblemSource
+from gyrelab.search.arguments import DEFAULT_METHOD
 from gyrelab.search.noise import reserve_of
-from gyrelab.search.single import DEFAULT_METHOD
-from gyrelab.search.solo import Solo
+from gyrelab.search.trial import SolveSettings
 from gyrelab.study.compose import SOLO_KEYS, Config
 from gyrelab.study.grid import Study, expand
 from gyrelab.study.seeds import read_seeds
@@ -45,7 +45,9 @@ def plan_solve(config: Config) -> Study:
     stored = {key: item for key, item in study.config.items() if key != "seeds"}
     return replace(
         study,
-        cells=[replace(cell, recipe=replace(cell.recipe, solo=Solo(start, noisy, cache)))],
+        cells=[
+            replace(cell, recipe=replace(cell.recipe, solve=SolveSettings(start, noisy, cache)))
+        ],
         config=stored | {"seed": seed} | {key: item for key, item in own.items() if item},
         notices=(*study.notices, *notices),
     )

@@ -17,8 +17,7 @@ from gyrelab.tracking.answers import Answer
 from gyrelab.tracking.contents import design_texts, keyed
 from gyrelab.workflows.run import show_notices, show_places
 from gyrelab.workflows.session import open_session
-from gyrelab.workflows.solve.fitting import fit_study
-from gyrelab.workflows.solve.search import Search
+from gyrelab.workflows.solve.search import adapt_study, search
 
 
 class Solved(NamedTuple):
@@ -30,13 +29,13 @@ class Solved(NamedTuple):
 def solve_study(study: Study, terminal: Terminal) -> Solved:
     check_output_folder(study.output, SOLUTION_FILES)
     was_interrupted = False
-    with open_session(study, terminal, kind="solve", fit=fit_study) as session:
+    with open_session(study, terminal, kind="solve", adapt=adapt_study) as session:
         study = session.study
         announce(study, terminal)
         session.declare(study.cells, _details(study))
         try:
             if session.due(study.cells):
-                Search(session, terminal).run()
+                search(session, terminal)
             else:
                 terminal.say(f"This search has already ended, in {study.output}.")
         except KeyboardInterrupt:
@@ -68,7 +67,7 @@ def announce(study: Study, terminal: Terminal) -> None:
 
 def dry_run(study: Study, terminal: Terminal) -> None:
     announce(study, terminal)
-    (cell,) = fit_study(study, SerialExecutor()).cells
+    (cell,) = adapt_study(study, SerialExecutor()).cells
     stored = read_evaluations(study.output, {cell.key}, cell.seeds[0]).get(cell.key, [])
     terminal.say(f"{study.output} holds {counted(len(stored), 'evaluation')} of this search.")
 

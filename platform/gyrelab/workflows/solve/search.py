@@ -1,173 +1,125 @@
-"""Run the one search, from its stored evaluations on."""
+"""Run the one search of a solve, from its stored evaluations on."""
 
-import time
 import traceback
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, nullcontext
-from math import inf
-from typing import Any
+from contextlib import nullcontext
+from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from gyrelab.algorithms.base import adapt_parameters, takes_problem_info
 from gyrelab.algorithms.outside.printing import hushed
-from gyrelab.base.arrays import Points
-from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import GyrelabError
-from gyrelab.base.streams import stream
-from gyrelab.base.wording import counted, listed
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
-from gyrelab.problems.evaluation import Evaluation
-from gyrelab.problems.own.command import TIMED_OUT
-from gyrelab.results.checkpoints import changed_inputs
-from gyrelab.results.journal import described_cells, read_evaluations
+from gyrelab.evaluation.evaluator import Evaluator, SerialEvaluator
+from gyrelab.evaluation.replay import Diverged
+from gyrelab.execution.executor import Executor
+from gyrelab.problems.evaluation import Evaluation, Origin, Stop
 from gyrelab.results.solution import Standing
-from gyrelab.search.checkpoint import worth_replaying
-from gyrelab.search.ledger import Diverged, Evaluator, Groups, Ledger, NothingWorks, in_turn
-from gyrelab.search.solo import follow_solo
-from gyrelab.search.trial import TrialRecord, all_inputs, facts_of
+from gyrelab.results.solve_log import JournalLog, earlier_searches
+from gyrelab.search.observers import Deadline, GiveUp, NothingWorks, Observer
+from gyrelab.search.run import run_search
+from gyrelab.search.trial import Recipe, TrialRecord, all_inputs, facts_of, results_of
 from gyrelab.study.counting import count_evaluations
+from gyrelab.study.grid import Study
 from gyrelab.usercode.reads import unrecorded
 from gyrelab.workflows.session import Session
 
 
-class Search:
-    def __init__(self, session: Session, terminal: Terminal):
-        self._session, self._terminal = session, terminal
-        (cell,) = session.study.cells
-        self._recipe, (self._seed,) = cell.recipe, cell.seeds
-        self._problem = self._recipe.problem.build(self._seed)
-        self._standing = Standing(self._problem.maximize)
-        total = count_evaluations([cell])[0]
-        self._progress = Progress(terminal, total, total, "evaluation")
-        self._deadline = time.monotonic() + (session.study.time_limit or inf)
-        self._evaluations: list[Evaluation] = []
-        self._is_out_of_time = False
+def adapt_study(study: Study, executor: Executor) -> Study:
+    """Let the algorithm adapt its parameters to the workers, and to the folder's searches."""
+    (cell,) = study.cells
+    recipe, algorithm = cell.recipe, cell.recipe.algorithm
+    parameters, notices = adapt_parameters(
+        algorithm.algorithm_class(),
+        algorithm.parameters,
+        recipe.budget.evaluations,
+        lambda: earlier_searches(study.output, recipe, cell.seeds[0]),
+        lambda: _count_workers(recipe, executor),
+    )
+    if all(item is algorithm.parameters.get(name) for name, item in parameters.items()):
+        return study
+    algorithm = replace(algorithm, parameters=parameters)
+    return replace(
+        study,
+        cells=[replace(cell, recipe=replace(recipe, algorithm=algorithm))],
+        config=study.config | {"algorithms": [algorithm.entry() | {"label": cell.algorithm}]},
+        notices=(*study.notices, *notices),
+    )
 
-    def run(self) -> None:
-        """Store the trial's record, unless the time limit comes first."""
-        session, recipe = self._session, self._recipe
-        ledger = self._ledger()
-        try:
-            found = self._follow(ledger)
-        except KeyboardInterrupt:
-            if self._is_out_of_time:
-                return
-            raise
-        except NothingWorks as error:
-            raise NothingWorks(
-                f"{recipe.problem.name} does not work: {error}\n"
-                f"The last one's folder: {session.failures.last}"
-            ) from None
-        except Diverged as error:
-            raise GyrelabError(
-                f"cannot go on from {session.study.output}: {error}. The stored evaluations are "
-                "unchanged; to start afresh, choose another output"
-            ) from None
-        except GyrelabError:
-            raise
-        except Exception as error:
-            story = "".join(traceback.format_exception(error, limit=-3)).rstrip()
-            raise GyrelabError(f"{recipe.algorithm.name} failed:\n{story}") from error
+
+def search(session: Session, terminal: Terminal) -> None:
+    """Store the trial's record, unless the time limit comes first."""
+    study, (cell,) = session.study, session.study.cells
+    recipe, (seed,), code = cell.recipe, cell.seeds, cell.recipe.algorithm.code
+    problem, total = recipe.problem.build(seed), count_evaluations([cell])[0]
+    progress = _ShowProgress(Progress(terminal, total, total, "evaluation"), problem.maximize)
+    observers: list[Observer] = [progress, GiveUp(recipe.problem.traits.give_up_after)]
+    observers += [Deadline(study.time_limit)] if study.time_limit else []
+    log = JournalLog(session.store, session.failures, recipe, seed)
+    for notice in log.notices:
+        terminal.say(notice)
+    # What a built-in problem reads is none of the data of a user's algorithm.
+    evaluator: Evaluator = SerialEvaluator(unrecorded()(problem.in_full), batched=True)
+    if recipe.problem.traits.stored:
+        evaluator = session.executor.evaluator(recipe, seed)
+    try:
+        # One BLAS thread, as on a worker.
+        with (
+            progress.bar,
+            threadpool_limits(1),
+            hushed(),
+            code.watching() if code else nullcontext(),
+        ):
+            spec = recipe.search_spec(problem, seed)
+            if takes_problem_info(spec.algorithm):  # to count them may start Ray
+                with unrecorded():
+                    spec = replace(spec, workers=_count_workers(recipe, session.executor))
+            outcome = run_search(spec, evaluator, log, observers)
+    except NothingWorks as error:
+        raise NothingWorks(
+            f"{problem.name} does not work: {error}\nThe last one's folder: {session.failures.last}"
+        ) from None
+    except Diverged as error:
+        raise GyrelabError(
+            f"cannot go on from {study.output}: {error}. The stored evaluations are unchanged; to "
+            "start afresh, choose another output"
+        ) from None
+    except GyrelabError:
+        raise
+    except Exception as error:
+        trace = "".join(traceback.format_exception(error, limit=-3)).rstrip()
+        raise GyrelabError(f"{recipe.algorithm.name} failed:\n{trace}") from error
+    if outcome.stop is not Stop.TIME_LIMIT:
         record = TrialRecord(
-            **facts_of(recipe, self._seed, self._problem) | found,
+            **facts_of(recipe, seed, problem) | results_of(outcome, recipe),
             status="ok",
-            seconds=sum(each.seconds for each in self._evaluations),
-            inputs=all_inputs(recipe, self._evaluations),
+            seconds=sum(each.seconds for each in progress.evaluations),
+            inputs=all_inputs(recipe, progress.evaluations),
         )
         session.store.add([record])
 
-    def _follow(self, ledger: Ledger) -> dict[str, Any]:
-        recipe, problem = self._recipe, self._problem
-        assert recipe.solo is not None
-        with ExitStack() as stack, self._progress, threadpool_limits(1):  # as on a worker
-            stack.enter_context(hushed())
-            if recipe.algorithm.code:
-                stack.enter_context(recipe.algorithm.code.watching())
-            rng = stream("search", problem.name, problem.dimension, self._seed)
-            algorithm = recipe.algorithm.build()
-            return follow_solo(recipe.solo, algorithm, problem, recipe.budget, rng, ledger)
 
-    def _ledger(self) -> Ledger:
-        recipe, session = self._recipe, self._session
-        assert recipe.solo is not None
-        evaluator: Evaluator = in_turn(self._problem.in_full, batched=True)
-        if recipe.is_own:
-            evaluator = session.executor.evaluator(recipe, self._seed)
+def _count_workers(recipe: Recipe, executor: Executor) -> int:
+    return executor.count_workers(recipe) if recipe.problem.traits.stored else 1
 
-        def watched(numbers: Sequence[int], points: Points) -> Groups:
-            # What a built-in problem reads is none of the data of a user's algorithm.
-            apart = nullcontext() if recipe.is_own else unrecorded()
-            with apart, closing(evaluator(numbers, points)) as groups:
-                for group in groups:
-                    yield group  # the ledger stores it before it asks for more
-                    self._advance(group)
 
-        stored, spare = self._stored()
-        return Ledger(
-            watched,
-            self._keep,
-            stored,
-            spare=spare,
-            cache=recipe.solo.cache,
-            give_up_after=recipe.give_up_after,
-            recall=self._recall,
-        )
+class _ShowProgress(Observer):
+    needs_evaluations = True
 
-    def _stored(self) -> tuple[list[Evaluation], list[Evaluation]]:
-        """Give this search's evaluations, and those of other searches on the same problem."""
-        recipe, folder, say = self._recipe, self._session.study.output, self._terminal.say
-        cells = {k: c for k, c in described_cells(folder).items() if "solo" in c.identity}
-        found = read_evaluations(folder, {*cells, recipe.key}, self._seed)
-        own = found.pop(recipe.key, [])
-        if changed := changed_inputs(own, recipe):
-            say(f"Due again, since {listed(changed)} changed: {counted(len(own), 'evaluation')}")
-        if own and (changed or not worth_replaying(own)):
-            self._session.store.withdraw_evaluations(recipe.key, self._seed)
-            own = []
-        identity = values_of(recipe.problem.identity())
-        timeout = recipe.problem.identity().get("timeout")
-        spare = [
-            evaluation
-            for key, others in found.items()
-            if values_of(cells[key].identity["problem"]) == identity
-            and recipe.is_own
-            and not changed_inputs(others, recipe)
-            for evaluation in worth_replaying(others)
-            if TIMED_OUT not in evaluation.failure
-            or cells[key].identity["problem"].get("timeout") == timeout
-        ]
-        if own:
-            say(f"Going on from {counted(len(own), 'evaluation')} in {folder}.")
-        elif spare:
-            say(f"The evaluations in {folder} serve for as long as this search follows theirs.")
-        elif found and recipe.is_own:
-            say(f"The evaluations in {folder} are of another problem or version: starting anew.")
-        return own, spare
+    def __init__(self, bar: Progress, maximize: bool):
+        self.bar, self._best = bar, Standing(maximize)
+        self.evaluations: list[Evaluation] = []
 
-    def _recall(self, evaluation: Evaluation) -> None:
-        self._note(evaluation)
-        self._progress.skip(1, bool(evaluation.failure))
-
-    def _keep(self, group: list[Evaluation]) -> None:
+    def on_evaluations(self, group: Sequence[Evaluation]) -> None:
+        paid = [each for each in group if each.origin is not Origin.CACHED]
+        self.evaluations += paid
+        for each in paid:
+            self._best.add(each)
+        failed = sum(bool(each.failure) for each in paid)
         with unrecorded():
-            self._session.failures.keep(self._recipe.key, self._seed, group)
-            self._session.store.add_evaluations(self._recipe.key, self._seed, group)
-
-    def _advance(self, group: list[Evaluation]) -> None:
-        for evaluation in group:
-            self._note(evaluation)
-        failed = sum(bool(each.failure) for each in group)
-        self._progress.advance(len(group), failed, len(group), str(self._standing))
-        if time.monotonic() > self._deadline:
-            self._is_out_of_time = True
-            raise KeyboardInterrupt  # which ends a search in the same orderly way
-
-    def _note(self, evaluation: Evaluation) -> None:
-        self._evaluations.append(evaluation)
-        self._standing.add(evaluation)
-
-
-def values_of(identity: dict[str, Any]) -> str:
-    """Digest what decides a problem's values, which its timeout does not."""
-    return digest_of({key: item for key, item in identity.items() if key != "timeout"})
+            if any(each.origin is not Origin.NEW for each in paid):
+                self.bar.skip(len(paid), failed)
+            else:
+                self.bar.advance(len(paid), failed, len(paid), str(self._best))

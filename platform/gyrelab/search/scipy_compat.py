@@ -2,12 +2,18 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.warning import warn
+from gyrelab.problems.evaluation import Stop
+from gyrelab.search.arguments import result_of
+from gyrelab.search.driver import Driver
+from gyrelab.search.observers import Observer
+from gyrelab.search.spec import SearchSpec
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -40,8 +46,29 @@ def take_scipy_options(options: dict[str, Any], settings: dict[str, Any]) -> boo
     return bool(options.pop("disp", False))
 
 
-def wrap_callback(callback: Any) -> Callable[["OptimizeResult", float], bool]:
-    """Give a function of the result so far and the share of the budget, true to stop."""
+class Callback(Observer):
+    """Calls a user's callback after each iteration."""
+
+    def __init__(self, callback: Any, spec: SearchSpec):
+        self._call, self._spec = _in_its_form(callback), spec
+        self._reported = 0
+
+    def on_batch(self, driver: Driver) -> Stop | None:
+        if (finished := driver.finished_iterations) <= self._reported:
+            return None
+        self._reported = finished
+        so_far = replace(driver.outcome(), iterations=finished)
+        result = result_of(self._spec, so_far, (1, "The search is still running."))
+        try:
+            answer = self._call(result, self._spec.budget.share(so_far.evaluations, finished))
+        except StopIteration:
+            return Stop.CALLBACK
+        is_true = answer is True or answer is np.True_  # as in SciPy's global optimisers
+        return Stop.CALLBACK if is_true else None
+
+
+def _in_its_form(callback: Any) -> Callable[["OptimizeResult", float], Any]:
+    """Give a function of the result so far and the share of the budget that is spent."""
     if not callable(callback):
         raise InputError(f"callback must be a function, not {brief(callback)}")
     try:
@@ -64,11 +91,4 @@ def wrap_callback(callback: Any) -> Callable[["OptimizeResult", float], bool]:
             return callback(result.x, convergence=spent)
         return callback(result.x)
 
-    def asks_to_stop(result: "OptimizeResult", spent: float) -> bool:
-        try:
-            answer = call(result, spent)
-        except StopIteration:
-            return True
-        return answer is True or answer is np.True_  # as in SciPy's global optimisers
-
-    return asks_to_stop
+    return call

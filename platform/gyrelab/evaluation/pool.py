@@ -6,46 +6,55 @@ import signal
 import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, wait
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.evaluation.evaluator import Job, SerialEvaluator
+from gyrelab.evaluation.parallel import Finished, ParallelEvaluator
 from gyrelab.problems.evaluation import Evaluate, Evaluation, Stopped
-from gyrelab.search.spreading import Job, Workers, evaluate_apart
+from gyrelab.usercode.ast_digest import CODE
+from gyrelab.usercode.reads import ReadTracker
 
+_POLL_SECONDS = 0.2  # so that a time limit is noticed
 _held: dict[str, Any] = {}  # in a worker
 
 
-class Pool(Workers):
-    """Each process gets one copy of `evaluate`, so a lambda or a notebook's function serves."""
+class PoolEvaluator(ParallelEvaluator):
+    """Each process gets one copy of `evaluate`, so a lambda or a notebook's function serves.
 
-    def __init__(self, evaluate: Evaluate, count: int):
+    With `inputs_folder`, evaluations name the data files that they read, by their paths from there.
+    """
+
+    def __init__(self, evaluate: Evaluate, count: int, inputs_folder: Path | None = None):
+        super().__init__()
         try:
             self._packed = cloudpickle.dumps(evaluate)
         except Exception as error:
             raise InputError(
                 f"with workers, the function is copied to other processes, which failed: {error}"
             ) from error
-        self._count = count
+        self._count, self._inputs_folder = count, inputs_folder
         self._executor: Any = None
 
-    def room(self) -> int:
+    def capacity(self) -> int:
         return self._count
 
-    def start(self, job: Job) -> Any:
+    def start_task(self, job: Job) -> Any:
         if self._executor is None:
             from loky import ProcessPoolExecutor
 
             self._executor = ProcessPoolExecutor(
                 self._count, initializer=_prepare, initargs=(self._packed, os.getpid())
             )
-        return self._executor.submit(_evaluate, job)
+        return self._executor.submit(_evaluate, job, self._inputs_folder)
 
-    def finished(self, tasks: list[Any]) -> list[tuple[Any, Evaluation | Stopped | None]]:
+    def finished_tasks(self, tasks: list[Any]) -> Finished:
         from loky import BrokenProcessPool
 
-        done = wait(tasks, return_when=FIRST_COMPLETED).done
+        done = wait(tasks, _POLL_SECONDS, return_when=FIRST_COMPLETED).done
         # An error waits for its turn, so that the values beside it are stored first.
         sound = [task for task in tasks if task in done and not task.exception()]
         try:
@@ -56,7 +65,7 @@ class Pool(Workers):
                 "or ran out of memory"
             ) from error
 
-    def cancel(self, tasks: list[Any]) -> None:
+    def cancel_tasks(self) -> None:
         self.close(kill=True)
 
     def close(self, kill: bool = False) -> None:
@@ -79,7 +88,14 @@ def _end_with(owner: int) -> None:
     os._exit(1)
 
 
-def _evaluate(job: Job) -> Evaluation | Stopped:
-    if "evaluate" not in _held:
-        _held["evaluate"] = pickle.loads(_held.pop("packed"))
-    return evaluate_apart(_held["evaluate"], job)
+def _evaluate(job: Job, inputs_folder: Path | None) -> Evaluation | Stopped:
+    if "evaluator" not in _held:
+        _held["evaluator"] = SerialEvaluator(pickle.loads(_held["packed"]), watch_files=True)
+        _held["reads"] = ReadTracker(CODE)
+    if inputs_folder is None:
+        return _held["evaluator"].evaluate_job(job)
+    with _held["reads"].recording():
+        result = _held["evaluator"].evaluate_job(job)
+        if isinstance(result, Evaluation) and (inputs := _held["reads"].take_new(inputs_folder)):
+            result.inputs = [inputs]
+    return result

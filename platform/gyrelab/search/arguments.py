@@ -1,8 +1,8 @@
-"""One search outside any study: what `minimize` and `Optimizer` share."""
+"""What `minimize` and `Optimizer` share: from arguments to a search, and back to a result."""
 
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,6 @@ from gyrelab.algorithms.registry import as_algorithm_class, configure, find_algo
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
-from gyrelab.base.streams import stream
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, normal_name
 from gyrelab.base.warning import warn
 from gyrelab.problems.own.bounds import (
@@ -26,12 +25,11 @@ from gyrelab.problems.own.bounds import (
     read_bounds,
     read_integrality,
 )
-from gyrelab.problems.own.variables import Variables
+from gyrelab.problems.own.variables import Variables, read_variables
 from gyrelab.problems.problem import Space
-from gyrelab.search.briefing import check_bounded
+from gyrelab.search.archive import Outcome
 from gyrelab.search.budget import Budget
-from gyrelab.search.course import Course
-from gyrelab.search.driver import Driver, Outcome
+from gyrelab.search.spec import SearchSpec, check_bounded
 from gyrelab.usercode.finding import locate
 from gyrelab.usercode.references import is_reference
 
@@ -41,74 +39,15 @@ if TYPE_CHECKING:
 DEFAULT_METHOD = "auto"
 _FIRST_DEFAULT = "cmaes"  # programs for release 1 pass its options without naming it
 DEFAULT_EVALUATIONS_PER_DIMENSION = 10_000
-STOPPED_EARLY = 99  # SciPy's status for a search that a callback ends
 
 Method = str | Algorithm | type[Algorithm] | Callable[..., Any]
-
-
-@dataclass(frozen=True, eq=False)
-class SingleSearch:
-    algorithm: Algorithm
-    space: Space
-    budget: Budget
-    seed: int
-    start: Vector | None
-
-    def driver(self, constraints_revision: int) -> Driver:
-        parts = self.algorithm, self.space, self.budget, self._rng(), self.start
-        return Driver(*parts, constraints_revision, self.seed)
-
-    def course(self, noisy: bool) -> Course:
-        parts = self.algorithm, self.space, self.budget, self._rng(), self.start
-        return Course(*parts, noisy=noisy, notify=warn, seed=self.seed)
-
-    def result(self, outcome: Outcome, early: tuple[int, str] | None = None) -> "OptimizeResult":
-        """Describe an outcome. `early` is the status and message of a search that has not ended."""
-        from scipy.optimize import OptimizeResult
-
-        status, message = early or (0, f"Searched with a budget of {self.budget}.")
-        if outcome.stopped_early and not early:
-            message = (
-                f"{type(self.algorithm).__name__} stopped by itself, after {outcome.evaluations} "
-                f"of {self.budget}."
-            )
-        if not outcome.feasible:
-            status, message = 2, "No feasible point was found; x is the one that came closest."
-        elif not isfinite(outcome.best):
-            status, message = 3, "No point gave a finite value."
-        more: dict[str, Any] = {"margins": outcome.margins, "outputs": outcome.outputs}
-        if isinstance(variables := self.space.coding, Variables):
-            more["design"] = variables.design(outcome.x)
-        if isinstance(self.algorithm, Outside):
-            more["outside_evaluations"] = outcome.outside_evaluations
-        if outcome.repeats:
-            more |= {"spread": outcome.spread, "repeats": outcome.repeats}
-        return OptimizeResult(
-            x=outcome.x.copy(),
-            fun=outcome.best,
-            success=status == 0,
-            status=status,
-            message=message,
-            nfev=outcome.evaluations,
-            nit=outcome.iterations,
-            feasible=outcome.feasible,
-            violation=outcome.violation,
-            invalid_evaluations=outcome.invalid_evaluations,
-            trace_evaluations=outcome.trace_evaluations.copy(),
-            trace_values=outcome.trace_values,
-            seed=self.seed,
-            # SciPy cannot print a result that holds an empty mapping.
-            **{name: item for name, item in more.items() if item != {}},
-        )
-
-    def _rng(self) -> np.random.Generator:
-        return stream("search", "", self.space.dimension, self.seed)
 
 
 def plan_search(
     bounds: Any,
     method: Method | None,
     *,
+    variables: Any,
     options: Mapping[str, Any] | None,
     max_evaluations: Any,
     max_iterations: Any,
@@ -116,8 +55,15 @@ def plan_search(
     x0: Any,
     integrality: Any,
     maximize: Any,
-) -> SingleSearch:
+    noisy: Any,
+) -> SearchSpec:
     """Check all that a user gave. `bounds` may be a `Space`, which brings its own settings."""
+    if variables is not None:
+        if bounds is not None or integrality is not None:
+            raise InputError("variables takes the place of bounds and integrality: give only that")
+        named = read_variables(variables)
+        bounds = Space(lower=named.low, upper=named.high, coding=named)
+        x0 = None if x0 is None else named.point(x0, "x0")
     start = None if x0 is None else np.array([as_number(x, "each of x0") for x in as_list(x0)])
     space = bounds if isinstance(bounds, Space) else _read_space(bounds, start)
     if integrality is not None:
@@ -142,7 +88,53 @@ def plan_search(
             raise needs_evaluations(type(algorithm).__name__)
         warn(iterations_ignored(type(algorithm).__name__))
         budget = Budget(budget.evaluations)
-    return SingleSearch(algorithm, space, budget, _read_seed(seed), start)
+    return SearchSpec(algorithm, space, budget, _read_seed(seed), start, as_switch(noisy, "noisy"))
+
+
+def result_of(
+    spec: SearchSpec, outcome: Outcome, ending: tuple[int, str] | None = None
+) -> "OptimizeResult":
+    """`ending` is the status and message of a search that has not spent its budget."""
+    from scipy.optimize import OptimizeResult
+
+    status, message = ending or (0, f"Searched with a budget of {spec.budget}.")
+    if outcome.stopped_early and not ending:
+        message = (
+            f"{type(spec.algorithm).__name__} stopped by itself, after {outcome.evaluations} "
+            f"of {spec.budget}."
+        )
+    if not outcome.feasible:
+        status, message = 2, "No feasible point was found; x is the one that came closest."
+    elif not isfinite(outcome.best):
+        status, message = 3, "No point gave a finite value."
+    more: dict[str, Any] = {"margins": outcome.margins, "outputs": outcome.outputs}
+    if named := variables_of(spec):
+        more["design"] = named.design(outcome.x)
+    if isinstance(spec.algorithm, Outside):
+        more["outside_evaluations"] = outcome.outside_evaluations
+    if outcome.repeats:
+        more |= {"spread": outcome.spread, "repeats": outcome.repeats}
+    return OptimizeResult(
+        x=outcome.x.copy(),
+        fun=outcome.best,
+        success=status == 0,
+        status=status,
+        message=message,
+        nfev=outcome.evaluations,
+        nit=outcome.iterations,
+        feasible=outcome.feasible,
+        violation=outcome.violation,
+        invalid_evaluations=outcome.invalid_evaluations,
+        trace_evaluations=outcome.trace_evaluations.copy(),
+        trace_values=outcome.trace_values,
+        seed=spec.seed,
+        # SciPy cannot print a result that holds an empty mapping.
+        **{name: item for name, item in more.items() if item != {}},
+    )
+
+
+def variables_of(spec: SearchSpec) -> Variables | None:
+    return spec.space.coding if isinstance(spec.space.coding, Variables) else None
 
 
 def _default_for(options: Any) -> str:

@@ -1,23 +1,25 @@
 """One Ray task an evaluation, for `solve`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gyrelab.base.wording import counted
+from gyrelab.evaluation.evaluator import IsolatedEvaluator, Job
+from gyrelab.evaluation.parallel import Finished, ParallelEvaluator
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.ray_scheduler import RayScheduler
 from gyrelab.execution.retries import Failure, Loss, PendingTask
 from gyrelab.problems.evaluation import Evaluation, Stopped
-from gyrelab.search.spreading import Job, Workers
 from gyrelab.search.trial import Recipe
 from gyrelab.study.settings import ExecutorSettings
+from gyrelab.usercode.reads import unrecorded
 
 _POLL_SECONDS = 0.5
 
 
-class RayWorkers(Workers):
-    """Ray starts with the first point that is not stored."""
+class RayEvaluator(ParallelEvaluator):
+    """Ray starts with the first point that is not stored. If it cannot, this process evaluates."""
 
     def __init__(
         self,
@@ -26,38 +28,52 @@ class RayWorkers(Workers):
         notify: Callable[[str], None],
         recipe: Recipe,
         seed: int,
+        open_ray: Callable[[], bool],
     ):
+        super().__init__()
         self._link, self._settings, self._recipe, self._seed = link, settings, recipe, seed
         self._scheduler = _PointScheduler(link, settings, notify)
+        self._open_ray, self._fallback = open_ray, IsolatedEvaluator(recipe.problem, seed)
+        self._has_ray = True
         self._error: Exception | None = None
 
-    def room(self) -> int:
-        self._link.open([self._recipe])
+    def submit(self, jobs: Sequence[Job]) -> None:
+        if jobs:
+            with unrecorded():  # what Ray reads is none of the data of a user's algorithm
+                self._has_ray = self._open_ray()
+            submit = super().submit if self._has_ray else self._fallback.submit
+            submit(jobs)
+
+    def completed(self) -> list[Evaluation]:
+        if not self._has_ray:
+            return self._fallback.completed()
+        with unrecorded():
+            return super().completed()
+
+    def capacity(self) -> int:
         slots = self._link.slots()
         # On a cluster, tasks that wait are what wakes an autoscaler.
         is_open_ended = self._settings.kind == "cluster" and not self._settings.workers
         return max(2 * slots, 64) if is_open_ended else self._settings.workers or slots
 
-    def start(self, job: Job) -> Any:
-        self._link.open([self._recipe])
+    def start_task(self, job: Job) -> Any:
         self._scheduler.launch(task := PendingTask(self._recipe, (self._seed, job)))
         return task
 
-    def finished(self, tasks: list[Any]) -> list[tuple[Any, Evaluation | Stopped | None]]:
+    def finished_tasks(self, tasks: list[Any]) -> Finished:
         if self._error:  # it has waited for its turn, so that the values beside it were stored
             raise self._error
-        sound = []
+        finished: Finished = []
         for task, outcome in self._scheduler.completed(1, _POLL_SECONDS):
             if isinstance(outcome, Exception):
                 self._error = self._error or outcome
+            elif isinstance(outcome, Loss):
+                finished.append((task, _lost(task.work[1].number, outcome)))
             else:
-                _, (number, _) = task.work
-                sound.append(
-                    (task, _lost(number, outcome) if isinstance(outcome, Loss) else outcome)
-                )
-        return sound
+                finished.append((task, outcome))
+        return finished
 
-    def cancel(self, tasks: list[Any]) -> None:
+    def cancel_tasks(self) -> None:
         self._scheduler.cancel()
         self._error = None
 

@@ -1,0 +1,1 @@
+"""Evaluate points, in this process or in others, and keep the log of what they gave."""

@@ -1,0 +1,43 @@
+"""Give a repeated point the result that it had before."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gyrelab.evaluation.evaluator import Evaluator, Job
+from gyrelab.problems.evaluation import Evaluation, Origin
+
+
+class EvaluationCache(Evaluator):
+    def __init__(self, evaluator: Evaluator):
+        self._evaluator = evaluator
+        self._known: dict[str, Evaluation] = {}  # by the point's digest
+        self._repeats: dict[str, list[int]] = {}  # of each point that is under way
+        self._digests: dict[int, str] = {}
+        self._ready: list[Evaluation] = []
+
+    def submit(self, jobs: Sequence[Job]) -> None:
+        new = []
+        for job in jobs:
+            if job.digest in self._known:
+                self._ready.append(self._copy(job.digest, job.number))
+            elif job.digest in self._repeats:
+                self._repeats[job.digest].append(job.number)
+            else:
+                self._repeats[job.digest], self._digests[job.number] = [], job.digest
+                new.append(job)
+        self._evaluator.submit(new)
+
+    def completed(self) -> list[Evaluation]:
+        group, self._ready = self._ready, []
+        for evaluation in () if group else self._evaluator.completed():
+            digest = self._digests.pop(evaluation.number)
+            self._known[digest] = evaluation
+            group += [evaluation, *(self._copy(digest, n) for n in self._repeats.pop(digest))]
+        return group
+
+    def cancel(self) -> None:
+        self._repeats, self._digests, self._ready = {}, {}, []
+        self._evaluator.cancel()
+
+    def _copy(self, digest: str, number: int) -> Evaluation:
+        return replace(self._known[digest], number=number, origin=Origin.CACHED)

@@ -1,0 +1,165 @@
+"""The interface of all that evaluates points, and the evaluators that work in this process."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack, chdir, nullcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import GyrelabError, InputError
+from gyrelab.base.streams import stream
+from gyrelab.base.wording import listed
+from gyrelab.problems.evaluation import Evaluate, Evaluation, Stopped, as_batch
+from gyrelab.problems.own.function import ObjectiveError
+from gyrelab.problems.own.model import Model
+from gyrelab.problems.problem import ProblemSource
+from gyrelab.usercode.mistakes import explain, is_mistake
+from gyrelab.usercode.randomness import globals_restored, seed_globals
+from gyrelab.usercode.shared_files import FileUse, watching_files
+
+
+class Job(NamedTuple):
+    """A point to evaluate."""
+
+    number: int  # its place in the search, from 0
+    x: Vector
+    digest: str
+
+
+class Evaluator(ABC):
+    """Call `submit`, and then `completed` until each job has its evaluation, or else `cancel`."""
+
+    @abstractmethod
+    def submit(self, jobs: Sequence[Job]) -> None: ...
+
+    @abstractmethod
+    def completed(self) -> list[Evaluation]:
+        """Wait a little, and give numbered evaluations, in any order. It may raise `Stopped`."""
+
+    @abstractmethod
+    def cancel(self) -> None: ...
+
+    def direct(self) -> Evaluate | None:
+        """Give a function that has the same results for a whole batch at less cost, if any."""
+        return None
+
+
+class SerialEvaluator(Evaluator):
+    """Evaluates one point a call, so that each is logged before the next begins.
+
+    A `batched` function gets all waiting points at once.
+    """
+
+    def __init__(self, evaluate: Evaluate, *, batched: bool = False, watch_files: bool = False):
+        self._evaluate, self._batched = evaluate, batched
+        self._waiting: deque[Job] = deque()
+        self.watch_files = watch_files
+        self.shared_files: list[str] = []  # through which the function passes its data
+        self.has_raised = False
+
+    def submit(self, jobs: Sequence[Job]) -> None:
+        self._waiting += jobs
+
+    def completed(self) -> list[Evaluation]:
+        jobs = [self._waiting.popleft() for _ in range(len(self._waiting) if self._batched else 1)]
+        points = np.array([job.x for job in jobs])
+        with watching_files() if self.watch_files else nullcontext() as use:
+            started = time.perf_counter()
+            try:
+                batch = as_batch(self._evaluate(points))
+            except BaseException:
+                self.has_raised = True
+                raise
+            finally:  # another's data in the file may be why it raised
+                self.shared_files += use.names() if use and use.shared else ()
+            seconds = (time.perf_counter() - started) / len(jobs)
+        group = batch.rows()
+        for job, evaluation in zip(jobs, group, strict=True):
+            evaluation.number, evaluation.seconds = job.number, seconds
+        group[0].notices = list(batch.notices)
+        if use and (use.shared or use.written):
+            group[0].shared = list(use.shared)
+            group[0].notices.append(_file_notice(use))
+        return group
+
+    def cancel(self) -> None:
+        self._waiting.clear()
+
+    def direct(self) -> Evaluate | None:
+        return self._evaluate
+
+    def evaluate_job(self, job: Job) -> Evaluation | Stopped:
+        """Do a worker's task. A stop comes back as a value, since it is no error."""
+        self.submit([job])
+        try:
+            return self.completed()[0]
+        except Stopped as stop:
+            return Stopped(stop.reason)
+        finally:
+            self.cancel()
+
+
+class IsolatedEvaluator(SerialEvaluator):
+    """Seeds each evaluation by its number, so that its bits are the same in any process."""
+
+    def __init__(self, source: ProblemSource, seed: int):
+        super().__init__(_not_built, watch_files=True)
+        self._source, self._seed = source, seed
+
+    def completed(self) -> list[Evaluation]:
+        source, number = self._source, self._waiting[0].number
+        try:
+            with ExitStack() as stack:
+                stack.enter_context(chdir("."))  # comes back, wherever an objective goes
+                stack.enter_context(globals_restored())
+                for code in source.codes:
+                    if code.is_imported:
+                        stack.enter_context(code.watching())
+                if self._evaluate is _not_built:
+                    model = source.build(self._seed).evaluate
+                    assert isinstance(model, Model)
+                    model.resume()
+                    self._evaluate = model
+                noise = stream(f"noise {number}", source.name, source.dimension, self._seed)
+                seed_globals(int(noise.integers(2**63)))
+                with quiet_arithmetic():
+                    (evaluation,) = super().completed()
+        except InputError as error:
+            raise InputError(str(error)) from None
+        except (Exception, SystemExit) as error:  # with `may_fail: false`
+            is_users = isinstance(error, ObjectiveError) or is_mistake(error)
+            kind = InputError if is_users else GyrelabError
+            raise kind(f"evaluation {number + 1:,} failed: {explain(error)}") from None
+        inputs = [code.files_read() if code.is_imported else {} for code in source.codes]
+        evaluation.inputs = inputs if any(inputs) else []
+        return [evaluation]
+
+    def direct(self) -> None:
+        return None
+
+
+def quiet_arithmetic() -> np.errstate:
+    """Overflow to infinity and underflow to zero are ordinary in a search; NaN still warns."""
+    return np.errstate(over="ignore", under="ignore")
+
+
+def _not_built(_: object) -> Vector:
+    raise RuntimeError("the problem is built at its first evaluation")
+
+
+def _file_notice(use: FileUse) -> str:
+    names = listed(use.names(), 3)
+    advice = "`scratch: true` in a study file gives each a folder of its own"
+    if use.shared:
+        return (
+            f"The objective passes its data through {names}, which evaluations side by side would "
+            f"overwrite, so they run one at a time. {advice}."
+        )
+    return (
+        f"The objective overwrites {names}. If compiled code reads that, evaluations side by side "
+        f"give wrong values. {advice}."
+    )

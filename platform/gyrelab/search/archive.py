@@ -1,0 +1,123 @@
+"""The best point of a search so far, and the outcome that is made of it."""
+
+from dataclasses import dataclass, field
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gyrelab.base.arrays import Points, Values, Vector
+from gyrelab.problems.evaluation import Batch, Evaluation, Stop
+from gyrelab.problems.problem import Space
+from gyrelab.search.trace import Trace
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a search found. Values have the objective's own sign."""
+
+    best: float  # NaN if no point was feasible; infinite if no value was finite
+    x: Vector  # if no point was feasible, the one that came closest
+    feasible: bool
+    violation: float
+    error: float  # NaN without a known optimum or a feasible point
+    evaluations: int
+    iterations: int
+    invalid_evaluations: int  # those that gave NaN, or an infinity better than any number
+    trace_evaluations: NDArray[np.int64]
+    trace_values: Values
+    margins: dict[str, float] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+    stop: Stop | None = None
+    failed_evaluations: int = 0
+    repeated_evaluations: int = 0  # those that the cache answered
+    spread: float = nan  # with noise, `best` is the mean of `repeats` fresh evaluations
+    repeats: int = 0
+    # Of an optimiser that runs its own loop:
+    outside_evaluations: int = 0  # points that it asked for beyond the box, or with NaN
+    stopped_early: bool = False
+
+
+class Archive:
+    """Keeps the best feasible point, or else the least infeasible one, and the trace."""
+
+    def __init__(self, space: Space):
+        self.sign = -1.0 if space.maximize else 1.0
+        self._optimum = None if space.optimum is None else self.sign * space.optimum
+        self._trace = Trace(self._optimum)
+        self.x: Vector | None = None
+        self.value = inf  # times `sign`, so that lower is better; +inf until a point is feasible
+        self._violation = inf
+        self._source: tuple[Batch | None, int] = None, 0  # the best point's batch, and its row
+        self._has_constraints = False
+        self._invalid = 0
+
+    def add(
+        self,
+        spent: int,
+        points: Points,
+        values: Values,
+        violation: Values | None = None,
+        batch: Batch | None = None,
+    ) -> Values:
+        """Take a batch that follows `spent` evaluations. Give its values, to be minimised."""
+        if self.sign < 0:
+            values = -values
+        row = values.argmin() if len(values) > 1 else 0  # finds a NaN too, if there is one
+        if not values.item(row) > -inf:
+            valid = values > -inf
+            self._invalid += len(values) - int(valid.sum())
+            values = np.where(valid, values, inf)
+            row = values.argmin()
+        feasible_values = values
+        if violation is not None:
+            if not (self._has_constraints or self.value < inf):
+                self._violation = inf  # they came with the first value, after points with none
+            self._has_constraints, row = True, violation.argmin()
+            if violation[row] < self._violation or self.x is None:
+                self.x, self._source = points[row].copy(), (batch, int(row))
+                self._violation = violation.item(row)
+            feasible_values = np.where(violation == 0, values, inf)
+            row = feasible_values.argmin()
+        least = feasible_values.item(row)
+        if least < self.value or not spent:
+            self._trace.add(spent, feasible_values)
+            if violation is None or least < inf:
+                self.x, self._source = points[row].copy(), (batch, int(row))
+                self.value, self._violation = least, 0.0
+        return values
+
+    def forget_best(self) -> None:
+        """Take all points so far for infeasible."""
+        self.value = self._violation = inf
+        self._trace = Trace(self._optimum)
+        self._trace.add(0, np.array([inf]))
+
+    def error_of(self, value: float) -> float:
+        """Rounding can put a value a hair below the optimum. Any further, and it is no optimum."""
+        optimum, value = self._optimum, self.sign * value
+        if optimum is None or not value >= optimum - 1e-8 - 1e-6 * abs(optimum):
+            return nan
+        return max(0.0, value - optimum)
+
+    def outcome(self, **counts: Any) -> Outcome:
+        assert self.x is not None
+        feasible, (batch, row) = self._violation == 0, self._source
+        best = self.sign * self.value if feasible else nan
+        details = Evaluation() if batch is None else batch.at(row)
+        evaluations, values = self._trace.points()
+        return Outcome(
+            best=best,
+            x=self.x,
+            feasible=feasible,
+            violation=self._violation,
+            error=self.error_of(best),
+            invalid_evaluations=self._invalid,
+            trace_evaluations=evaluations,
+            trace_values=self.sign * values,
+            margins=details.margins,
+            outputs=details.outputs,
+            **counts,
+        )

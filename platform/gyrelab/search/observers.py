@@ -1,0 +1,96 @@
+"""What watches a search, and may end it before its budget."""
+
+import time
+from collections.abc import Sequence
+
+from gyrelab.base.errors import InputError
+from gyrelab.base.wording import counted
+from gyrelab.problems.evaluation import GIVE_UP_AFTER, Evaluation, Origin, Status, Stop
+from gyrelab.search.driver import Driver
+
+_BUGS_TO_GIVE_UP = 3
+
+
+class Observer:
+    """Each method may give a reason to stop."""
+
+    # Without it, a batch that nothing logs is evaluated whole, and `on_evaluations` is left out.
+    needs_evaluations = False
+
+    def on_evaluations(self, group: Sequence[Evaluation]) -> Stop | None:
+        """See evaluations as they finish, once they are logged."""
+        return None
+
+    def on_batch(self, driver: Driver) -> Stop | None:
+        """See the search once a batch is told, and the next has been asked for."""
+        return None
+
+
+class Target(Observer):
+    def __init__(self, value: float):
+        self._value = value
+
+    def on_batch(self, driver: Driver) -> Stop | None:
+        archive = driver.archive
+        return Stop.TARGET if archive.value <= archive.sign * self._value else None
+
+
+class Deadline(Observer):
+    """Stops a search after `seconds`, though not within a replay, which costs no evaluation."""
+
+    needs_evaluations = True
+
+    def __init__(self, seconds: float):
+        self._end = time.monotonic() + seconds
+        self._is_replaying = False
+
+    def on_evaluations(self, group: Sequence[Evaluation]) -> Stop | None:
+        origin = group[0].origin if group else Origin.NEW
+        if origin is not Origin.CACHED:
+            self._is_replaying = origin is not Origin.NEW
+        is_late = not self._is_replaying and time.monotonic() > self._end
+        return Stop.TIME_LIMIT if is_late else None
+
+
+class NothingWorks(InputError):
+    """All of the first evaluations failed."""
+
+
+class GiveUp(Observer):
+    """Raises NothingWorks if the first `after` evaluations fail, or all of the search's."""
+
+    needs_evaluations = True
+
+    def __init__(self, after: int | None):
+        self._after = after
+        self._has_worked = False
+        self._ahead: dict[int, Evaluation] = {}  # finished before an earlier point
+        self._next = self._failed = 0
+        self._are_all_bugs = True
+        self._first: Evaluation | None = None
+
+    def on_evaluations(self, group: Sequence[Evaluation]) -> None:
+        self._has_worked |= any(each.status is Status.OK for each in group)
+        if self._has_worked:
+            return
+        # Go by the points' order, since a crash comes back sooner than a result.
+        self._ahead |= {each.number: each for each in group}
+        while each := self._ahead.pop(self._next, None):
+            self._next += 1
+            if each.failure and each.origin is not Origin.CACHED:
+                self._first, self._failed = self._first or each, self._failed + 1
+                self._are_all_bugs &= each.is_mistake
+        if self._after is not None and any(each.origin is Origin.NEW for each in group):
+            is_bug = self._are_all_bugs and self._after <= GIVE_UP_AFTER
+            if self._failed >= min(self._after, _BUGS_TO_GIVE_UP if is_bug else self._after):
+                self._give_up()
+
+    def on_batch(self, driver: Driver) -> None:
+        if not (driver.is_searching or self._has_worked):
+            self._give_up()
+
+    def _give_up(self) -> None:
+        if first := self._first:
+            count = counted(self._failed, "evaluation")
+            message = f"all of the first {count} failed. The first: {first.failure}"
+            raise NothingWorks(f"{message}\n{first.story}" if first.story else message)

@@ -1,0 +1,167 @@
+"""The one loop of every search: ask, evaluate, log, tell."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from contextvars import copy_context
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from numpy.random import Generator
+
+from gyrelab.algorithms import Algorithm
+from gyrelab.base.arrays import Points, Vector
+from gyrelab.base.errors import GyrelabError
+from gyrelab.base.machine import describe_arithmetic
+from gyrelab.base.processor import broadcast_by_rows
+from gyrelab.evaluation.cache import EvaluationCache
+from gyrelab.evaluation.evaluator import Evaluator, Job, SerialEvaluator, quiet_arithmetic
+from gyrelab.evaluation.log import EvaluationLog, digest_point
+from gyrelab.evaluation.replay import Replay
+from gyrelab.problems.evaluation import Batch, Evaluate, Evaluation, Origin, Stop, Stopped
+from gyrelab.problems.own.function import ObjectiveError
+from gyrelab.problems.problem import Problem
+from gyrelab.search.archive import Outcome
+from gyrelab.search.budget import Budget
+from gyrelab.search.driver import Driver
+from gyrelab.search.noise import UNCONFIRMED
+from gyrelab.search.observers import Observer
+from gyrelab.search.spec import SearchSpec
+from gyrelab.usercode.randomness import reclaim_globals
+
+_MOST_FAILED_FOLDERS = 200  # in one search
+
+
+def run_search(
+    spec: SearchSpec,
+    evaluator: Evaluator,
+    log: EvaluationLog | None = None,
+    observers: Sequence[Observer] = (),
+    *,
+    notify: Callable[[str], None] = lambda _: None,
+) -> Outcome:
+    """Search until the budget is spent, or something stops it: the outcome says what did."""
+    if log and (log.stored or log.reusable):
+        evaluator = Replay(evaluator, log)
+    batches = _Batches(EvaluationCache(evaluator) if spec.cache else evaluator, log, observers)
+    stop = None
+    with quiet_arithmetic(), closing(Driver(spec, notify)) as driver:
+        # The objective keeps NumPy's usual buffer, on which the rounding of a sum can depend.
+        as_before: Callable[..., Any] = copy_context().run
+        if spec.short_buffers:
+            broadcast_by_rows(spec.space.dimension)
+        try:
+            points = driver.ask()
+            while points is not None:
+                direct = batches.direct()
+                evaluate = direct or batches.evaluate
+                evaluate = partial(as_before, evaluate) if spec.short_buffers else evaluate
+                if direct and not observers:
+                    driver.run_fast(points, evaluate)
+                    break
+                driver.tell(evaluate(points))
+                was_searching, points = driver.is_searching, driver.ask()
+                for observer in observers if was_searching else ():
+                    stop = observer.on_batch(driver) or stop
+                if stop and driver.is_searching:
+                    driver.end_search()
+                    points = driver.ask()
+        except (Stopped, KeyboardInterrupt) as error:
+            stop = _cut_short(driver, error)
+            if spec.noisy:
+                driver.note(UNCONFIRMED)
+        failed, repeated = batches.failed, batches.repeated
+        return replace(
+            driver.outcome(), stop=stop, failed_evaluations=failed, repeated_evaluations=repeated
+        )
+
+
+def drive(
+    algorithm: Algorithm,
+    problem: Problem,
+    budget: Budget,
+    rng: Generator,
+    start: Vector | None = None,
+) -> Outcome:
+    """Run a search as a trial does, with a given generator and no log."""
+    spec = SearchSpec(algorithm, problem, budget, rng, start, short_buffers=not problem.violation)
+    outcome = run_search(spec, SerialEvaluator(problem.in_full, batched=True))
+    if outcome.stop is Stop.INTERRUPT:
+        raise KeyboardInterrupt
+    return outcome
+
+
+def _cut_short(driver: Driver, error: Stopped | KeyboardInterrupt) -> Stop:
+    """Count what is known of the last batch."""
+    stopped = error if isinstance(error, Stopped) else Stopped(Stop.INTERRUPT)
+    if stopped.batch is not None:
+        driver.tell(stopped.batch, stopped.rows)
+    if driver.evaluations:
+        return stopped.reason
+    if stopped.reason is Stop.OBJECTIVE:
+        raise ObjectiveError("the objective raised StopIteration before any value") from None
+    if stopped.reason is Stop.TIME_LIMIT:
+        raise GyrelabError("the time limit came first: no evaluation has finished yet") from None
+    raise KeyboardInterrupt from None
+
+
+class _Batches:
+    """Makes jobs of a batch's points, and a batch of their evaluations, logging each as it ends."""
+
+    def __init__(
+        self, evaluator: Evaluator, log: EvaluationLog | None, observers: Sequence[Observer]
+    ):
+        self._evaluator, self._log, self._observers = evaluator, log, observers
+        self._is_observed = any(observer.needs_evaluations for observer in observers)
+        self._count = self.failed = self.repeated = 0
+        self._has_logged = False
+
+    def direct(self) -> Evaluate | None:
+        """Give the evaluator's short cut, if nobody needs the evaluations one by one."""
+        direct = None if self._is_observed else self._evaluator.direct()
+        return None if direct and self._log and self._log.is_recording() else direct
+
+    def evaluate(self, points: Points) -> Batch:
+        reclaim_globals()  # so that a search draws the same whether or not the objective is called
+        first, self._count = self._count, self._count + len(points)
+        jobs = [Job(number, x, digest_point(x)) for number, x in enumerate(points, first)]
+        found: dict[int, Evaluation] = {}  # by row
+        stop = None
+        try:
+            self._evaluator.submit(jobs)
+            while len(found) < len(jobs) and not stop:
+                group = self._evaluator.completed()
+                for each in group:
+                    job = jobs[each.number - first]
+                    each.point, each.x = job.digest, job.x.tolist()
+                    found[each.number - first] = each
+                self._record(group)
+                for observer in self._observers:
+                    stop = observer.on_evaluations(group) or stop
+        except (Stopped, KeyboardInterrupt) as error:
+            stop = error.reason if isinstance(error, Stopped) else Stop.INTERRUPT
+        finally:
+            self._evaluator.cancel()
+        rows = sorted(found)
+        evaluations = [found[row] for row in rows]
+        if stop:
+            raise Stopped(stop, rows, Batch.of(evaluations) if rows else None)
+        return Batch.of(evaluations)
+
+    def _record(self, group: list[Evaluation]) -> None:
+        replayed: list[Evaluation] = []
+        new: list[Evaluation] = []
+        for each in group:
+            if each.origin is Origin.CACHED:
+                self.repeated += 1
+                continue
+            (replayed if each.origin is Origin.REPLAYED else new).append(each)
+            if each.failure:
+                self.failed += 1
+                each.is_kept = self.failed <= _MOST_FAILED_FOLDERS
+        if self._log and replayed:
+            self._log.on_replay(replayed)
+        if self._log and new:
+            if not self._has_logged:
+                new[0].machine, self._has_logged = describe_arithmetic(), True
+            self._log.append(new)

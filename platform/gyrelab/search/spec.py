@@ -1,0 +1,69 @@
+"""All that decides a search, whichever entry point it began in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from gyrelab.algorithms import Algorithm, ProblemInfo
+from gyrelab.algorithms.base import uses_original_units
+from gyrelab.base.arrays import Vector
+from gyrelab.base.errors import InputError
+from gyrelab.base.streams import stream
+from gyrelab.problems.own.variables import Variables
+from gyrelab.problems.problem import Space
+from gyrelab.search.budget import Budget
+from gyrelab.search.constraints import CONSTRAINTS_REVISION
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpec:
+    algorithm: Algorithm
+    space: Space
+    budget: Budget
+    seed: int | Generator
+    start: Vector | None = None
+    noisy: bool = False
+    cache: bool = False
+    workers: int = 1
+    # The entry points differ in the rest, and stored results depend on it.
+    # In a study, the problem's name keys the random stream, from which a library's optimiser draws
+    # its seed. With no name, such an optimiser gets `seed` itself, as if it were called directly.
+    problem_name: str = ""
+    short_buffers: bool = False  # see `broadcast_by_rows`
+    constraints_revision: int = CONSTRAINTS_REVISION
+
+    def rng(self) -> Generator:
+        if not isinstance(self.seed, int | np.integer):
+            return self.seed
+        return stream("search", self.problem_name, self.space.dimension, self.seed)
+
+    def searched_space(self) -> Space:
+        """Named variables are scaled to a unit cube, unless the algorithm wants their own units."""
+        space = self.space
+        if not (uses_original_units(self.algorithm) and isinstance(space.coding, Variables)):
+            return space
+        return Space(lower=space.lower, upper=space.upper, steps=space.coding.is_whole * 1.0)
+
+    def problem_info(self) -> ProblemInfo:
+        info, named = ProblemInfo.continuous(self.space.dimension), self.space.coding
+        info.noisy, info.workers = self.noisy, self.workers
+        if isinstance(named, Variables):
+            width = 1.0 if uses_original_units(self.algorithm) else named.high - named.low + 1
+            info.steps = named.is_whole / width
+            info.is_log[:] = [item.log for item in named.items]
+            info.is_choice[:] = [bool(item.choices) for item in named.items]
+        elif self.space.steps is not None:
+            info.steps = self.space.steps.astype(float)
+        return info
+
+
+def check_bounded(algorithm: Algorithm, space: Space, label: str = "") -> None:
+    if uses_original_units(algorithm):
+        return
+    for index in np.flatnonzero(np.isinf(space.lower) | np.isinf(space.upper)):
+        name = f"'{space.coding.names[index]}'" if isinstance(space.coding, Variables) else index
+        raise InputError(
+            f"{label or type(algorithm).__name__} needs finite bounds, and variable {name} has "
+            f"[{space.lower[index]:g}, {space.upper[index]:g}]. Give finite ones, or use auto"
+        )
