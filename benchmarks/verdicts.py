@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.speed.markdown import table, with_part
 from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.pairs import choose_pairs
-from gyrelab.analysis.rounds import open_cells
+from gyrelab.analysis.rounds import undecided_cells
 from gyrelab.analysis.scores import score_trials
 from gyrelab.study.seeds import AutoSeeds
 
@@ -98,7 +98,7 @@ def in_rounds(setting, rng):
     while True:
         seen = trials[trials["seed"] < counts[trials["algorithm"], trials["problem"]]]
         before = counts.sum()
-        for algorithm, problem, _ in open_cells(seen):
+        for algorithm, problem, _ in undecided_cells(seen):
             cell = int(algorithm), int(problem)
             counts[cell] = auto.after(counts[cell])
         if counts.sum() == before:

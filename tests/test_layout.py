@@ -13,7 +13,7 @@ MAY_IMPORT_BY_NAME = {
     *("__init__.py", "cli/main.py", "algorithms/registry.py", "algorithms/lazy_import.py"),
     *("execution/capacity.py", "execution/worker.py", "execution/jobs_start.py"),
     "algorithms/outside/catalog.py",
-    *("usercode/code.py", "usercode/finding.py", "usercode/modules.py"),
+    *("usercode/code.py", "usercode/locate.py", "usercode/modules.py"),
 }
 RELEASE_1 = {
     "gyrelab": "Algorithm Box GyrelabError InputError Optimizer Schedule Search get_problem "

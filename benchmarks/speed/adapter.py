@@ -11,7 +11,7 @@ from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.problems.catalog import specify
 from gyrelab.search.budget import Budget
 from gyrelab.search.trial import Recipe, run_trial
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 
 TARGET = 10  # microseconds
 _EVALUATIONS, _ROUNDS, _DIMENSION = 50_000, 5, 30

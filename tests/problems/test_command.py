@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import gyrelab
-from gyrelab.problems.own.entry import doubts_about, specify_objective
+from gyrelab.problems.own.entry import specify_objective, warnings_about
 from support.user_files import write
 
 VARIABLES = {"length": [0.5, 2], "kind": {"choices": ["a", "b; touch x", "$(touch y) é"]}}
@@ -35,7 +35,7 @@ def evaluated(folder, script, kind=0, **entry):
 
 
 def remains(evaluation):
-    with zipfile.ZipFile(io.BytesIO(evaluation.remains)) as archive:
+    with zipfile.ZipFile(io.BytesIO(evaluation.failure_archive)) as archive:
         return {name: archive.read(name).decode() for name in archive.namelist()}
 
 
@@ -128,7 +128,7 @@ def test_an_edit_to_any_of_its_files_makes_another_problem(tmp_path, name):
 
 
 def test_a_variable_that_never_reaches_the_program_is_pointed_out(tmp_path):
-    (doubt,) = doubts_about(specified(tmp_path, command=["echo", "{length}"]))
+    (doubt,) = warnings_about(specified(tmp_path, command=["echo", "{length}"]))
     assert "{kind}" in doubt
 
 

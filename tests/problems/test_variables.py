@@ -108,4 +108,4 @@ def test_names_may_differ_in_case_alone():
 def test_a_format_that_rounds_much_away_is_known():
     variables = read_variables({"a": [0, 1], "b": ROTOR["damping"]})
     template = Template("{a:.1f} {a:10.6f} {b:.6f} {b:.6e}", variables, "deck")
-    assert template.coarse == ["{a:.1f}", "{b:.6f}"]
+    assert template.lossy == ["{a:.1f}", "{b:.6f}"]

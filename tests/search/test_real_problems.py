@@ -322,7 +322,7 @@ def test_no_constraint_is_dropped_for_its_name():
         return {"value": x[0], "constraints": {"flow": 0.5 - x[0]}, "equalities": {"flow": 0.0}}
 
     assert small(same_label).fun == pytest.approx(0.5, abs=1e-3)
-    with pytest.raises(ValueError, match="limits nothing"):
+    with pytest.raises(ValueError, match="not a constraint"):
         small(lambda x: {"value": x[0], "inequalities": [0.5 - x[0]], "equalities": [0.0]})
 
 

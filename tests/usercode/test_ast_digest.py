@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gyrelab.usercode.ast_digest import CODE, VERBATIM, digest_source, required_mode
 from gyrelab.usercode.code import stale
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from support.user_files import call, write
 
 MODEL = """\

@@ -13,7 +13,7 @@ import scipy.optimize
 from nbclient import NotebookClient
 
 import gyrelab
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from support.cli import OFFLINE, call
 from support.user_files import write
 

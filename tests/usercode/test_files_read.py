@@ -8,7 +8,7 @@ import pytest
 
 from gyrelab.usercode.code import stale
 from gyrelab.usercode.files import digest_file
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from support.user_files import call, write
 
 HERE = "from pathlib import Path\nHERE = Path(__file__).parent\n"

@@ -10,7 +10,7 @@ import pytest
 import gyrelab
 from gyrelab.execution.working_dir import gather
 from gyrelab.usercode.code import stale
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from support import cli
 from support.user_files import call, write
 

@@ -10,7 +10,7 @@ from textwrap import dedent
 import pytest
 
 from gyrelab.base.errors import InputError
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from support.user_files import call, python, write
 
 NOTEBOOK = """
@@ -76,7 +76,7 @@ def test_another_process_agrees_on_the_fingerprint_and_the_value(tmp_path):
     assert (code.name, code.reference, code.files) == ("cost", None, ())
     script = NOTEBOOK + dedent(f"""
         import pickle
-        from gyrelab.usercode.finding import locate
+        from gyrelab.usercode.locate import locate
         print(locate(f, []).fingerprint)
         del Model, depth, Mode
         print(pickle.loads({pickle.dumps(code)!r}).load()(2))

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from gyrelab.base.errors import InputError
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from gyrelab.usercode.references import is_reference
 from support.user_files import call, python, write
 
@@ -152,7 +152,7 @@ def test_the_code_can_use_a_pool_of_fresh_processes(tmp_path):
     """
     write(tmp_path, {"sub/m.py": model})
     script = """
-        from gyrelab.usercode.finding import locate
+        from gyrelab.usercode.locate import locate
         code = locate("sub/m.py:cost", ["."])
         with code.watching():
             print(code.load()())
@@ -221,7 +221,7 @@ def test_data_drawn_at_import_are_the_same_everywhere(tmp_path):
         ("raise SystemExit(0)", r"line 1: it exits when it is imported"),
         ("def ff(): pass", r"unknown name 'f' in m\.py\. Did you mean 'ff'"),
         (
-            "import gyrelab.usercode.finding as c, pathlib\n"
+            "import gyrelab.usercode.locate as c, pathlib\n"
             "c.locate('m.py:f', [pathlib.Path(__file__).parent])",
             r"line 2: it starts a study when it is imported",
         ),

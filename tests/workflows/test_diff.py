@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import gyrelab
-from gyrelab.analysis.regressions import find_shifts
+from gyrelab.analysis.regressions import find_changes
 from support.cli import OFFLINE, call
 from support.made_up_trials import minimal_table
 from support.mlflow_store import give_empty_store
@@ -144,7 +144,7 @@ def sides(old, new):
 
 def test_p_is_scipys_with_a_bonferroni_correction():
     low, high = np.arange(8.0), np.arange(8.0) + 20
-    shifts = find_shifts(sides([low, low, low], [high, low + 0.5, low - 0.5]))
+    shifts = find_changes(sides([low, low, low], [high, low + 0.5, low - 0.5]))
     assert list(shifts.cells["outcome"]) == ["worse", "open", "open"]
     assert shifts.cells["p"].iloc[0] == pytest.approx(3 * stats.mannwhitneyu(low, high).pvalue)
 
@@ -152,5 +152,5 @@ def test_p_is_scipys_with_a_bonferroni_correction():
 @pytest.mark.slow
 def test_false_regressions_are_rare():
     rng = np.random.default_rng(0)
-    found = [find_shifts(sides(*rng.normal(size=(2, 6, 12)))) for _ in range(60)]
+    found = [find_changes(sides(*rng.normal(size=(2, 6, 12)))) for _ in range(60)]
     assert sum("worse" in {*s.cells["outcome"], *s.overall["outcome"]} for s in found) <= 6

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gyrelab
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from gyrelab.usercode.state import may_read_state
 from support.cli import OFFLINE, call, spawn, start
 from support.costly import Costly

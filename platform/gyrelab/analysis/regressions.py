@@ -14,20 +14,20 @@ from gyrelab.analysis.significance import ALPHA, can_differ, holm
 from gyrelab.analysis.speed import evaluations_to_optimum, with_speed
 
 OLD, NEW = "old", "new"
-BETTER, WORSE, OPEN = "better", "worse", "open"
-_OUTCOMES = np.array([OPEN, BETTER, WORSE])
+BETTER, WORSE, UNDECIDED = "better", "worse", "open"
+_OUTCOMES = np.array([UNDECIDED, BETTER, WORSE])
 
 
 @dataclass(frozen=True)
-class Shifts:
+class Changes:
     # A row a cell: outcome, p, and the medians `old` and `new`, whose `measure` is error, value,
     # or evaluations where both reach the optimum.
     cells: pd.DataFrame
     overall: pd.DataFrame  # a row an algorithm that differs on several problems: outcome, p
-    could_tell: bool  # whether the seeds are enough for any of these tests
+    has_power: bool  # whether the seeds are enough for any of these tests
 
 
-def find_shifts(trials: pd.DataFrame) -> Shifts:
+def find_changes(trials: pd.DataFrame) -> Changes:
     """`side` says whether a trial is OLD or NEW, and `pair` numbers its cell, which both have.
 
     The cells are one family under Holm's correction, and the algorithms another.
@@ -40,7 +40,7 @@ def find_shifts(trials: pd.DataFrame) -> Shifts:
         outcome=_OUTCOMES[claims.problem.side[:, 0]], p=claims.problem.p[:, 0], **_medians(scores)
     )
     seeds = int(scores.counts.min(axis=1).max())
-    could_tell = seeds > 1 and can_differ(seeds, len(cells) * scores.looks)
+    has_power = seeds > 1 and can_differ(seeds, len(cells) * scores.looks)
 
     several = [
         own
@@ -53,11 +53,11 @@ def find_shifts(trials: pd.DataFrame) -> Shifts:
         scope = found.study if found.study.side[0] else found.functions
         rows.append((names.at[own["pair"].iloc[0], "algorithm"], scope.side[0], scope.p[0]))
         cases = of_one.cases[["problem", "function", "dimension"]].itertuples(index=False)
-        could_tell = could_tell or can_lead(list(cases), seeds, len(several) * scores.looks)
+        has_power = has_power or can_lead(list(cases), seeds, len(several) * scores.looks)
     overall = pd.DataFrame(rows, columns=["algorithm", "side", "p"])
     p = holm(overall["p"].to_numpy(dtype=float))
     side = np.where(p < ALPHA, overall.pop("side"), 0).astype(int)
-    return Shifts(cells, overall.assign(outcome=_OUTCOMES[side], p=p), could_tell)
+    return Changes(cells, overall.assign(outcome=_OUTCOMES[side], p=p), has_power)
 
 
 def _tested(trials: pd.DataFrame) -> tuple[Scores, Claims]:

@@ -12,7 +12,7 @@ from gyrelab.analysis.speed import with_speed
 from gyrelab.results.study_results import CELL_COLUMNS
 
 
-def open_cells(trials: pd.DataFrame) -> set[tuple[str, str, int]]:
+def undecided_cells(trials: pd.DataFrame) -> set[tuple[str, str, int]]:
     """Name the cells, by algorithm, problem and dimension, that should have another round.
 
     A pair is open on a problem if it is told apart neither there nor over all problems, and its

@@ -17,7 +17,7 @@ from gyrelab.problems.evaluation import Evaluate, Evaluation, Stopped, as_batch
 from gyrelab.problems.own.function import ObjectiveError
 from gyrelab.problems.own.model import Model
 from gyrelab.problems.problem import ProblemSource
-from gyrelab.usercode.mistakes import explain, is_mistake
+from gyrelab.usercode.errors import explain, is_programming_error
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 from gyrelab.usercode.shared_files import FileUse, watching_files
 
@@ -131,7 +131,7 @@ class IsolatedEvaluator(SerialEvaluator):
         except InputError as error:
             raise InputError(str(error)) from None
         except (Exception, SystemExit) as error:  # with `may_fail: false`
-            is_users = isinstance(error, ObjectiveError) or is_mistake(error)
+            is_users = isinstance(error, ObjectiveError) or is_programming_error(error)
             kind = InputError if is_users else GyrelabError
             raise kind(f"evaluation {number + 1:,} failed: {explain(error)}") from None
         inputs = [code.files_read() if code.is_imported else {} for code in source.codes]

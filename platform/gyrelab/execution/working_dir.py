@@ -12,7 +12,7 @@ from pathlib import Path
 
 from gyrelab.base.errors import InputError
 from gyrelab.usercode.code import Code
-from gyrelab.usercode.files import OUTPUT_MARKS, SHIPPED_MARK, shipped_place, with_log
+from gyrelab.usercode.files import OUTPUT_MARKS, SHIPPED_MARK, shipped_place, with_wal
 
 IGNORE_FILE = ".rayignore"
 LARGEST_BYTES = 95 * 2**20  # Ray's job server takes requests of up to 100 MiB
@@ -80,7 +80,7 @@ def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> WorkingDir:
         elif folder not in inside or not _holds_any(found, folder):
             found |= {_name(file, folder): file for file in _walk(folder)}
     for code, root in own:  # what is known to be needed goes, whatever its name
-        needed = (*code.files, *(file for path in code.paths_read() for file in with_log(path)))
+        needed = (*code.files, *(file for path in code.paths_read() for file in with_wal(path)))
         for file in needed:
             if holder := next((f for f in (root, Path.cwd()) if file.is_relative_to(f)), None):
                 found[_name(file, holder)] = file

@@ -15,9 +15,9 @@ from gyrelab.problems.problem import Problem
 
 @dataclass(frozen=True, kw_only=True)
 class Design(Function):
-    """A cost under limits. They have no tolerance, since any would let a point beat the optimum."""
+    """A cost under constraints, with no tolerance: any would let a point beat the optimum."""
 
-    limits: Callable[[Points], list[Values]]
+    limits: Callable[[Points], list[Values]]  # the constraints; pickles hold this name
     steps: tuple[float, ...] | None = None
     immovable: str = "its variables and constraints are physical"
 
@@ -36,7 +36,7 @@ class Design(Function):
 
 
 # Each optimum solves the design's active constraints, to 50 digits. It is cut after 14, so that
-# rounding puts no feasible point below it, and the minimiser lies as little inside its limits.
+# rounding puts no feasible point below it, and the minimiser lies as little inside them.
 _VESSEL = Design(
     title="Pressure vessel, plates in steps of 0.0625",
     formula=designs.vessel_cost,

@@ -41,27 +41,27 @@ class Evaluation:
     # Of a constraint with two sides, such as an equality: the margin to each.
     sides: dict[str, list[float]] = field(default_factory=dict)
     returned: int = 0  # how many of the constraints came with the value
-    guarded: bool = False  # it missed a constraint with `keep_feasible`
+    is_skipped: bool = False  # it violates a constraint with `keep_feasible`
     failure: str = ""
-    is_mistake: bool = False  # the failure looks like a bug in the user's code
-    story: str = ""  # the last lines that a failed program printed
-    remains: bytes = b""  # the folder of a failed evaluation, as a zip file
+    is_programming_error: bool = False  # the failure looks like one
+    last_lines: str = ""  # that a failed program printed
+    failure_archive: bytes = b""  # the folder of a failed evaluation, as a zip file
     notices: list[str] = field(default_factory=list)
     # The rest is filled in by the search.
     number: int = 0  # its place in the search, from 0
     point: str = ""  # a digest
     x: list[float] = field(default_factory=list)  # where the points are kept too
     seconds: float = 0.0
-    is_kept: bool = False  # it is among the failures that get a folder in the output
+    has_folder: bool = False  # in the output, as the first failures have
     machine: str = ""
     inputs: list[dict[str, str]] = field(default_factory=list)  # as in a trial's record
-    random: list[Any] = field(default_factory=list)  # the global random states, if they have moved
+    random_states: list[Any] = field(default_factory=list)  # the global ones, if they have moved
     shared: list[str] = field(default_factory=list)  # files that no two evaluations may use at once
     origin: Origin = Origin.NEW
 
     @property
     def status(self) -> Status:
-        return Status.FAILED if self.failure else Status.SKIPPED if self.guarded else Status.OK
+        return Status.FAILED if self.failure else Status.SKIPPED if self.is_skipped else Status.OK
 
 
 @dataclass(slots=True)

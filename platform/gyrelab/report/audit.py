@@ -32,7 +32,7 @@ def audit_extras(trials: pd.DataFrame) -> Extras:
         tables={"audit.csv": audit},
         metrics={"biased_algorithms": float(audit["biased"].dropna().astype(bool).sum())},
         answer=audit_sentences(audit),
-        labelled={str(name): column.to_dict() for name, column in ratios.items()},
+        metrics_by_algorithm={str(name): column.to_dict() for name, column in ratios.items()},
     )
 
 

@@ -15,7 +15,7 @@ class Extras:
     texts: dict[str, str] = field(default_factory=dict)  # by file name
     metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
     answer: Sequence[str] = ()  # the command's conclusion, shown first in MLflow and notebooks
-    labelled: dict[str, dict[str, float]] = field(default_factory=dict)  # metrics, by algorithm
+    metrics_by_algorithm: dict[str, dict[str, float]] = field(default_factory=dict)
     findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay
     is_tested: bool = True  # if not, those findings take the place of its claims too
     may_lead: Collection[str] = ()  # the algorithms that `findings` allow as the leader

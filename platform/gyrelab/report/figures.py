@@ -44,7 +44,7 @@ def write_pdfs(
     results: StudyResults, folder: Path | str, analysis: Analysis | None = None
 ) -> list[Path]:
     """Write each figure of the report as a vector PDF, and each problem's curves for print."""
-    from gyrelab.report.paper import to_pdf
+    from gyrelab.report.matplotlib_output import to_pdf
 
     view = View(analysis or analyze(results.trials, results.missing))
     paths = []
@@ -89,7 +89,7 @@ def _file_name(label: str, taken: set[str]) -> str:
 
 def convergence_overview(results: StudyResults, analysis: Analysis | None = None) -> bytes:
     """Draw one PNG of the convergence on up to six problems, spread over the study."""
-    from gyrelab.report.paper import to_png
+    from gyrelab.report.matplotlib_output import to_png
 
     view = View(analysis or analyze(results.trials, results.missing))
     ran = np.flatnonzero(view.scores.counts.any(axis=1))

@@ -26,14 +26,14 @@ class FailedFolders:
 
     def keep(self, key: str, seed: int, evaluations: Iterable[Evaluation]) -> None:
         for evaluation in evaluations:
-            if evaluation.is_kept:
+            if evaluation.has_folder:
                 trial = f"{self.names.get(key, 'trial')}-seed{seed}-{key[:6]}"
                 self.last = self.folder / trial / f"evaluation-{evaluation.number + 1}"
                 try:
                     self._write(evaluation, self.last)
                 except OSError as error:
                     raise GyrelabError(f"cannot write {self.last}: {error.strerror}") from error
-            evaluation.remains = b""
+            evaluation.failure_archive = b""
 
     def pack(self) -> list[str]:
         """Zip them for MLflow, small files first, and give the archive's name if there are any."""
@@ -51,9 +51,9 @@ class FailedFolders:
     def _write(self, evaluation: Evaluation, place: Path) -> None:
         shutil.rmtree(place, ignore_errors=True)
         place.mkdir(parents=True, exist_ok=True)
-        if not evaluation.remains:
+        if not evaluation.failure_archive:
             (place / FAILURE_FILE).write_text(f"{evaluation.failure}\n", "utf-8")
             return
-        with zipfile.ZipFile(io.BytesIO(evaluation.remains)) as archive:
+        with zipfile.ZipFile(io.BytesIO(evaluation.failure_archive)) as archive:
             self._room -= sum(member.file_size for member in archive.infolist())
             archive.extractall(place, None if self._room > 0 else [FAILURE_FILE])

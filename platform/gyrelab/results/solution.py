@@ -86,7 +86,7 @@ class Solution:
         return [*sentences, *self.notices]
 
 
-class Standing:
+class BestSoFar:
     """The best of some evaluations: the least violation, and then the best value."""
 
     def __init__(self, maximize: bool):
@@ -118,17 +118,17 @@ def conclude_solution(
     output: Path,
 ) -> Solution:
     """`record` is that of the finished search."""
-    standing = Standing(maximize)
+    best_so_far = BestSoFar(maximize)
     for evaluation in evaluations:
-        standing.add(evaluation)
-    best = standing.best or Evaluation(violation=nan)
-    if record is not None and (standing.best or not evaluations):
+        best_so_far.add(evaluation)
+    best = best_so_far.best or Evaluation(violation=nan)
+    if record is not None and (best_so_far.best or not evaluations):
         best = Evaluation(record.best, record.violation, record.margins, record.outputs)
         best.x = record.x.tolist()
     feasible = isfinite(best.value) and not best.violation
     sides = zip(variables.items, best.x, strict=False)
     notices = [notice for each in evaluations for notice in each.notices]
-    notices += [*record.notices, *_conduct(record)] if record else ()
+    notices += [*record.notices, *_algorithm_notices(record)] if record else ()
     if noisy and record is None:
         notices.append(UNCONFIRMED)
     return Solution(
@@ -154,7 +154,7 @@ def conclude_solution(
     )
 
 
-def _conduct(record: TrialRecord) -> list[str]:
+def _algorithm_notices(record: TrialRecord) -> list[str]:
     sentences = []
     if record.stopped_early:
         spent = counted(record.evaluations, "evaluation")
@@ -177,7 +177,7 @@ def _failures(evaluations: Sequence[Evaluation]) -> list[str]:
             f"folder failed/ says why. The {which}: {reason}"
         )
     blank = sum(
-        each.value != each.value and not (each.failure or each.guarded) for each in evaluations
+        each.value != each.value and not (each.failure or each.is_skipped) for each in evaluations
     )
     if blank:
         sentences.append(f"The objective gave NaN in {counted(blank, 'evaluation')}.")

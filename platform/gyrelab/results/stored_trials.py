@@ -78,19 +78,19 @@ class CellTrials(Mapping[int, TrialRecord]):
     def __init__(self, files: list[Path]):
         self._files = files  # shared by all cells
         self._places: dict[int, int] = {}
-        self._remarkable: set[int] = set()
+        self._flagged: set[int] = set()
 
     def enter(self, line: Mapping[str, Any], file: int, position: int) -> None:
         self._places[seed := line["seed"]] = file * _FILE_BYTES + position
-        self._remarkable.discard(seed)
+        self._flagged.discard(seed)
         is_from_release_1 = line.get("constrained") and line.get("constraints_revision", 1) == 1
         has_more = any(line.get("inputs", ())) or line.get("notices") or is_from_release_1
         if has_more or line.get("status") != "ok":
-            self._remarkable.add(seed)
+            self._flagged.add(seed)
 
     def withdraw(self, seed: int) -> None:
         self._places.pop(seed, None)
-        self._remarkable.discard(seed)
+        self._flagged.discard(seed)
 
     def origin(self, seed: int) -> Path:
         return self._files[self._places[seed] // _FILE_BYTES]
@@ -134,8 +134,6 @@ def in_order(trials: Mapping[int, TrialRecord], seeds: Iterable[int]) -> Iterato
     return (trials[seed] for seed in seeds if seed in trials)
 
 
-def remarkable(trials: Mapping[int, TrialRecord]) -> Iterator[TrialRecord]:
+def flagged_trials(trials: Mapping[int, TrialRecord]) -> Iterator[TrialRecord]:
     """Give at least those that failed, read a file, have notices or had old constraints."""
-    return in_order(
-        trials, sorted(trials._remarkable if isinstance(trials, CellTrials) else trials)
-    )
+    return in_order(trials, sorted(trials._flagged if isinstance(trials, CellTrials) else trials))

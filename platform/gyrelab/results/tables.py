@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from gyrelab.results.floors import FLOOR, error_at, floor_of
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import FORMAT_VERSION, Manifest, StoredCell, read_manifest
-from gyrelab.results.stored_trials import in_order, remarkable
+from gyrelab.results.stored_trials import flagged_trials, in_order
 from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.seeds import AutoSeeds
@@ -112,7 +112,7 @@ def trial_notices(cells: Sequence[StoredCell], records: Records) -> list[str]:
         for cell in cells
         if cell.is_own
         for seeds in [set(cell.seeds)]
-        for record in remarkable(records.get(cell.key, {}))
+        for record in flagged_trials(records.get(cell.key, {}))
         if record.seed in seeds
         for notice in record.notices
     )

@@ -19,7 +19,7 @@ from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, normal_name
 from gyrelab.base.warning import warn
 from gyrelab.problems.own.bounds import (
-    doubt_about,
+    bounds_warning,
     integer_steps,
     is_one_pair,
     read_bounds,
@@ -30,7 +30,7 @@ from gyrelab.problems.problem import Space
 from gyrelab.search.archive import Outcome
 from gyrelab.search.budget import Budget
 from gyrelab.search.spec import SearchSpec, check_bounded
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def _read_space(bounds: Any, start: Vector | None) -> Space:
             "bounds=[(0, 1), (-5, 5)]"
         )
     lower, upper = read_bounds(bounds, None if start is None else len(start))
-    if doubt := doubt_about(bounds, lower, upper):
+    if doubt := bounds_warning(bounds, lower, upper):
         warn(doubt)
     return Space(lower=lower, upper=upper)
 

@@ -19,12 +19,12 @@ from gyrelab.base.warning import warn
 from gyrelab.base.wording import counted
 from gyrelab.evaluation.evaluator import quiet_arithmetic
 from gyrelab.problems.evaluation import Batch, Results
-from gyrelab.problems.own.function import ObjectiveError, as_numbers, switches_in
+from gyrelab.problems.own.function import ObjectiveError, as_numbers, booleans_in
 from gyrelab.problems.own.variables import read_variables
 from gyrelab.search.arguments import Method, plan_search, read_method, result_of, variables_of
 from gyrelab.search.driver import DRIVER_REVISION, Driver, WarmStart
 from gyrelab.search.spec import SearchSpec
-from gyrelab.usercode.randomness import reclaim_globals
+from gyrelab.usercode.randomness import restore_globals
 from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ class Optimizer:
             margins = 0.0 - (table := _read_rows(constraints, "constraints", count))
             with quiet_arithmetic():
                 violation = np.maximum(table, 0).sum(axis=1)
-            if not self._told and any(switches_in(constraints)):
+            if not self._told and any(booleans_in(constraints)):
                 warn(
                     "constraints holds True or False, and True is read as violated. Give numbers "
                     "that are at most 0 where a point is feasible"
@@ -277,7 +277,7 @@ class Optimizer:
             _end_dropped()
             return self._thread.submit(quietly).result()
         finally:
-            reclaim_globals()
+            restore_globals()
 
 
 def _end_dropped() -> None:

@@ -77,4 +77,4 @@ class ConstraintTable:
 
 def lacking_constraints(rows: Sequence[Evaluation], expected: int) -> list[int]:
     """Give the rows whose objective returned fewer constraints than it has for other points."""
-    return [at for at, row in enumerate(rows) if row.returned < expected and not row.guarded]
+    return [at for at, row in enumerate(rows) if row.returned < expected and not row.is_skipped]

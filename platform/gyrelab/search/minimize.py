@@ -95,7 +95,7 @@ def minimize(
     seed: a whole number or a NumPy generator. The result's `seed` repeats the search.
     batched: whether `fun` and the constraints take many points at once, a row a point.
     constraints: SciPy's constraints, or functions that are at most 0 where feasible.
-    tolerance: by how much an equality may be missed.
+    tolerance: by how much an equality may be violated.
     integrality: for each variable, whether it is an integer.
     callback: called after each iteration, as `callback(intermediate_result)` or `callback(xk)`.
         It ends the search by raising StopIteration.

@@ -79,7 +79,7 @@ class GiveUp(Observer):
             self._next += 1
             if each.failure and each.origin is not Origin.CACHED:
                 self._first, self._failed = self._first or each, self._failed + 1
-                self._are_all_bugs &= each.is_mistake
+                self._are_all_bugs &= each.is_programming_error
         if self._after is not None and any(each.origin is Origin.NEW for each in group):
             is_bug = self._are_all_bugs and self._after <= GIVE_UP_AFTER
             if self._failed >= min(self._after, _BUGS_TO_GIVE_UP if is_bug else self._after):
@@ -93,4 +93,4 @@ class GiveUp(Observer):
         if first := self._first:
             count = counted(self._failed, "evaluation")
             message = f"all of the first {count} failed. The first: {first.failure}"
-            raise NothingWorks(f"{message}\n{first.story}" if first.story else message)
+            raise NothingWorks(f"{message}\n{first.last_lines}" if first.last_lines else message)

@@ -27,7 +27,7 @@ from gyrelab.search.driver import Driver
 from gyrelab.search.noise import UNCONFIRMED
 from gyrelab.search.observers import Observer
 from gyrelab.search.spec import SearchSpec
-from gyrelab.usercode.randomness import reclaim_globals
+from gyrelab.usercode.randomness import restore_globals
 
 _MOST_FAILED_FOLDERS = 200  # in one search
 
@@ -122,7 +122,7 @@ class _Batches:
         return None if direct and self._log and self._log.is_recording() else direct
 
     def evaluate(self, points: Points) -> Batch:
-        reclaim_globals()  # so that a search draws the same whether or not the objective is called
+        restore_globals()  # so that a search draws the same whether or not the objective is called
         first, self._count = self._count, self._count + len(points)
         jobs = [Job(number, x, digest_point(x)) for number, x in enumerate(points, first)]
         found: dict[int, Evaluation] = {}  # by row
@@ -158,7 +158,7 @@ class _Batches:
             (replayed if each.origin is Origin.REPLAYED else new).append(each)
             if each.failure:
                 self.failed += 1
-                each.is_kept = self.failed <= _MOST_FAILED_FOLDERS
+                each.has_folder = self.failed <= _MOST_FAILED_FOLDERS
         if self._log and replayed:
             self._log.on_replay(replayed)
         if self._log and new:

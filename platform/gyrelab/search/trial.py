@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gyrelab.algorithms.outside.printing import hushed
+from gyrelab.algorithms.outside.printing import capture_output
 from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.base.arrays import Values, Vector
 from gyrelab.base.digests import digest_of
@@ -38,7 +38,7 @@ from gyrelab.search.run import run_search
 from gyrelab.search.spec import SearchSpec
 from gyrelab.search.trial_log import FirstCheck, TrialLog
 from gyrelab.usercode.code import Code
-from gyrelab.usercode.mistakes import explain, is_mistake
+from gyrelab.usercode.errors import explain, is_programming_error
 
 # How a check of the objective can end, short of being the whole trial. Neither is ever stored.
 CHECKED, REFUSED = "checked", "refused"
@@ -182,7 +182,7 @@ def run_trial(
     paid = sum(evaluation.seconds for evaluation in stored)
     time_limit, started, first_check = TimeLimit(seconds, paid), time.perf_counter(), None
     try:
-        with ExitStack() as watchers, hushed(), time_limit.enforced(may_exit=may_exit):
+        with ExitStack() as watchers, capture_output(), time_limit.enforced(may_exit=may_exit):
             for code in recipe.codes:
                 watchers.enter_context(code.watching())
             problem = recipe.problem.build(seed)
@@ -205,7 +205,7 @@ def run_trial(
         found, inputs = results_of(outcome, recipe), all_inputs(recipe, stored)
     except (Exception, SystemExit, TimeLimitReached) as error:
         known["shared"] = first_check.shared_files if first_check else ()
-        is_users = isinstance(error, InputError | ObjectiveError) or is_mistake(error)
+        is_users = isinstance(error, InputError | ObjectiveError) or is_programming_error(error)
         if first_check and is_users and (first_check.has_failed or isinstance(error, NothingWorks)):
             return TrialRecord(**known, status=REFUSED, message=storable(explain(error)))
         advice = _TO_START_AFRESH if isinstance(error, Diverged) else ""

@@ -57,7 +57,7 @@ class TrialLog(EvaluationLog):
         if (
             seconds >= _FLUSH_AT_ONCE_SECONDS
             or self._buffered_seconds >= _MOST_BUFFERED_SECONDS
-            or any(each.is_kept for each in evaluations)
+            or any(each.has_folder for each in evaluations)
         ):
             self.flush()
 
@@ -65,8 +65,8 @@ class TrialLog(EvaluationLog):
         self._note_times(evaluations)
         self._model.resume()
         for evaluation in evaluations:
-            if evaluation.random:
-                set_global_states(evaluation.random)
+            if evaluation.random_states:
+                set_global_states(evaluation.random_states)
 
     def is_recording(self) -> bool:
         can_judge = len(self._times) >= _TO_JUDGE or self._count >= _MOST_TO_JUDGE
@@ -81,7 +81,7 @@ class TrialLog(EvaluationLog):
         if not (buffer and self._log) or self._is_cheap or self._time_limit.is_reached:
             return
         if (states := global_states()) != (self._logged_states or self._model.first_states()):
-            buffer[-1].random = states
+            buffer[-1].random_states = states
         self._logged_states = states
         if (inputs := self._files_read()) != self._logged_inputs and any(inputs):
             buffer[-1].inputs = self._logged_inputs = inputs

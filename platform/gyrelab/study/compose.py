@@ -13,7 +13,7 @@ from gyrelab.study.overrides import Override, apply_override
 from gyrelab.study.shipped import CONF, GROUPS, group_options
 from gyrelab.study.study_file import read_study_file
 
-SOLO_KEYS = tuple(key for key in SOLVE_KEYS if key != "seed")  # other commands ignore these
+SOLVE_ONLY_KEYS = tuple(key for key in SOLVE_KEYS if key != "seed")  # other commands ignore these
 _MERGED = ("executor", "tracking")  # a later layer replaces any other key whole
 # Choosing an option drops these keys of earlier layers, and keeps the rest, such as tracking.uri.
 _DECIDED_BY_OPTION = {
@@ -48,9 +48,9 @@ def compose(
     written, overrides = composed.values, composed.overrides
     # A key of the user's own is for interpolations. If none names it, it is a typo.
     named = mentioned([written, settings, [override.value for override in overrides]])
-    helpers = [key for key in written if key in named and is_helper(key)]
+    helpers = [key for key in written if key in named and is_user_key(key)]
     _refuse_unused_group(written, composed.files, helpers)
-    solve_only = [key for key in written if normal_name(key) in set(SOLO_KEYS) - set(keys)]
+    solve_only = [key for key in written if normal_name(key) in set(SOLVE_ONLY_KEYS) - set(keys)]
     written = {key: item for key, item in written.items() if key not in solve_only}
     keys += helpers
     layers = [_read_layer(written, str(file or "the study"), keys)]
@@ -98,7 +98,7 @@ def compose(
     return Config(values, folders, (*notices, *unresolved))
 
 
-def is_helper(key: object) -> bool:
+def is_user_key(key: object) -> bool:
     """Say whether a key is the user's own, and of no command."""
     return normal_name(key) not in (*KEYS, *COMPOSING_KEYS, *SOLVE_KEYS, "tune")
 
@@ -107,7 +107,7 @@ def _refuse_unused_group(
     written: Mapping[str, Any], files: Sequence[Path], helpers: Sequence[str]
 ) -> None:
     for file in files:
-        if (group := file.parent.name) in written and group not in helpers and is_helper(group):
+        if (group := file.parent.name) in written and group not in helpers and is_user_key(group):
             raise InputError(
                 f"{file} fills the key '{group}', which nothing uses. If it holds keys of the "
                 "study, begin it with the line `# @package _global_`"
@@ -134,7 +134,7 @@ def _read_layer(layer: Mapping[str, Any], where: str, keys: Sequence[str]) -> di
 
 def _refuse_other_commands(given: Iterable[str], keys: Sequence[str]) -> None:
     for key in map(normal_name, given):
-        if key not in keys and key in ("tune", *SOLO_KEYS):
+        if key not in keys and key in ("tune", *SOLVE_ONLY_KEYS):
             command = "tune" if key == "tune" else "solve"
             raise InputError(
                 f"this study has the key '{key}', so it is run with `gyrelab {command}`"

@@ -159,12 +159,12 @@ def _read_catalog_entry(
 def _read_objective(
     entry: dict[str, Any], study: dict[str, Any], folders: Sequence[Path], notices: list[str]
 ) -> _Entry:
-    from gyrelab.problems.own.entry import doubts_about, specify_objective
+    from gyrelab.problems.own.entry import specify_objective, warnings_about
 
     budget = next((entry.pop(key) for key in list(entry) if normal_name(key) == "budget"), None)
     own = read_conditions({"budget": budget})
     sources = specify_objective(entry, study.get("dimensions"), folders)
-    notices += doubts_about(sources[0])
+    notices += warnings_about(sources[0])
     if any(study["shift"]) or any(study["rotate"]):
         notices.append(
             f"{sources[0].name} is your own objective, and is neither shifted nor rotated."

@@ -12,9 +12,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from gyrelab.base.errors import InputError, unknown
+from gyrelab.usercode.errors import explain
 from gyrelab.usercode.files import SHIPPED_MARK, has_digest
 from gyrelab.usercode.inputs import changed_inputs, input_name, named_inputs
-from gyrelab.usercode.mistakes import explain
 from gyrelab.usercode.modules import ModuleNamespace
 from gyrelab.usercode.randomness import globals_restored, seed_globals
 from gyrelab.usercode.reads import unrecorded

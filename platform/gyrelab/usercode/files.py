@@ -38,7 +38,7 @@ def digest_file(path: str | Path) -> str:
     return digest
 
 
-def with_log(path: Path) -> list[Path]:
+def with_wal(path: Path) -> list[Path]:
     """Give a file and, if it is an SQLite database with commits in a `-wal` file, that too."""
     log = Path(f"{path.resolve() if path.is_symlink() else path}-wal")
     try:
@@ -48,7 +48,7 @@ def with_log(path: Path) -> list[Path]:
 
 
 def digest_data(path: Path) -> str:
-    first, *others = map(digest_file, with_log(path))
+    first, *others = map(digest_file, with_wal(path))
     return digest_bytes(" ".join([first, *others]).encode()) if others else first
 
 

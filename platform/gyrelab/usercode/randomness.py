@@ -67,19 +67,19 @@ def set_global_states(states: list[Any]) -> None:
     _set_states((numpys, (version, tuple(words), gauss)))
 
 
-class BorrowedGlobals:
+class IsolatedRandomState:
     """Gives a search global states of its own, which the objective's draws do not disturb.
 
     An objective may reseed them at each call, or be replayed and not called. Swapping the
     states at each turn takes far longer than a cheap objective, so the search's stay in place for
-    as long as the objective is seen not to draw, or until a call of `reclaim_globals`.
+    as long as the objective is seen not to draw, or until a call of `restore_globals`.
 
     A NumPy generator that the search makes without a seed gets one from `seed` too.
     """
 
     def __init__(self, seed: int):
         self._seeding, self._os_entropy = _seeding()
-        reclaim_globals()
+        restore_globals()
         self._outer_states = _states()
         np.random.seed(seed)
         random.seed(seed)
@@ -98,7 +98,7 @@ class BorrowedGlobals:
                 self._outer_states, self._objective_draws = now, True
                 _set_states(self._search_states)
             return
-        reclaim_globals()
+        restore_globals()
         now = _states()
         # In its first turn an objective is seeded, whether or not it draws.
         self._objective_draws = self._objective_draws or (
@@ -112,27 +112,27 @@ class BorrowedGlobals:
         self._seeding.randbits = self._os_entropy
         self._turns += 1
         if self._objective_draws or self._turns < _WARM_UP_TURNS:
-            self.hand_back()
+            self.restore_outer()
         else:
             # Only a probe detects an objective that reseeds, since it always leaves equal states.
             self._is_probing = self._turns % _TURNS_BETWEEN_PROBES == _WARM_UP_TURNS
             if self._is_probing:
                 self._search_states = _states()
 
-    def hand_back(self) -> None:
+    def restore_outer(self) -> None:
         global _active
         if self._is_active:
             self._search_states, self._is_active, _active = _states(), False, None
             _set_states(self._outer_states)
 
 
-_active: BorrowedGlobals | None = None
+_active: IsolatedRandomState | None = None
 
 
-def reclaim_globals() -> None:
+def restore_globals() -> None:
     """Restore the outer random states, if those of a waiting search are still in place."""
     if active := _active:
-        active.hand_back()
+        active.restore_outer()
 
 
 def _states() -> tuple[Any, Any]:

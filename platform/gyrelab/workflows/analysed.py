@@ -74,9 +74,9 @@ class AnalysedStudy(StudyResults):
         `convergence`, `box_plots` and `critical_difference`.
         """
         from gyrelab.report.figures import named_figure
-        from gyrelab.report.paper import to_sheet
+        from gyrelab.report.matplotlib_output import to_matplotlib
 
-        return to_sheet(named_figure(self._conclusions[0], kind, problem))
+        return to_matplotlib(named_figure(self._conclusions[0], kind, problem))
 
     def __str__(self) -> str:
         from gyrelab.workflows.outputs import answer_of

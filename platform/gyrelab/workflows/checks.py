@@ -15,7 +15,7 @@ from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.results.failures import FailedFolders
 from gyrelab.search.trial import CHECKED, REFUSED, Recipe, TrialRecord
 from gyrelab.study.grid import Study
-from gyrelab.workflows.stopping import Stopper
+from gyrelab.workflows.fail_fast import FailFast
 
 
 class CheckedTrials:
@@ -68,17 +68,17 @@ class CheckedTrials:
     def run(self, trials: Sequence[Trial], worked: Collection[Recipe]) -> Batches:
         """`worked` has the recipes that have succeeded before, and so are never stopped."""
         self.check(trials)
-        stopper = Stopper(trials, worked, self._stop_after, self._problem, self._terminal.note)
+        fail_fast = FailFast(trials, worked, self._stop_after, self._problem, self._terminal.note)
         due, left = trials, []
         while due:
-            with closing(self._run(due, stopper.stopped)) as batches:
+            with closing(self._run(due, fail_fast.stopped)) as batches:
                 for batch in batches:
                     for record in batch:
-                        stopper.take(record)
+                        fail_fast.take(record)
                     yield batch
-            left = stopper.left_of(trials)
-            due = [trial for trial in left if trial.recipe.key not in stopper.stopped]
-        yield [stopper.record_of(trial) for trial in left]
+            left = fail_fast.left_of(trials)
+            due = [trial for trial in left if trial.recipe.key not in fail_fast.stopped]
+        yield [fail_fast.record_of(trial) for trial in left]
 
     def _run(self, trials: Sequence[Trial], dropped: Container[str]) -> Batches:
         ended, together, alone = [], [], []

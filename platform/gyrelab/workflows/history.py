@@ -18,7 +18,7 @@ from gyrelab.problems.own.constraints import is_linear
 from gyrelab.results.journal import JournalReader, described_cells
 from gyrelab.results.manifest import StoredCell, read_manifest
 from gyrelab.results.release_1 import fingerprints_in, is_from_release_1, upgraded
-from gyrelab.results.stored_trials import remarkable
+from gyrelab.results.stored_trials import flagged_trials
 from gyrelab.search.constraints import HUGE, TINY
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
@@ -70,7 +70,7 @@ class History:
     def stored(self, cell: Cell) -> StoredCell:
         return replace(stored_cell(cell), key=self.key_for(cell.key))
 
-    def restated(self) -> list[StoredCell]:
+    def migrated_cells(self) -> list[StoredCell]:
         """Give release 1's cells in today's form, which alone outlasts an edited comment."""
         cells = []
         for cell in (self._described[key] for key in self._keys.values()):
@@ -99,11 +99,11 @@ class History:
         found = Unusable()
         for cell in cells:
             key, codes, seeds = self.key_for(cell.key), cell.recipe.codes, set(cell.seeds)
-            for record in remarkable(records.get(key, {})):
+            for record in flagged_trials(records.get(key, {})):
                 inputs = zip(record.inputs, codes, strict=False)
                 names = [name for read, code in inputs for name in changed(json.dumps(read), code)]
                 causes = [f"{name} changed" for name in dict.fromkeys(names)]
-                if record.ok and record.constrained and _was_misjudged(record, cell.recipe):
+                if record.ok and record.constrained and had_constraint_fault(record, cell.recipe):
                     causes.append(_CONSTRAINTS_MENDED)
                 if record.seed in seeds:
                     causes = causes if record.ok else [_FAILED]
@@ -170,7 +170,7 @@ def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:
     return lines
 
 
-def _was_misjudged(record: TrialRecord, recipe: Recipe) -> bool:
+def had_constraint_fault(record: TrialRecord, recipe: Recipe) -> bool:
     """Say whether a trial may have met one of the faults of constraints' revision 1."""
     if record.constraints_revision > 1 or not recipe.is_own:
         return False

@@ -27,7 +27,7 @@ def leaves_trials_out(
     )
 
 
-def looks_so_far(
+def interim_looks(
     last: Manifest, study: Study, cells: Sequence[StoredCell], records: Records
 ) -> list[int]:
     """Give the numbers of seeds at which a user saw a verdict on these cells, and went on."""

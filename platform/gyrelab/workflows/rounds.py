@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gyrelab.analysis.rounds import open_cells
+from gyrelab.analysis.rounds import undecided_cells
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.study.grid import Cell
@@ -19,7 +19,7 @@ def run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
     while True:
         session.declare([_with(c, max(len(c.seeds), reached.get(c.key, 0))) for c in cells])
         session.compute(cells)
-        wanted = open_cells(session.table(cells))
+        wanted = undecided_cells(session.table(cells))
         grown = [
             _with(cell, auto.after(len(cell.seeds)))
             if (cell.algorithm, cell.problem, cell.dimension) in wanted

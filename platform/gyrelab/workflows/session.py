@@ -37,7 +37,7 @@ from gyrelab.tracking.tracker import Tracked, Tracker
 from gyrelab.workflows.checks import CheckedTrials
 from gyrelab.workflows.environment import describe_environment
 from gyrelab.workflows.history import History, Records, explain
-from gyrelab.workflows.last_study import leaves_trials_out, looks_so_far
+from gyrelab.workflows.last_study import interim_looks, leaves_trials_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +100,7 @@ class Session:
         keys = {self._history.key_for(cell.key) for cell in study.cells}
         self.store = Store(folder, heading, None if self._grows else keys)
         self._resources.callback(self.store.close)
-        self.store.describe(self._history.restated())
+        self.store.describe(self._history.migrated_cells())
         for message in self.store.damage:
             self._terminal.note(message)
 
@@ -126,7 +126,7 @@ class Session:
             causes = unusable.causes + self._history.replaced(cells, self.store.records)
             for line in explain(causes, is_search=self._grows):
                 self._terminal.say(line)
-            # First, so that a slip in an objective leaves the folder's last study as it is.
+            # First, so that a bug in an objective leaves the folder's last study as it is.
             self._trials.check(
                 self.due([c for c in cells if c.recipe.problem.traits.stored], unusable.seeds)
             )
@@ -136,7 +136,7 @@ class Session:
                 # The config.yaml of an audit or a reproduction keeps that command's findings.
                 self._kind, details = last.kind, last.details
             if self._kind == "run":
-                self._earlier_seeds = looks_so_far(last, study, stored, self.store.records)
+                self._earlier_seeds = interim_looks(last, study, stored, self.store.records)
             changed = leaves_trials_out(last, study, stored, self._kind, self._grows)
             changed |= unusable.any_outdated
             if changed and (earlier := set_aside(folder, last)):
@@ -221,7 +221,7 @@ class Session:
 
     def finish(self) -> Finished:
         """Write the tables and the report, and wait for MLflow."""
-        manifest = self.wind_down()
+        manifest = self.end_computing()
         from gyrelab.results.tables import assemble_results, trial_notices
         from gyrelab.workflows.outputs import answer_of, write_outputs
 
@@ -234,14 +234,16 @@ class Session:
         status = "FAILED" if counts["failed_trials"] else "FINISHED"
         verdict, extras = outputs.analysis.verdict, outputs.extras
         metrics = counts | extras.metrics
-        for name, values in ({"mean_rank": verdict.mean_ranks} | extras.labelled).items():
+        for name, values in (
+            {"mean_rank": verdict.mean_ranks} | extras.metrics_by_algorithm
+        ).items():
             metrics |= by_label(name, values)
         tags = {"gyrelab.leader": verdict.leader or "none"}
         answer = Answer(answer_of(outputs.analysis, extras), metrics, tags)
         tracked = self.publish(status, outputs.files, answer)
         return Finished(results, outputs, tracked, notices)
 
-    def wind_down(self) -> Manifest:
+    def end_computing(self) -> Manifest:
         """Say that nothing more will be computed."""
         if self._manifest is None:
             raise RuntimeError("no cells were declared")

@@ -22,7 +22,7 @@ from gyrelab.base.version import __version__
 from gyrelab.execution import jobs_start
 from gyrelab.execution.cluster import is_loopback
 from gyrelab.execution.working_dir import WorkingDir, gather
-from gyrelab.study.compose import is_helper
+from gyrelab.study.compose import is_user_key
 from gyrelab.study.grid import Study, folder_name, folders_in_use
 from gyrelab.study.interpolation import literal, mentioned
 from gyrelab.study.keys import KEYS
@@ -200,7 +200,7 @@ def _without_site_keys(
 ) -> tuple[dict[str, Any], set[str]]:
     """Drop the site keys, and the user's helper keys that only they use. Give the latter too."""
     values = {key: item for key, item in written.items() if not _is_site_key(key)}
-    own = {key for key in written if is_helper(key)}
+    own = {key for key in written if is_user_key(key)}
     while unused := own.intersection(values) - mentioned([values, words]):
         values = {key: item for key, item in values.items() if key not in unused}
     return values, own - values.keys()

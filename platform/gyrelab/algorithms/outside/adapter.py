@@ -20,7 +20,7 @@ from gyrelab.algorithms import Box, Schedule
 from gyrelab.algorithms.outside.printing import CapturedOutput
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError, brief
-from gyrelab.usercode.randomness import BorrowedGlobals
+from gyrelab.usercode.randomness import IsolatedRandomState
 
 SEED_LIMIT = 2**31  # what every library takes
 _CALLS_BEFORE_FORCE, _CALLS_BEFORE_ABANDONING = 1, 50
@@ -75,7 +75,7 @@ class AskTellAdapter(Generator[Points, Values, None]):
         self._budget = schedule.max_evaluations or 0
         self._optimiser: Any = greenlet(self._main)
         self._owner = os.getpid(), get_ident()
-        self._globals: BorrowedGlobals | None = None
+        self._globals: IsolatedRandomState | None = None
         self._output = CapturedOutput.if_capturing()
         self._one, self._shape = np.empty((1, box.dimension)), (box.dimension,)
         self._has_begun = self._has_ended = self._was_truncated = False
@@ -111,11 +111,11 @@ class AskTellAdapter(Generator[Points, Values, None]):
                     _abandoned.append(self._optimiser)
         finally:
             if self._globals:
-                self._globals.hand_back()
+                self._globals.restore_outer()
 
     def _resume(self, values: Values | None) -> Any:
         if self._globals is None:
-            self._globals = BorrowedGlobals(self.seed)
+            self._globals = IsolatedRandomState(self.seed)
         self._globals.enter()
         try:
             if self._output:

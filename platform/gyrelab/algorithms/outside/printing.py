@@ -15,7 +15,7 @@ _is_capturing = ContextVar("is_capturing", default=False)
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def capture_output() -> Iterator[None]:
     token = _is_capturing.set(True)
     try:
         yield

@@ -1,6 +1,6 @@
-"""Costs and limits of the engineering designs. A limit g is met where g ≤ 0.
+"""Costs and constraints of the engineering designs. A constraint g is met where g ≤ 0.
 
-Limits are shares of what is allowed, so that a total violation weighs them alike.
+Constraints are shares of what is allowed, so that a total violation weighs them alike.
 """
 
 from math import pi, sqrt

@@ -17,10 +17,10 @@ from gyrelab.problems.evaluation import Evaluation
 from gyrelab.problems.own.function import (
     ObjectiveError,
     as_numbers,
+    booleans_in,
     number_each,
     one_number,
     row_each,
-    switches_in,
 )
 
 _KINDS = {"constraints": "constraint", "equalities": "equality"}
@@ -95,7 +95,7 @@ def _check_keys(keys: tuple[Any, ...], name: str) -> None:
     for key in keys:
         if _CONSTRAINT_SYNONYMS.fullmatch(str(key)):
             raise ObjectiveError(
-                f"{name} returned the key {brief(key)}, which limits nothing. Use 'constraints' "
+                f"{name} returned the key {brief(key)}, not a constraint. Use 'constraints' "
                 "for numbers that must be at most 0, or give an output another name"
             )
         # Kept as an output, `constraint` would leave the problem silently unconstrained.
@@ -124,7 +124,7 @@ def _constraint_values(given: Any, key: str, name: str) -> Iterator[tuple[str, f
 
 
 def _refuse_booleans(item: Any, key: str, name: str) -> None:
-    if not isinstance(item, float) and any(switches_in(item)):
+    if not isinstance(item, float) and any(booleans_in(item)):
         raise ObjectiveError(
             f"{name} returned True or False among its '{key}', which is ambiguous. "
             f"Give numbers that are {'0' if key == 'equalities' else 'at most 0'} where a design "

@@ -38,7 +38,7 @@ def read_bounds(bounds: Any, dimension: int | None = None) -> tuple[Vector, Vect
     return lower.copy(), upper.copy()
 
 
-def doubt_about(bounds: Any, lower: Vector, upper: Vector) -> str:
+def bounds_warning(bounds: Any, lower: Vector, upper: Vector) -> str:
     """With two variables, `(lowers, uppers)`, as in `curve_fit`, has the shape of two pairs."""
     if (lower == upper).all():
         hint = f" {_TWO_LISTS}." if len(lower) == 2 else ""

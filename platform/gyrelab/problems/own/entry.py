@@ -14,7 +14,7 @@ from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_swi
 from gyrelab.base.wording import listed
 from gyrelab.problems.evaluation import GIVE_UP_AFTER
 from gyrelab.problems.own.bounds import (
-    doubt_about,
+    bounds_warning,
     is_one_pair,
     read_bounds,
     read_integers,
@@ -28,7 +28,7 @@ from gyrelab.problems.own.objective import ObjectiveSpec
 from gyrelab.problems.own.variables import Variables, read_variables
 from gyrelab.usercode.code import Code
 from gyrelab.usercode.files import digest_data
-from gyrelab.usercode.finding import locate
+from gyrelab.usercode.locate import locate
 from gyrelab.usercode.references import refuse_placeholder
 
 _NOT_BESIDE = {
@@ -71,14 +71,14 @@ def specify_objective(
     return specs
 
 
-def doubts_about(spec: ObjectiveSpec) -> Iterator[str]:
+def warnings_about(spec: ObjectiveSpec) -> Iterator[str]:
     """Say what is allowed, and yet seldom meant."""
-    if doubt := doubt_about(None, spec.lower, spec.upper):
-        yield f"{spec.name}: {doubt}"
+    if warning := bounds_warning(None, spec.lower, spec.upper):
+        yield f"{spec.name}: {warning}"
     templates = spec.input_files.read_templates(spec.named) if spec.input_files else {}
     for name, template in templates.items():
-        if strangers := dict.fromkeys(template.strangers):
-            yield f"{spec.name}: {name} keeps {listed(strangers, 4)}, which no variable fills."
+        if undefined := dict.fromkeys(template.undefined):
+            yield f"{spec.name}: {name} keeps {listed(undefined, 4)}, which no variable fills."
     texts = list(templates.values())
     if isinstance(spec.objective, Command):
         texts += CommandCall(spec.objective, spec.named, ()).words
@@ -89,9 +89,9 @@ def doubts_about(spec: ObjectiveSpec) -> Iterator[str]:
                 f"{listed(f'{{{name}}}' for name in unused)}, so the program never sees it."
             )
 
-    if coarse := dict.fromkeys(place for text in texts for place in text.coarse):
+    if lossy := dict.fromkeys(place for text in texts for place in text.lossy):
         yield (
-            f"{spec.name}: {listed(coarse, 4)} rounds much away, so the design that is reported "
+            f"{spec.name}: {listed(lossy, 4)} rounds much away, so the design that is reported "
             "is not quite the one that was simulated."
         )
 

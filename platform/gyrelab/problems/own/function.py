@@ -74,10 +74,10 @@ def as_numbers(result: Any, name: str) -> NDArray[np.float64]:
     raise ObjectiveError(f"{name} must return real numbers, not {brief(result)}")
 
 
-def switches_in(result: Any) -> list[bool]:
+def booleans_in(result: Any) -> list[bool]:
     """Say, for each number that a function gave for a point, whether it is True or False."""
     if isinstance(result, list | tuple):
-        return [flag for item in result for flag in switches_in(item)]
+        return [flag for item in result for flag in booleans_in(item)]
     array = np.asarray(result)
     return [array.dtype.kind == "b"] * array.size
 

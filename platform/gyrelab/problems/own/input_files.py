@@ -12,8 +12,8 @@ from gyrelab.problems.own.scratch import Scratch
 from gyrelab.problems.own.templates import Template, read_template
 from gyrelab.problems.own.variables import Variables
 from gyrelab.usercode.code import Code
-from gyrelab.usercode.finding import locate_file
 from gyrelab.usercode.inputs import is_output
+from gyrelab.usercode.locate import locate_file
 from gyrelab.usercode.reads import unrecorded
 
 _MAX_FILES = 2_000

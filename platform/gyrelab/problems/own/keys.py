@@ -15,10 +15,10 @@ OBJECTIVE_KEYS = {
     "optimum": "The best possible value, if known. It gives the `error` column and the targets",
     "constraints": "Functions whose values, one or several, are at most 0 where feasible",
     "equalities": "Functions whose values must be 0",
-    "tolerance": "By how much an equality, but no inequality, may be missed. Default: 1e-4",
+    "tolerance": "By how much an equality, but no inequality, may be violated. Default: 1e-4",
     "integers": "The positions of the integer variables, from 0, or `true` for all. They arrive as "
     "whole floats",
-    "integrality": "The same, as SciPy's list of switches",
+    "integrality": "The same, as SciPy's list of booleans",
     "data": "Files that the code reads where gyrelab cannot see it",
     "command": "In place of `objective`: a program and its arguments. No shell reads them. It "
     "needs Linux or macOS",

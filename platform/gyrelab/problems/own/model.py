@@ -21,13 +21,13 @@ from gyrelab.problems.evaluation import (
     as_batch,
 )
 from gyrelab.problems.own.answers import read_answer, split_answer
+from gyrelab.problems.own.constraint_function import ConstraintFunction
 from gyrelab.problems.own.constraints import Constraint
 from gyrelab.problems.own.function import ObjectiveError, number_each, one_number
-from gyrelab.problems.own.limits import Limits
 from gyrelab.problems.own.scratch import Scratch
 from gyrelab.problems.own.variables import Variables
 from gyrelab.problems.problem import Problem
-from gyrelab.usercode.mistakes import explain, is_mistake
+from gyrelab.usercode.errors import explain, is_programming_error
 from gyrelab.usercode.randomness import global_states, globals_restored, seed_globals
 
 _LONGEST_FAILURE = 1_000
@@ -57,11 +57,15 @@ class Model:
     ):
         self._objective, self._name, self._tolerance = objective, name, tolerance
         self.batched, self._scratch, self.may_fail = batched, scratch, may_fail
-        self._limits = [
-            Limits(constraint, number, tolerance, variables, batched)
+        self._constraints = [
+            ConstraintFunction(constraint, number, tolerance, variables, batched)
             for number, constraint in enumerate(constraints, 1)
         ]
-        self._guards = [(at, limits) for at, limits in enumerate(self._limits) if limits.guards]
+        self._strict = [
+            (at, constraint)
+            for at, constraint in enumerate(self._constraints)
+            if constraint.is_strict
+        ]
         self._is_bare = not (constraints or scratch or may_fail)
         self._axes_known = False
         self._noise_seed, self._is_seeded = noise_seed, noise_seed is None
@@ -85,7 +89,7 @@ class Model:
                     return np.array(answers)
             else:
                 for point in points:
-                    rows.append([None] * len(self._limits))
+                    rows.append([None] * len(self._constraints))
                     answers.append(self._attempt(point, rows[-1]))
         except (StopIteration, KeyboardInterrupt) as stop:
             done = self._assemble(answers, rows[: len(answers)]) if answers else None
@@ -137,14 +141,14 @@ class Model:
             return self._failure(error)
 
     def _evaluate_point(self, point: Vector, rows: _Rows) -> _Answer:
-        for at, limits in self._guards:
-            rows[at] = row = limits.row(point)
-            if limits.blocks(row[None]).item():
-                return Evaluation(guarded=True)
+        for at, constraint in self._strict:
+            rows[at] = row = constraint.row(point)
+            if constraint.blocks(row[None]).item():
+                return Evaluation(is_skipped=True)
         answer = self._read(self._objective(point.copy()))
-        for at, limits in enumerate(self._limits):
+        for at, constraint in enumerate(self._constraints):
             if rows[at] is None:
-                rows[at] = limits.row(point)
+                rows[at] = constraint.row(point)
         return answer
 
     def _evaluate_batch(self, points: Points) -> Results:
@@ -156,7 +160,7 @@ class Model:
             rows[0].notices = [notice for part in parts for notice in part.notices]
             return Batch.of(rows)
         try:
-            batch = self._guarded_batch(points) if self._guards else self._whole_batch(points)
+            batch = self._batch_within_strict(points) if self._strict else self._whole_batch(points)
         except (Exception, SystemExit) as error:
             if not self.may_fail or isinstance(error, StopIteration | InputError):
                 raise
@@ -166,25 +170,27 @@ class Model:
 
     def _whole_batch(self, points: Points) -> Results:
         answers = self._batch_answers(points)
-        if isinstance(answers, np.ndarray) and not self._limits:
+        if isinstance(answers, np.ndarray) and not self._constraints:
             return answers
-        return self._combine(answers, [(limits.rows(points), None) for limits in self._limits])
+        return self._combine(
+            answers, [(constraint.rows(points), None) for constraint in self._constraints]
+        )
 
-    def _guarded_batch(self, points: Points) -> Batch:
+    def _batch_within_strict(self, points: Points) -> Batch:
         allowed = np.arange(len(points))
         tables: dict[int, tuple[Any, Any]] = {}
-        for at, limits in self._guards:
+        for at, constraint in self._strict:
             if len(allowed):
-                tables[at] = (table := limits.rows(points[allowed])), allowed
-                allowed = allowed[~limits.blocks(table)]
-        answers: list[_Answer] = [Evaluation(guarded=True) for _ in points]
+                tables[at] = (table := constraint.rows(points[allowed])), allowed
+                allowed = allowed[~constraint.blocks(table)]
+        answers: list[_Answer] = [Evaluation(is_skipped=True) for _ in points]
         if len(allowed):
             for row, answer in zip(allowed, self._batch_answers(points[allowed]), strict=True):
                 answers[row] = answer
-            for at, limits in enumerate(self._limits):
-                tables[at] = tables.get(at) or (limits.rows(points[allowed]), allowed)
+            for at, constraint in enumerate(self._constraints):
+                tables[at] = tables.get(at) or (constraint.rows(points[allowed]), allowed)
         return self._combine(
-            answers, [tables.get(at, (None, [])) for at in range(len(self._limits))]
+            answers, [tables.get(at, (None, [])) for at in range(len(self._constraints))]
         )
 
     def _batch_answers(self, points: Points) -> Any:
@@ -195,12 +201,12 @@ class Model:
 
     def _assemble(self, answers: list[_Answer], rows: list[_Rows]) -> Batch:
         tables = []
-        for at, limits in enumerate(self._limits):
+        for at, constraint in enumerate(self._constraints):
             found = [row[at] for row in rows if row[at] is not None]
             places = None
             if len(found) < len(rows):
                 places = [place for place, row in enumerate(rows) if row[at] is not None]
-            tables.append((limits.stack(found) if found else None, places))
+            tables.append((constraint.stack(found) if found else None, places))
         return self._combine(answers, tables)
 
     def _combine(self, answers: Any, tables: Sequence[tuple[Any, Any]]) -> Batch:
@@ -208,10 +214,12 @@ class Model:
         is_plain = isinstance(answers, np.ndarray) or Evaluation not in map(type, answers)
         values = np.array(answers if is_plain else [_value(each) for each in answers], dtype=float)
         violation = np.zeros(len(values)) if tables else None
-        for limits, (table, places) in zip(self._limits, tables, strict=True):
+        for constraint, (table, places) in zip(self._constraints, tables, strict=True):
             if table is not None and violation is not None:
-                violation[slice(None) if places is None else places] += limits.miss(table)
-        notices = [notice for limits in self._limits for notice in limits.new_notices()]
+                violation[slice(None) if places is None else places] += constraint.violation(table)
+        notices = [
+            notice for constraint in self._constraints for notice in constraint.new_notices()
+        ]
         row = partial(self._row, answers, tables, violation)
         if is_plain:
             return Batch(values[:, None], violation, row, notices=notices)
@@ -227,11 +235,11 @@ class Model:
         if violation is not None:
             own = inf if evaluation.failure else evaluation.violation or 0.0
             evaluation.violation = violation.item(index) + own
-        for limits, (table, places) in zip(self._limits, tables, strict=True):
+        for constraint, (table, places) in zip(self._constraints, tables, strict=True):
             if places is None or index in places:
                 at = index if places is None else list(places).index(index)
-                evaluation.margins |= limits.margins(table[at])
-                evaluation.sides |= limits.sides(table[at])
+                evaluation.margins |= constraint.margins(table[at])
+                evaluation.sides |= constraint.sides(table[at])
         return evaluation
 
     def _failure(self, error: BaseException) -> Evaluation:
@@ -240,9 +248,10 @@ class Model:
         return Evaluation(
             nan,
             failure=storable(str(error) if is_ours else explain(error))[:_LONGEST_FAILURE],
-            is_mistake=isinstance(error, ObjectiveError) or (is_mistake(error) and not is_lost),
-            story=storable(getattr(error, "last_lines", "")),
-            remains=self._scratch.remains if self._scratch else b"",
+            is_programming_error=isinstance(error, ObjectiveError)
+            or (is_programming_error(error) and not is_lost),
+            last_lines=storable(getattr(error, "last_lines", "")),
+            failure_archive=self._scratch.failure_archive if self._scratch else b"",
         )
 
 

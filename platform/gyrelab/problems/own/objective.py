@@ -152,8 +152,8 @@ class ObjectiveSpec:
             described["constraints"] = [
                 {
                     "function": write(item.function),
-                    "lower": _plain_limits(item.lower),
-                    "upper": _plain_limits(item.upper),
+                    "lower": _stored_bounds(item.lower),
+                    "upper": _stored_bounds(item.upper),
                     **arguments(item.args),
                     **({"keep_feasible": list(item.keep_feasible)} if item.keep_feasible else {}),
                 }
@@ -166,6 +166,6 @@ def _fresh(args: Any) -> Any:
     return args.load() if isinstance(args, Code) else deepcopy(args)
 
 
-def _plain_limits(limits: tuple[float, ...]) -> Any:
-    plain = plain_bounds(limits)
+def _stored_bounds(bounds: tuple[float, ...]) -> Any:
+    plain = plain_bounds(bounds)
     return plain if len(plain) > 1 else plain[0]

@@ -33,12 +33,12 @@ class Scratch:
         render: Callable[[Vector], Mapping[str, bytes]],
     ):
         self._files, self._folders, self._render = files, folders, render
-        self.remains = b""  # the last evaluation's folder as a zip file, if it raised
+        self.failure_archive = b""  # the last folder as a zip file, if it raised
 
     @contextmanager
     def folder(self, point: Vector) -> Iterator[None]:
         """Make the folder the current one, and remove it afterwards."""
-        self.remains = b""
+        self.failure_archive = b""
         folder = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
         try:
             with unrecorded():
@@ -47,7 +47,7 @@ class Scratch:
                 yield
         except (Exception, SystemExit) as error:
             with unrecorded():
-                self.remains = _archive(folder, error)
+                self.failure_archive = _archive(folder, error)
             raise
         finally:
             with unrecorded():

@@ -24,15 +24,15 @@ class Template:
         escaped = _ESCAPED if is_word else "((?!))"
         self._text, self._placeholders = text, re.compile(rf"{escaped}|\{{({names}){_FORMAT}\}}")
         self.used = {found[2] for found in self._placeholders.finditer(text) if found[2]}
-        self.strangers = []  # names in braces that are no variable's
+        self.undefined = []  # names in braces that are no variable's
         for found in _ANY_NAME.finditer(self._placeholders.sub("", text)):
             lowered = [name.lower() for name in variables.names]
             if found[1] in variables.names:
                 raise InputError(f"{where} has {found[0]}: write it with no spaces")
             if is_word or get_close_matches(found[1].lower(), lowered, 1, 0.75):
                 raise unknown("variable", found[1], variables.names, f"in {where}")
-            self.strangers.append(found[0])
-        self.coarse = []  # placeholders whose format loses digits that matter
+            self.undefined.append(found[0])
+        self.lossy = []  # placeholders whose format loses digits that matter
         for item in variables.items:
             for spec in {
                 found[3] for found in self._placeholders.finditer(text) if found[2] == item.name
@@ -45,7 +45,7 @@ class Template:
                             f"{{{item.name}:{spec}}} in {where} cannot write {brief(value)}"
                         ) from None
                 if spec and _loses_precision(item, spec):
-                    self.coarse.append(f"{{{item.name}:{spec}}}")
+                    self.lossy.append(f"{{{item.name}:{spec}}}")
 
     def fill(self, design: Mapping[str, Any]) -> str:
         """Fill all placeholders in one pass, so that braces within a value stay text."""

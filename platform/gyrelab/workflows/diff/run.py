@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gyrelab.analysis.regressions import BETTER, NEW, OLD, OPEN, WORSE, Shifts, find_shifts
+from gyrelab.analysis.regressions import BETTER, NEW, OLD, UNDECIDED, WORSE, Changes, find_changes
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import counted, listed, p_value
 from gyrelab.console.terminal import Terminal
@@ -15,7 +15,7 @@ from gyrelab.workflows.diff.causes import causes, is_same_problem
 from gyrelab.workflows.diff.matching import FoundCell, Matched, match_cells
 
 Pairs = Sequence[tuple[FoundCell, FoundCell]]
-_MOST_CAUSES, _MOST_OPEN_ROWS = 30, 10
+_MOST_CAUSES, _MOST_UNDECIDED_ROWS = 30, 10
 
 
 def diff(
@@ -32,16 +32,16 @@ def diff(
     opposed = [pair for pair in matched.pairs if pair[0].maximizes != pair[1].maximizes]
     alike = [pair for pair in matched.pairs if pair[0].maximizes == pair[1].maximizes]
     differing = [pair for pair in alike if not pair[0].has_results_of(pair[1])]
-    shifts = find_shifts(_side_by_side(differing)) if differing else None
-    if shifts:
-        _show_shifts(shifts, terminal)
+    changes = find_changes(_side_by_side(differing)) if differing else None
+    if changes:
+        _show_changes(changes, terminal)
     terminal.say()
-    terminal.paragraph(_tally(len(alike), shifts))
-    gaps = _gaps(new, opposed, shifts)
+    terminal.paragraph(_tally(len(alike), changes))
+    gaps = _gaps(new, opposed, changes)
     terminal.bullets([*_cautions(old, differing), *gaps])
 
-    is_worse = shifts and any(
-        (each["outcome"] == WORSE).any() for each in (shifts.cells, shifts.overall)
+    is_worse = changes and any(
+        (each["outcome"] == WORSE).any() for each in (changes.cells, changes.overall)
     )
     if fail_on_regression and gaps and not is_worse:
         raise InputError(f"a regression cannot be ruled out. {' '.join(gaps)}")
@@ -79,16 +79,16 @@ def _show_causes(sentences: Sequence[str], matched: Matched, terminal: Terminal)
     terminal.bullets(sentences)
 
 
-def _show_shifts(shifts: Shifts, terminal: Terminal) -> None:
-    for outcome, title in (WORSE, "Worse"), (BETTER, "Better"), (OPEN, "Cannot be told apart"):
-        cells = shifts.cells[shifts.cells["outcome"] == outcome].sort_values("p", kind="stable")
-        shown = cells[:_MOST_OPEN_ROWS] if outcome == OPEN else cells
+def _show_changes(changes: Changes, terminal: Terminal) -> None:
+    for outcome, title in (WORSE, "Worse"), (BETTER, "Better"), (UNDECIDED, "Cannot be told apart"):
+        cells = changes.cells[changes.cells["outcome"] == outcome].sort_values("p", kind="stable")
+        shown = cells[:_MOST_UNDECIDED_ROWS] if outcome == UNDECIDED else cells
         if len(cells):
             terminal.say(f"\n{title}:")
             terminal.table(list(map(_row, shown.to_dict("records"))), left_columns=2, key_columns=3)
         if len(cells) > len(shown):
             terminal.say(f"... and {len(cells) - len(shown):,} more.")
-    if len(clear := shifts.overall[shifts.overall["outcome"] != OPEN]):
+    if len(clear := changes.overall[changes.overall["outcome"] != UNDECIDED]):
         terminal.say()
     for row in clear.to_dict("records"):
         name, outcome, p = row["algorithm"], row["outcome"], p_value(row["p"])
@@ -109,11 +109,11 @@ def _row(cell: Mapping[Any, Any]) -> dict[str, str]:
     }
 
 
-def _tally(count: int, shifts: Shifts | None) -> str:
-    outcomes = list(shifts.cells["outcome"]) if shifts else []
+def _tally(count: int, changes: Changes | None) -> str:
+    outcomes = list(changes.cells["outcome"]) if changes else []
     return (
         f"Of {counted(count, 'cell')} in both: {outcomes.count(WORSE):,} worse, "
-        f"{outcomes.count(BETTER):,} better, {outcomes.count(OPEN):,} different but not "
+        f"{outcomes.count(BETTER):,} better, {outcomes.count(UNDECIDED):,} different but not "
         f"significantly, and {count - len(outcomes):,} with the same results at the same seeds."
     )
 
@@ -141,7 +141,7 @@ def _cautions(old: StudyResults, differing: Pairs) -> list[str]:
     return sentences
 
 
-def _gaps(new: StudyResults, opposed: Pairs, shifts: Shifts | None) -> list[str]:
+def _gaps(new: StudyResults, opposed: Pairs, changes: Changes | None) -> list[str]:
     """Give the reasons for which finding no regression would mean nothing."""
     sentences = []
     if len(new.missing):
@@ -151,6 +151,6 @@ def _gaps(new: StudyResults, opposed: Pairs, shifts: Shifts | None) -> list[str]
         sentences.append(
             f"One study maximises {names}, and the other minimises, so that is left out."
         )
-    if shifts and not shifts.could_tell:
+    if changes and not changes.has_power:
         sentences.append("The seeds are too few for any test to succeed.")
     return sentences

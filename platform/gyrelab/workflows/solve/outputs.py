@@ -10,7 +10,7 @@ from gyrelab.formats.csv_files import write_csv
 from gyrelab.formats.evaluations import evaluations_table
 from gyrelab.problems.own.bounds import read_bounds
 from gyrelab.problems.own.variables import Variables, numbered_variables
-from gyrelab.report.paper import to_png
+from gyrelab.report.matplotlib_output import to_png
 from gyrelab.report.solution import SolutionPage
 from gyrelab.results.journal import JournalReader, read_evaluations
 from gyrelab.results.manifest import Manifest, StoredCell

@@ -13,11 +13,16 @@ from gyrelab.problems.problem import ProblemSource
 from gyrelab.search.arguments import DEFAULT_METHOD
 from gyrelab.search.noise import reserve_of
 from gyrelab.search.trial import SolveSettings
-from gyrelab.study.compose import SOLO_KEYS, Config
+from gyrelab.study.compose import SOLVE_ONLY_KEYS, Config
 from gyrelab.study.grid import Study, expand
 from gyrelab.study.seeds import read_seeds
 
-DEFAULTS = {"algorithms": [DEFAULT_METHOD], "seeds": 1, "seed": None, **dict.fromkeys(SOLO_KEYS)}
+DEFAULTS = {
+    "algorithms": [DEFAULT_METHOD],
+    "seeds": 1,
+    "seed": None,
+    **dict.fromkeys(SOLVE_ONLY_KEYS),
+}
 
 
 def plan_solve(config: Config) -> Study:
@@ -27,7 +32,7 @@ def plan_solve(config: Config) -> Study:
         notices += [f"solve runs one search, so of the seeds it takes {seed}."] * bool(others)
     else:
         seed = as_count(values["seed"], "seed", 0, MAX_SEED)
-    problems = values["problems"] and list(map(_forgiving, as_list(values["problems"])))
+    problems = values["problems"] and list(map(_with_may_fail, as_list(values["problems"])))
     study = expand(replace(config, values=values | {"seeds": [seed], "problems": problems}))
     _refuse_grid(study)
     (cell,) = study.cells
@@ -53,7 +58,7 @@ def plan_solve(config: Config) -> Study:
     )
 
 
-def _forgiving(entry: Any) -> Any:
+def _with_may_fail(entry: Any) -> Any:
     """In a search for an answer, a crash costs one evaluation, unless the entry says otherwise."""
     keys = set(map(normal_name, entry)) if isinstance(entry, Mapping) else set()
     return {**entry, "may_fail": True} if "objective" in keys and "may_fail" not in keys else entry

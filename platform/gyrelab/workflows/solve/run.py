@@ -40,7 +40,7 @@ def solve_study(study: Study, terminal: Terminal) -> Solved:
                 terminal.say(f"This search has already ended, in {study.output}.")
         except KeyboardInterrupt:
             was_interrupted = True
-        manifest = session.wind_down()
+        manifest = session.end_computing()
         from gyrelab.workflows.solve.outputs import FILES, write_solution
 
         try:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from gyrelab.algorithms.base import adapt_parameters, takes_problem_info
-from gyrelab.algorithms.outside.printing import hushed
+from gyrelab.algorithms.outside.printing import capture_output
 from gyrelab.base.errors import GyrelabError
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
@@ -16,7 +16,7 @@ from gyrelab.evaluation.evaluator import Evaluator, SerialEvaluator
 from gyrelab.evaluation.replay import Diverged
 from gyrelab.execution.executor import Executor
 from gyrelab.problems.evaluation import Evaluation, Origin, Stop
-from gyrelab.results.solution import Standing
+from gyrelab.results.solution import BestSoFar
 from gyrelab.results.solve_log import JournalLog, earlier_searches
 from gyrelab.search.observers import Deadline, GiveUp, NothingWorks, Observer
 from gyrelab.search.run import run_search
@@ -69,7 +69,7 @@ def search(session: Session, terminal: Terminal) -> None:
         with (
             progress.bar,
             threadpool_limits(1),
-            hushed(),
+            capture_output(),
             code.watching() if code else nullcontext(),
         ):
             spec = recipe.search_spec(problem, seed)
@@ -109,7 +109,7 @@ class _ShowProgress(Observer):
     needs_evaluations = True
 
     def __init__(self, bar: Progress, maximize: bool):
-        self.bar, self._best = bar, Standing(maximize)
+        self.bar, self._best = bar, BestSoFar(maximize)
         self.evaluations: list[Evaluation] = []
 
     def on_evaluations(self, group: Sequence[Evaluation]) -> None:

@@ -14,8 +14,8 @@ from gyrelab.problems.own.constraints import Constraint, is_linear
 from gyrelab.problems.own.function import (
     ObjectiveError,
     as_numbers,
+    booleans_in,
     row_each,
-    switches_in,
     with_arguments,
 )
 from gyrelab.problems.own.variables import Variables
@@ -23,7 +23,7 @@ from gyrelab.problems.own.variables import Variables
 _Table = NDArray[np.float64]  # a row a point
 
 
-class Limits:
+class ConstraintFunction:
     def __init__(
         self,
         constraint: Constraint,
@@ -44,7 +44,7 @@ class Limits:
         # As in SciPy, `keep_feasible` does not apply to an equality.
         self._keep_feasible = keep_feasible & (self._lower < self._upper)
         self._is_two_sided = np.isfinite(self._lower) & np.isfinite(self._upper)
-        self.guards = bool(self._keep_feasible.any())
+        self.is_strict = bool(self._keep_feasible.any())
         self._axes_known = self._types_known = False
         self._notices: list[str] = []
 
@@ -52,7 +52,7 @@ class Limits:
         result = self._call(point.copy())
         row = as_numbers(result, self.name).ravel()
         if not (self._types_known or isinstance(result, float)):
-            self._check_booleans(result, switches_in(result), len(row))
+            self._check_booleans(result, booleans_in(result), len(row))
         return row
 
     def rows(self, points: Points) -> _Table:
@@ -66,7 +66,7 @@ class Limits:
                     row_each(again, points[:1], self.name)
             self._axes_known = True
         if not self._types_known:
-            self._check_booleans(result, [any(switches_in(result))], table.shape[1])
+            self._check_booleans(result, [any(booleans_in(result))], table.shape[1])
         return table
 
     def stack(self, rows: Sequence[Any]) -> _Table:
@@ -77,7 +77,7 @@ class Limits:
             )
         return np.array(rows)
 
-    def miss(self, table: _Table) -> Values:
+    def violation(self, table: _Table) -> Values:
         return np.maximum(self._violations(table) - self._tolerance, 0).sum(axis=1)
 
     def blocks(self, table: _Table) -> NDArray[np.bool_]:

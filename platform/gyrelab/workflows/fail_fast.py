@@ -23,14 +23,14 @@ class _Group:
     has_worked: bool = False
 
     @property
-    def is_hopeless(self) -> bool:
+    def fails_alike(self) -> bool:
         if self.has_worked or len(self.failures) < self.needed:
             return False
         (_, user_line), *others = {failure.fault for failure in self.failures}
         return not others and bool(user_line or not self.is_problem)
 
 
-class Stopper:
+class FailFast:
     """`worked` has the recipes of which a trial has succeeded before."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Stopper:
         self.stopped: dict[str, _Group] = {}  # by the cell's key
         self._groups: dict[str, list[_Group]] = {}
         self._problems: dict[str, _Group] = {}
-        self._landed: dict[str, list[int]] = defaultdict(list)
+        self._finished: dict[str, list[int]] = defaultdict(list)
         self._due = Counter(trial.recipe.key for trial in trials)
         for recipe in worked if count else ():
             for group in self._groups_of(recipe):
@@ -60,7 +60,7 @@ class Stopper:
                         problem.first.add((recipe.key, seed))
 
     def take(self, record: TrialRecord) -> None:
-        self._landed[record.cell].append(record.seed)
+        self._finished[record.cell].append(record.seed)
         for group in self._groups.get(record.cell, ()):
             if record.ok and not group.has_worked:
                 group.has_worked = True  # even late: then the rest are worth running after all
@@ -69,14 +69,14 @@ class Stopper:
                         del self.stopped[cell]
             elif not record.ok and (record.cell, record.seed) in group.first:
                 group.failures.append(record)
-                if group.is_hopeless:
+                if group.fails_alike:
                     self._stop(group, record)
 
     def left_of(self, trials: Sequence[Trial]) -> list[Trial]:
-        if sum(map(len, self._landed.values())) == self._due.total():
+        if sum(map(len, self._finished.values())) == self._due.total():
             return []
-        landed = {cell: set(seeds) for cell, seeds in self._landed.items()}
-        return [trial for trial in trials if trial.seed not in landed.get(trial.recipe.key, ())]
+        finished = {cell: set(seeds) for cell, seeds in self._finished.items()}
+        return [trial for trial in trials if trial.seed not in finished.get(trial.recipe.key, ())]
 
     def record_of(self, trial: Trial) -> TrialRecord:
         """Give the record of a stopped cell's trial. Like any failure, it is due again."""
@@ -90,7 +90,7 @@ class Stopper:
     def _stop(self, group: _Group, last: TrialRecord) -> None:
         cells = [cell for cell in group.cells if cell not in self.stopped]
         self.stopped |= dict.fromkeys(cells, group)
-        if any(len(self._landed[cell]) < self._due[cell] for cell in cells):
+        if any(len(self._finished[cell]) < self._due[cell] for cell in cells):
             self._notify(
                 f"Stopping {group.name}: its first {group.needed} trials failed alike "
                 f"(stop_after_failures=0 runs them all).\n{last.cause or last.message}"

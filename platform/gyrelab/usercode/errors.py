@@ -21,7 +21,7 @@ _PROGRAMMING_ERRORS = (
 _SHAPE_MESSAGE = re.compile(r"broadcast|to unpack|shape|dimension|is ambiguous|with a sequence")
 
 
-def is_mistake(error: BaseException) -> bool:
+def is_programming_error(error: BaseException) -> bool:
     """A typo or a wrong shape fails at every point. A solver that diverges fails at some."""
     is_shape_error = isinstance(error, ValueError) and bool(_SHAPE_MESSAGE.search(str(error)))
     return is_shape_error or isinstance(error, _PROGRAMMING_ERRORS)

@@ -44,7 +44,7 @@ def to_png(figure: Figure, dpi: int = 120) -> bytes:
     return file.getvalue()
 
 
-def to_sheet(figure: Figure) -> Sheet:
+def to_matplotlib(figure: Figure) -> Sheet:
     with _default_rc_params():
         return _sheet(figure.panels, figure.legend)
 
