@@ -1,10 +1,19 @@
-"""Read the identities that release 1 stored, which held digests of source and no revisions.
+"""Migrate what release 1 stored, whose identities held digests of source and no revisions.
 
 These are the digests of commit 969829a, whose behaviour is revision 1 of everything.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
+
+from gyrelab.problems.own.constraints import is_linear
+from gyrelab.search.constraints import HUGE, TINY
+from gyrelab.search.trial import Recipe, TrialRecord
+from gyrelab.usercode.code import Code
+from gyrelab.usercode.state import may_read_state
 
 _DRIVER = "293d7ce1f7af60ed852b"
 _PROBLEMS = "e778d7f4b9e01db99e63beea86ee70b574594e7b63878f89b1b0464a482a4818"
@@ -65,6 +74,27 @@ def upgraded(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dict[
         "problem": _problem(dict(identity["problem"]), fingerprints),
         "driver": {"revision": 1},
     }
+
+
+def former_fingerprints(codes: Iterable[Code]) -> dict[str, str]:
+    return {code.former_fingerprint: code.fingerprint for code in codes}
+
+
+def had_constraint_fault(record: TrialRecord, recipe: Recipe) -> bool:
+    """Say whether a trial may have met one of the faults of constraints' revision 1."""
+    if record.constraints_revision > 1 or not recipe.is_own:
+        return False
+    values = record.trace_values * (-1 if record.maximize else 1)
+    is_huge = bool((values[np.isfinite(values)] > HUGE).any())
+    return is_huge or 0 < record.violation < TINY or _constraints_may_read_state(recipe)
+
+
+@lru_cache(maxsize=64)
+def _constraints_may_read_state(recipe: Recipe) -> bool:
+    """Release 1 gave the objective a whole batch, point by point, before any constraint."""
+    problem: Any = recipe.problem
+    functions = (constraint.function.load() for constraint in problem.constraints)
+    return not problem.batched and any(not is_linear(f) and may_read_state(f) for f in functions)
 
 
 def _algorithm(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dict[str, Any]:

@@ -16,15 +16,16 @@ from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Trial
+from gyrelab.results.cells import rebuild_recipe, stored_cell
+from gyrelab.results.changes import changes
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
+from gyrelab.results.release_1 import former_fingerprints
 from gyrelab.search.constraints import CONSTRAINTS_REVISION
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.code import stale
-from gyrelab.workflows.cells import former_fingerprints, rebuild_recipe, stored_cell
-from gyrelab.workflows.changes import changes
 from gyrelab.workflows.environment import describe_environment
 
 _COMPARED = ("status", "best", "x", "violation", "evaluations", "trace_evaluations", "trace_values")

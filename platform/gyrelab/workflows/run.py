@@ -8,12 +8,12 @@ from gyrelab.base.errors import GyrelabError
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.executor import Executor
+from gyrelab.results.reuse import History, explain
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Study
 from gyrelab.tracking.client import sqlite_file
 from gyrelab.tracking.tracker import Tracked
 from gyrelab.tracking.views import run_page, view_page
-from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.session import Finished, open_session
 
 _MOST_NOTICES = 10

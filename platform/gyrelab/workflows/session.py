@@ -20,6 +20,7 @@ from gyrelab.results.manifest import (
     read_manifest,
     write_manifest,
 )
+from gyrelab.results.reuse import History, Records, explain, interim_looks, leaves_trials_out
 from gyrelab.results.store import (
     Store,
     check_output_folder,
@@ -36,8 +37,6 @@ from gyrelab.tracking.start import start_tracking
 from gyrelab.tracking.tracker import Tracked, Tracker
 from gyrelab.workflows.checks import CheckedTrials
 from gyrelab.workflows.environment import describe_environment
-from gyrelab.workflows.history import History, Records, explain
-from gyrelab.workflows.last_study import interim_looks, leaves_trials_out
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from gyrelab.base.wording import counted, listed
+from gyrelab.results.changes import changes
 from gyrelab.results.manifest import StoredCell
 from gyrelab.results.release_1 import upgraded
 from gyrelab.results.study_results import StudyResults
 from gyrelab.tracking.contents import seed_ranges
-from gyrelab.workflows.changes import changes
 from gyrelab.workflows.diff.matching import Matched
 
 _FACTS = {

@@ -5,8 +5,8 @@ from collections import Counter
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
+from gyrelab.results.reuse import History, explain
 from gyrelab.study.counting import relative_cost
-from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.reproduce.plan import Plan
 from gyrelab.workflows.reproduce.sharing import stored_trials
 

@@ -9,9 +9,9 @@ from gyrelab.execution.choice import open_executor
 from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
 from gyrelab.papers.verdicts import judge
+from gyrelab.results.cells import stored_cell
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Study
-from gyrelab.workflows.cells import stored_cell
 from gyrelab.workflows.reproduce.forecast import forecast
 from gyrelab.workflows.reproduce.plan import Plan, PlannedPart
 from gyrelab.workflows.reproduce.sharing import SharingExecutor

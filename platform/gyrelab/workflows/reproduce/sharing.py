@@ -7,8 +7,8 @@ from pathlib import Path
 
 from gyrelab.execution.executor import Batches, Executor, Trial
 from gyrelab.results.checkpoints import Checkpoints
+from gyrelab.results.reuse import History
 from gyrelab.search.trial import TrialRecord
-from gyrelab.workflows.history import History
 
 
 class SharingExecutor(Executor):

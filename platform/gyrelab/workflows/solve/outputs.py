@@ -16,6 +16,7 @@ from gyrelab.results.journal import JournalReader, read_evaluations
 from gyrelab.results.manifest import Manifest, StoredCell
 from gyrelab.results.solution import SOLUTION_FILES, Solution, conclude_solution
 from gyrelab.results.tables import as_parquet, assemble_results
+from gyrelab.search.trial import SOLVE_KEY
 
 FILES = (*SOLUTION_FILES, "trials.parquet", "convergence.png", "report.html")
 
@@ -35,7 +36,7 @@ def write_solution(manifest: Manifest, folder: Path) -> Solution:
         evaluations,
         record,
         maximize=manifest.details["maximize"],
-        noisy=cell.identity["solo"]["noisy"],
+        noisy=cell.identity[SOLVE_KEY]["noisy"],
         output=folder,
     )
     write_atomically(folder / "solution.json", solution.as_json())

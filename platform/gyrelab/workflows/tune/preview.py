@@ -2,9 +2,9 @@
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
+from gyrelab.results.reuse import History, explain
 from gyrelab.study.labels import show_value
 from gyrelab.tuning.plan import Plan
-from gyrelab.workflows.history import History, explain
 from gyrelab.workflows.run import show_notices
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
+from gyrelab.results.reuse import Records
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Cell
 from gyrelab.tuning.plan import Plan
-from gyrelab.workflows.history import Records
 from gyrelab.workflows.run import conclude
 from gyrelab.workflows.session import Finished, Session, open_session
 from gyrelab.workflows.tune.preview import announce

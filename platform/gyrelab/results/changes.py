@@ -9,6 +9,7 @@ from gyrelab.base.wording import listed
 from gyrelab.results.manifest import StoredCell
 from gyrelab.results.release_1 import upgraded
 from gyrelab.search.budget import Budget
+from gyrelab.search.trial import SOLVE_KEY
 
 _Part = Mapping[str, Any]
 _MAY_HOLD_CODE = ("objective", "args", "constraints", "command", "files", "templates")
@@ -27,11 +28,11 @@ def changes(then: StoredCell, now: StoredCell, fingerprints: Mapping[str, str]) 
         phrases.append(
             f"the budget changed from {Budget(**old['budget'])} to {Budget(**now.budget)}"
         )
-    if ("solo" in old) != ("solo" in new):
+    if (SOLVE_KEY in old) != (SOLVE_KEY in new):
         phrases.append(
-            f"the folder was last used by `gyrelab {'solve' if 'solo' in old else 'run'}`"
+            f"the folder was last used by `gyrelab {'solve' if SOLVE_KEY in old else 'run'}`"
         )
-    elif differing := _differing(old.get("solo", {}), new.get("solo", {})):
+    elif differing := _differing(old.get(SOLVE_KEY, {}), new.get(SOLVE_KEY, {})):
         phrases.append(f"{listed('x0' if key == 'start' else key for key in differing)} changed")
     return list(dict.fromkeys(phrases))
 

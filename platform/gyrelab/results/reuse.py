@@ -1,37 +1,39 @@
-"""What an output folder already holds of a study, and why some of that must run again."""
+"""The rules of reuse: what an output folder holds of a study, and why some must run again."""
 
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import counted
-from gyrelab.problems.own.constraints import is_linear
+from gyrelab.results.cells import stored_cell
+from gyrelab.results.changes import changes
 from gyrelab.results.journal import JournalReader, described_cells
-from gyrelab.results.manifest import StoredCell, read_manifest
-from gyrelab.results.release_1 import fingerprints_in, is_from_release_1, upgraded
+from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
+from gyrelab.results.release_1 import (
+    fingerprints_in,
+    former_fingerprints,
+    had_constraint_fault,
+    is_from_release_1,
+    upgraded,
+)
 from gyrelab.results.stored_trials import flagged_trials
-from gyrelab.search.constraints import HUGE, TINY
-from gyrelab.search.trial import Recipe, TrialRecord
-from gyrelab.study.grid import Cell
+from gyrelab.search.trial import TrialRecord
+from gyrelab.study.grid import Cell, Study
+from gyrelab.study.seeds import AutoSeeds
 from gyrelab.usercode.code import Code, stale
-from gyrelab.usercode.state import may_read_state
-from gyrelab.workflows.cells import former_fingerprints, stored_cell
-from gyrelab.workflows.changes import changes
 
 Records = Mapping[str, Mapping[int, TrialRecord]]  # by the folder's key for a cell, and seed
 
 _FAILED = "they failed last time"
 _CONSTRAINTS_MENDED = "gyrelab now handles their constraints otherwise"
 _MOST_CAUSES = 10
+_NO_BEARING_ON_RESULTS = {"output", "code_path", "executor", "tracking", "stop_after_failures"}
 
 
 @dataclass
@@ -170,21 +172,39 @@ def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:
     return lines
 
 
-def had_constraint_fault(record: TrialRecord, recipe: Recipe) -> bool:
-    """Say whether a trial may have met one of the faults of constraints' revision 1."""
-    if record.constraints_revision > 1 or not recipe.is_own:
-        return False
-    values = record.trace_values * (-1 if record.maximize else 1)
-    is_huge = bool((values[np.isfinite(values)] > HUGE).any())
-    return is_huge or 0 < record.violation < TINY or _constraints_may_read_state(recipe)
+def leaves_trials_out(
+    last: Manifest, study: Study, cells: Sequence[StoredCell], kind: str, grows: bool
+) -> bool:
+    """Say whether the folder's last study had trials that this one has not."""
+    if grows:
+        keys = {*last.config, *study.config} - _NO_BEARING_ON_RESULTS
+        edited = {cell.key for cell in cells} - {cell.key for cell in last.cells}
+        return bool(edited) or any(last.config.get(k) != study.config.get(k) for k in keys)
+    seeds = {cell.key: cell.seeds for cell in cells}
+    if study.auto_seeds and AutoSeeds.read(last.config.get("seeds")):
+        return bool({cell.key for cell in last.cells} - seeds.keys())
+    return last.kind != kind or any(
+        cell.seeds != seeds.get(cell.key) and not set(cell.seeds) <= set(seeds.get(cell.key, ()))
+        for cell in last.cells
+    )
 
 
-@lru_cache(maxsize=64)
-def _constraints_may_read_state(recipe: Recipe) -> bool:
-    """Release 1 gave the objective a whole batch, point by point, before any constraint."""
-    problem: Any = recipe.problem
-    functions = (constraint.function.load() for constraint in problem.constraints)
-    return not problem.batched and any(not is_linear(f) and may_read_state(f) for f in functions)
+def interim_looks(
+    last: Manifest, study: Study, cells: Sequence[StoredCell], records: Records
+) -> list[int]:
+    """Give the numbers of seeds at which a user saw a verdict on these cells, and went on."""
+    now = {cell.key: set(cell.seeds) for cell in cells}
+    kept = [cell for cell in last.cells if now.get(cell.key, set()) & set(cell.seeds)]
+    if last.kind != "run" or len({cell.algorithm for cell in kept}) < 2:
+        return []
+    was_auto, seen = AutoSeeds.read(last.config.get("seeds")), max(len(c.seeds) for c in kept)
+    if auto := study.auto_seeds:
+        has_changed = not was_auto or auto.most < was_auto.most
+    else:
+        has_changed = bool(was_auto) or any(now[c.key] != set(c.seeds) for c in kept)
+    has_ended = all(records.get(c.key, {}).keys() >= set(c.seeds) for c in kept)
+    # With one seed or two, it was a trial of the set-up, and no test could have been tempting.
+    return sorted({*last.earlier_seeds, *[seen] * (has_changed and has_ended and seen > 2)})
 
 
 def _names(cell: StoredCell) -> tuple[str, str]:

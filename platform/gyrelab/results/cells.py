@@ -1,6 +1,6 @@
 """Cells between a study and its store."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from gyrelab.results.manifest import StoredCell
@@ -8,7 +8,6 @@ from gyrelab.search.trial import SOLVE_KEY, Recipe, SolveSettings
 from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell
 from gyrelab.study.problem_entries import expand_problems
-from gyrelab.usercode.code import Code
 
 
 def stored_cell(cell: Cell) -> StoredCell:
@@ -28,10 +27,6 @@ def stored_cell(cell: Cell) -> StoredCell:
         identity=recipe.identity(),
         code_parts={name: digest for code in recipe.codes for name, digest in code.parts().items()},
     )
-
-
-def former_fingerprints(codes: Iterable[Code]) -> dict[str, str]:
-    return {code.former_fingerprint: code.fingerprint for code in codes}
 
 
 def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
