@@ -1,7 +1,8 @@
 """Run each algorithm here and in an earlier commit: are the bits the same, and how is the time?
 
-    python benchmarks/against_release.py [--commit 969829a] [--rounds 5] [ALGORITHM ...]
+    python benchmarks/against_release.py [--commit 969829a] [--through trial] [ALGORITHM ...]
 
+A search goes through a study's `trial`, `minimize`, or `minimize` with a `batched` function.
 The two take turns, and each one's least CPU time counts. The exit status is 1 if the bits differ
 though the revision does not.
 """
@@ -32,17 +33,28 @@ def serve() -> None:
     import gyrelab
     from gyrelab.algorithms.registry import find_algorithm
     from gyrelab.search.budget import Budget
-    from gyrelab.search.driver import drive
+
+    try:
+        from gyrelab.search.run import drive
+    except ImportError:  # releases 1 and 2
+        from gyrelab.search.driver import drive
 
     for line in sys.stdin:
-        name, function, dimension, seed = json.loads(line)
+        name, through, function, dimension, seed = json.loads(line)
         kind, problem = find_algorithm(name), gyrelab.get_problem(function, dimension)
         algorithm = kind() if name in ("abc", "cmaes", "pattern_search") else _with_30_points(kind)
-        rng = np.random.Generator(np.random.SFC64(seed))
+        rng, budget = np.random.Generator(np.random.SFC64(seed)), EVALUATIONS[dimension]
+        bounds = list(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True))
+        batched, fun = through == "batched", problem.function
+        fun = fun if batched else lambda x, fun=fun: fun(x[None]).item()
         started = time.process_time()
-        outcome = drive(algorithm, problem, Budget(EVALUATIONS[dimension]), rng)
+        if through == "trial":
+            found = drive(algorithm, problem, Budget(budget), rng)
+        else:
+            settings = {"max_evaluations": budget, "seed": seed, "batched": batched}
+            found = gyrelab.minimize(fun, bounds, algorithm, **settings)
         seconds = time.process_time() - started
-        bits = sha256(outcome.x.tobytes() + outcome.trace_values.tobytes()).hexdigest()
+        bits = sha256(found.x.tobytes() + found.trace_values.tobytes()).hexdigest()
         print(json.dumps([seconds, bits, getattr(kind, "revision", 1)]), flush=True)
 
 
@@ -72,6 +84,7 @@ def main() -> int:
     parser.add_argument("algorithms", nargs="*", default=builtin_names())
     parser.add_argument("--commit", default=RELEASE_1)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--through", choices=("trial", "minimize", "batched"), default="trial")
     arguments = parser.parse_args()
     archive = subprocess.check_output(["git", "archive", arguments.commit, "platform"], cwd=ROOT)
     print_row(["Algorithm", *(f"{name}, d = {d}" for name, d in CASES), "Bits"], heading=True)
@@ -84,7 +97,8 @@ def main() -> int:
                 ratios, same, revised = [], True, False
                 for case in CASES:
                     seeds = range(arguments.rounds)
-                    runs = [(ask(old, name, *case, s), ask(new, name, *case, s)) for s in seeds]
+                    trials = [(name, arguments.through, *case, seed) for seed in seeds]
+                    runs = [(ask(old, *trial), ask(new, *trial)) for trial in trials]
                     ratios.append(min(now[0] for _, now in runs) / min(was[0] for was, _ in runs))
                     same &= all(was[1] == now[1] for was, now in runs)
                     revised |= any(was[2] != now[2] for was, now in runs)

@@ -25,7 +25,7 @@ def as_number(
     value: object, what: str, low: float | None = None, high: float | None = None
 ) -> float:
     number = math.nan
-    if isinstance(value, Real | str) and not isinstance(value, bool):
+    if isinstance(value, (float, int, str, Real)) and not isinstance(value, bool):
         try:
             number = float(value) + 0.0  # adding zero turns -0.0 into 0.0
         except (ValueError, OverflowError):
@@ -78,7 +78,7 @@ def is_list(value: object) -> bool:
     """Say whether this is a list, or like one: a tuple, a range, an array or a pandas column."""
     if hasattr(value, "tolist"):
         return bool(getattr(value, "ndim", 1))
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    return isinstance(value, (list, tuple, Sequence)) and not isinstance(value, (str, bytes))
 
 
 def as_path(value: object) -> Path:

@@ -50,7 +50,7 @@ class Archive:
         self.x: Vector | None = None
         self.value = inf  # times `sign`, so that lower is better; +inf until a point is feasible
         self._violation = inf
-        self._source: tuple[Batch | None, int] = None, 0  # the best point's batch, and its row
+        self._source: tuple[Batch | None, Any] = None, 0  # the best point's batch, and its row
         self._has_constraints = False
         self._invalid = 0
 
@@ -66,26 +66,25 @@ class Archive:
         if self.sign < 0:
             values = -values
         row = values.argmin() if len(values) > 1 else 0  # finds a NaN too, if there is one
-        if not values.item(row) > -inf:
+        if not (least := values.item(row)) > -inf:
             valid = values > -inf
             self._invalid += len(values) - int(valid.sum())
             values = np.where(valid, values, inf)
-            row = values.argmin()
+            least = values.item(row := values.argmin())
         feasible_values = values
         if violation is not None:
             if not (self._has_constraints or self.value < inf):
                 self._violation = inf  # they came with the first value, after points with none
             self._has_constraints, row = True, violation.argmin()
             if violation[row] < self._violation or self.x is None:
-                self.x, self._source = points[row].copy(), (batch, int(row))
+                self.x, self._source = points[row].copy(), (batch, row)
                 self._violation = violation.item(row)
             feasible_values = np.where(violation == 0, values, inf)
-            row = feasible_values.argmin()
-        least = feasible_values.item(row)
+            least = feasible_values.item(row := feasible_values.argmin())
         if least < self.value or not spent:
             self._trace.add(spent, feasible_values)
             if violation is None or least < inf:
-                self.x, self._source = points[row].copy(), (batch, int(row))
+                self.x, self._source = points[row].copy(), (batch, row)
                 self.value, self._violation = least, 0.0
         return values
 
@@ -106,7 +105,7 @@ class Archive:
         assert self.x is not None
         feasible, (batch, row) = self._violation == 0, self._source
         best = self.sign * self.value if feasible else nan
-        details = Evaluation() if batch is None else batch.at(row)
+        details = Evaluation() if batch is None else batch.at(int(row))
         evaluations, values = self._trace.points()
         return Outcome(
             best=best,

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import Elite
 from gyrelab.base.arrays import Points, Values
+from gyrelab.base.processor import HALF, workspace
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,21 @@ class GreyWolf(Algorithm):
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
         ranking = Elite if self.demote_leaders else _EliteWithoutDemotion
         wolves = box.sample(self.population, rng)
-        leaders, shape = ranking(wolves, 3), (3, *wolves.shape)
+        leaders, draws = ranking(wolves, 3), workspace(2, 3, *wolves.shape)
+        A, D = draws  # updated in place, which takes a fifth off a trial
 
         for progress in schedule:
             values = yield wolves
             leaders.update(wolves, values)
             a = self.reach * (1 - progress)
             X_p = leaders.points[:, None]  # α, β and δ, against each wolf
-            r1, r2 = rng.random(shape), rng.random(shape)
-            D = np.abs(r2 * (2 * X_p) - wolves)  # Eq. 3.5, with C = 2·r2 (Eq. 3.4)
-            # The mean of the three X_p − A·D (Eq. 3.6 and 3.7), with A = 2a·(r1 − ½) (Eq. 3.3)
-            wolves = box.clip(_sum(X_p) / 3 - 2 * a / 3 * _sum((r1 - 0.5) * D))
+            rng.random(out=draws)
+            A -= HALF  # r1 − ½, which is A/2a (Eq. 3.3)
+            D *= X_p + X_p  # C·X_p, with C = 2·r2 (Eq. 3.4)
+            D -= wolves
+            A *= np.abs(D, out=D)  # Eq. 3.5
+            # The mean of the three X_p − A·D (Eq. 3.6 and 3.7)
+            wolves = box.clip(_sum(leaders.points) / 3 - 2 * a / 3 * _sum(A))
 
 
 def _sum(terms: Points) -> Points:

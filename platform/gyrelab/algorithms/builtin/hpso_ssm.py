@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.moves import attraction, cos_2pi
+from gyrelab.algorithms.operators.moves import Attraction, cos_2pi
 from gyrelab.base.arrays import Points, Vector
 
 
@@ -46,6 +46,7 @@ class SpiralParticleSwarm(Algorithm):
         x, v = box.sample(n, rng), box.sample(n, rng)
         p, p_values = x.copy(), np.full(n, np.inf)
         scale = _scale(box)
+        attraction = Attraction(x.shape, c1, c2, rng)
 
         for t, _ in enumerate(schedule, 1):
             values = yield x
@@ -54,7 +55,7 @@ class SpiralParticleSwarm(Algorithm):
             w = self.logistic_rate * w * (1 - w)
             R1 = (1 + exp(-self.correction * _magnitude_ratio(x, scale))) ** -t
             R2 = 1 - R1
-            v = w * v + attraction(x, p, g, c1, c2, rng)
+            v = w * v + attraction(x, p, g)
 
             spiralling = (rng.random(n) > 1 - self.spiral_probability).nonzero()[0]
             on_spiral = self._spiral(x.take(spiralling, 0), g, rng)

@@ -7,7 +7,8 @@ from numpy.random import Generator
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.box import clip
 from gyrelab.algorithms.operators.memory import keep_better
-from gyrelab.algorithms.operators.moves import attraction
+from gyrelab.algorithms.operators.moves import Attraction
+from gyrelab.base.processor import aligned
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,23 @@ class ParticleSwarm(Algorithm):
     )
 
     def search(self, box: Box, schedule: Schedule, rng: Generator) -> Search:
-        w, c1, c2 = self.inertia, self.cognitive, self.social
+        w, c1, c2 = np.asarray(self.inertia), self.cognitive, self.social
         x = box.sample(self.population, rng)
         if self.speed_limit is None:
             v = box.sample(self.population, rng)
         else:
             v_max = np.asarray(self.speed_limit * box.span)
             v_min = np.asarray(-v_max)
-            v = v_max * rng.uniform(-1, 1, x.shape)
-        p, p_values = x.copy(), np.full(self.population, np.inf)
+            v = aligned(v_max * rng.uniform(-1, 1, x.shape))
+        p, p_values = aligned(x), np.full(self.population, np.inf)
+        attraction = Attraction(x.shape, c1, c2, rng)
 
         for _ in schedule:
             values = yield x
             keep_better(p, p_values, x, values)
             g = p[p_values.argmin()]
-            v = w * v + attraction(x, p, g, c1, c2, rng)
+            v *= w
+            v += attraction(x, p, g)
             if self.speed_limit is not None:
                 clip(v, v_min, v_max, out=v)
             x += v

@@ -76,6 +76,9 @@ class Model:
         answers: list[_Answer] = []
         rows: list[_Rows] = []
         try:
+            if self.batched and self._is_bare and self._axes_known:
+                found = self._batch_answers(points)
+                return found if type(found) is np.ndarray else self._combine(found, ())
             if self.batched:
                 return self._evaluate_batch(points)
             if self._is_bare:
@@ -155,7 +158,10 @@ class Model:
         count, dimension = points.shape
         if count == dimension > 1 and not self._axes_known:
             # In a square batch, a sum along the wrong axis would have the right shape.
-            parts = [as_batch(self._evaluate_batch(part)) for part in (points[:1], points[1:])]
+            results = self._evaluate_batch(points[:1]), self._evaluate_batch(points[1:])
+            parts = list(map(as_batch, results))
+            if all(part.row is None for part in parts):
+                return np.concatenate([part.values for part in parts])
             rows = [row for part in parts for row in part.rows()]
             rows[0].notices = [notice for part in parts for notice in part.notices]
             return Batch.of(rows)
@@ -195,6 +201,8 @@ class Model:
 
     def _batch_answers(self, points: Points) -> Any:
         result = self._objective(points.copy())
+        if type(result) is np.ndarray and result.shape == (len(points),) and result.dtype == float:
+            return result.copy()  # the usual case, at a third of the cost
         if isinstance(result, Mapping):
             return list(map(self._read, split_answer(result, points, self._name)))
         return number_each(result, points, self._name)
