@@ -8,6 +8,7 @@ import pytest
 
 from gyrelab.problems.catalog import get_problem, members, specify
 from support.problem_points import build, golden_point, scatter
+from support.user_files import python
 
 pytest.importorskip("ioh")
 pytest.importorskip("minionpy")
@@ -108,3 +109,14 @@ def test_cec_problems_can_be_shared_among_threads():
     with ThreadPoolExecutor(4) as pool:
         values = list(pool.map(lambda turn: problems[turn](ones), turns))
     assert values == [expected[turn] for turn in turns]
+
+
+def test_figures_can_be_drawn_after_minionpy_is_loaded(tmp_path):
+    script = """
+        import minionpy
+        from gyrelab.report.charts import titled
+        from gyrelab.report.drawing import Figure
+        from gyrelab.report.matplotlib_output import to_png
+        print(to_png(Figure("", [titled("A title", 350, 24)]))[1:4].decode())
+    """
+    assert python(script, tmp_path) == "PNG"

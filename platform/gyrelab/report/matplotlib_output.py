@@ -7,6 +7,13 @@ from contextlib import contextmanager
 from typing import Literal
 
 import matplotlib
+from matplotlib import ft2font
+
+# ruff: noqa: E402
+# On Python 3.14, minionpy turns the AttributeError of other pybind11 modules into a RuntimeError.
+# Matplotlib's `from matplotlib.ft2font import ...` looks for this attribute, and would then fail.
+vars(ft2font).setdefault("__path__", [])
+
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure as Sheet

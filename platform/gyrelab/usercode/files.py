@@ -16,6 +16,8 @@ SHIPPED_MARK = f"{SHIPPED_FOLDER}/copy"  # a folder that holds this was sent to 
 OUTPUT_MARKS = (("study.json", "config.yaml"), ("as_read.csv",))  # the files of an output folder
 # Two edits this close may leave the same mtime, so a newer file's digest is not cached.
 _MTIME_RESOLUTION_SECONDS = 2.5
+# Read now: the first call opens a file, and inside an audit hook that would re-enter sysconfig.
+_PYTHON_PATHS = sysconfig.get_paths()
 _digests: dict[str, tuple[tuple[int, ...], str]] = {}
 
 
@@ -92,8 +94,7 @@ def is_installed(path: str | Path) -> bool:
 
 @cache
 def _installed_folders() -> tuple[str, ...]:
-    paths = sysconfig.get_paths()
-    folders = [paths[key] for key in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders = [_PYTHON_PATHS[key] for key in ("stdlib", "platstdlib", "purelib", "platlib")]
     folders += [*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parents[1])]
     forms = {form for folder in folders for form in (folder, os.path.realpath(folder))}
     return tuple(form + os.sep for form in forms)
