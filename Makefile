@@ -41,8 +41,8 @@ hosts-quick: $(VENV)/.tools
 	$(BIN)/python -m pytest -rfEs -m "not slow" tests/hosts
 
 # The inner loop: no Ray, MLflow or browser, and fewer examples of each property.
-TESTS ?= $(addprefix tests/,algorithms analysis base formats problems search usercode \
-	results/test_formats.py test_docs.py test_layout.py) $(wildcard tests/evaluation) $(RETRIES)
+TESTS ?= $(addprefix tests/,algorithms analysis base evaluation formats problems search usercode \
+	results/test_formats.py test_docs.py test_layout.py) $(RETRIES)
 quick: $(VENV)/.tools
 	$(PARALLEL) -q -m "not slow" --hypothesis-profile=quick $(TESTS)
 

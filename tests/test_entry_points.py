@@ -24,7 +24,10 @@ VARIABLES = {
 }
 BUDGET = 157  # a prime, so that the last batch is cut short
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the notices of a quiet study
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),  # the notices of a quiet study
+    pytest.mark.rendering(False),
+]
 
 
 @dataclass

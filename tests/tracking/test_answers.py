@@ -16,6 +16,8 @@ from support.cli import call
 from support.mlflow_store import client_in, give_empty_store
 from support.studies import SMALL
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def tracked(tmp_path, tmp_path_factory):

@@ -10,6 +10,8 @@ from support.browser import chromium
 from support.cli import call, finish, start
 from support.mlflow_store import give_empty_store
 
+pytestmark = pytest.mark.slow
+
 TIMEOUT = 120_000  # ms
 LABEL = "*a_b_c* <i>_d_:+1:"
 

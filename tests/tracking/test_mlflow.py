@@ -82,6 +82,7 @@ def test_a_run_id_serves_report_replay_export_and_load(tracked, tmp_path, monkey
     assert call("report", "0" * 32, cwd=tmp_path).status == 2
 
 
+@pytest.mark.slow
 def test_ui_serves_this_folders_store_until_it_is_ended(tracked):
     folder, run_id = tracked
     process = start("ui", cwd=folder)
@@ -207,6 +208,7 @@ def test_infinity_is_not_logged_as_a_number(publish):
     assert not {"best", "median", "best_so_far"} & set(cell.data.metrics)
 
 
+@pytest.mark.slow
 def test_a_study_id_resumes_on_an_empty_disk(tmp_path, tmp_path_factory):
     give_empty_store(tmp_path, tmp_path_factory)
     grid = [*SMALL, "executor=serial", "output=out", "tracking.study_id=mine"]
