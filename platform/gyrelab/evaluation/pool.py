@@ -56,9 +56,9 @@ class PoolEvaluator(ParallelEvaluator):
 
         done = wait(tasks, _POLL_SECONDS, return_when=FIRST_COMPLETED).done
         # An error waits for its turn, so that the values beside it are stored first.
-        sound = [task for task in tasks if task in done and not task.exception()]
+        succeeded = [task for task in tasks if task in done and not task.exception()]
         try:
-            return [(task, task.result()) for task in sound or done]
+            return [(task, task.result()) for task in succeeded or done]
         except BrokenProcessPool as error:
             raise GyrelabError(
                 "a worker ended in the middle of an evaluation: the function crashed its process, "

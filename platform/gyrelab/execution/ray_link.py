@@ -93,7 +93,7 @@ class RayLink:
         return task.remote(self._packed[1], pickle.dumps(rest), *more)
 
     def examine(self, host: str, lost: WorkerInfo) -> Any:
-        """Start an inquest on a worker's host. It waits for no CPU."""
+        """Start a postmortem on a worker's host. It waits for no CPU."""
         task = self._task("examine", False).options(num_cpus=0, memory=None, **on_host(host))
         return task.remote(pickle.dumps(lost))
 
@@ -139,7 +139,7 @@ class RayLink:
         need = trial_needs(settings)
         if settings.kind == "local":
             raise GyrelabError(f"a trial asks for {need}, which this machine does not have")
-        node = "sound node" if self.hosts.alive else "node"
+        node = "healthy node" if self.hosts.alive else "node"
         if self._without_slots_since is None:
             self._without_slots_since = now
             self._notify(f"No {node} has {need} for a trial. Waiting {settings.wait:g} s for one.")
