@@ -195,3 +195,16 @@ def test_named_variables_and_noise_are_as_in_minimize_and_are_saved(method):
     result, expected = optimizer.result(), minimize(model(), method=method, **settings)
     assert list(result.pop("margins").values()) == list(expected.pop("margins").values())
     np.testing.assert_equal(dict(result), dict(expected))
+
+
+def test_a_failure_among_the_fresh_evaluations_is_left_out_of_the_means():
+    optimizer = Optimizer(BOX, "de", noisy=True, seed=0, max_evaluations=200, maximize=True)
+    with pytest.warns(RuntimeWarning, match="1 gave no finite value"):
+        while not optimizer.done:
+            points = optimizer.ask()
+            values, walls = hill(points), wall(points)
+            values[-1] = walls[-1] = np.nan
+            optimizer.tell(values, walls)
+    result = optimizer.result()
+    assert result.success and result.fun == pytest.approx(hill(result.x))
+    assert result.margins == {"constraint 1": pytest.approx(-wall(result.x))}

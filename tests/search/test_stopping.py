@@ -99,6 +99,14 @@ def test_a_users_algorithm_keeps_its_parameters_of_those_names():
     assert (result.x.tolist(), result.nfev) == ([0.9, 0], 5)
 
 
+def test_a_function_with_any_keywords_still_gets_them():
+    def mine(fun, lower, upper, **keywords):
+        fun(np.array([keywords["target"], keywords["time_limit"]]))
+
+    result = minimize(sphere, BOX, mine, target=0.9, time_limit=0.5, max_evaluations=5)
+    assert result.x.tolist() == [0.9, 0.5]
+
+
 def test_a_data_file_that_workers_read_is_noticed(tmp_path):
     (table := tmp_path / "table.txt").write_text("1")
     time.sleep(0.05)  # a file as new as the search counts as its output

@@ -18,7 +18,7 @@ from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.warning import warn
 from gyrelab.base.wording import counted
 from gyrelab.evaluation.evaluator import quiet_arithmetic
-from gyrelab.problems.evaluation import Batch, Results
+from gyrelab.problems.evaluation import Batch, Evaluation, Results
 from gyrelab.problems.own.function import ObjectiveError, as_numbers, booleans_in
 from gyrelab.problems.own.variables import read_variables
 from gyrelab.search.arguments import Method, plan_search, read_method, result_of, variables_of
@@ -52,7 +52,13 @@ class _Told(NamedTuple):
             return values.copy()
         if margins is None:
             return Batch(values[:, None], violation)
-        return Batch.of_table(values, violation, lambda: margins)
+        batch = Batch.of_table(values, violation, lambda: margins)
+        has_failed = np.isnan(values) & np.isnan(violation)
+
+        def row(at: int) -> Evaluation:  # a failure says nothing of a noisy constraint's mean
+            return Evaluation(violation=np.inf, failure="NaN") if has_failed[at] else batch.at(at)
+
+        return replace(batch, row=row)
 
 
 class Optimizer:

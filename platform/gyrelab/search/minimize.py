@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,6 +44,8 @@ from gyrelab.search.spec import SearchSpec
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+# Programs for release 2 pass these on to a function with `**keywords`.
+_LEFT_TO_ANY_KEYWORDS = ("target", "time_limit", "may_fail", "give_up_after")
 _STOPPED = 99  # SciPy's status for a search that a callback ends
 _STOPPED_BY = {
     Stop.CALLBACK: "The callback",
@@ -249,9 +251,11 @@ def _ending(spec: SearchSpec, outcome: Outcome, own: dict[str, Any]) -> tuple[in
 def _leave_to_method(method: Any, options: dict[str, Any], **given: Any) -> dict[str, Any]:
     """A user's algorithm keeps a parameter that has the name of one of these. Give the rest."""
     given = {name: value for name, value in given.items() if value is not None}
-    for name in declared_parameters(method_class(method)) if given and method else ():
-        if name in given and name not in options:
-            options[name] = given.pop(name)
+    for name in given.keys() - options.keys() if method else ():
+        with suppress(InputError):  # it has no such parameter
+            also = [name] if name in _LEFT_TO_ANY_KEYWORDS else []
+            if name in declared_parameters(method_class(method), also):
+                options[name] = given.pop(name)
     return given
 
 
