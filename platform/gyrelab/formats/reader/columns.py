@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 
 from gyrelab.base.errors import InputError, brief, unknown
 from gyrelab.formats.reader import shapes, words
-from gyrelab.formats.reader.ambiguous_labels import LabelKind, classify_label
 from gyrelab.formats.reader.numbers import is_mark, is_number, whole_number
 from gyrelab.formats.reader.source import Source, abridged, clean
-from gyrelab.formats.reader.statistics import choose_statistic, strip_statistics
+from gyrelab.formats.reader.statistics import (
+    LabelKind,
+    choose_statistic,
+    classify_label,
+    strip_statistics,
+)
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import fold, statistic_of
 

@@ -1,4 +1,4 @@
-"""Read a table of results, and say how it was read."""
+"""Read one or several files of results as one table, and say how they were read."""
 
 import io
 import re
@@ -11,18 +11,16 @@ import pandas as pd
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.files import read_at_most
-from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES
-from gyrelab.base.wording import counted
+from gyrelab.base.limits import MAX_CELLS, MAX_TABLE_BYTES, MAX_TRIALS
+from gyrelab.base.wording import counted, listed
 from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
 from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
 from gyrelab.formats.reader.entries import list_entries
 from gyrelab.formats.reader.grids import frame_rows, read_text_rows, read_workbook_rows
-from gyrelab.formats.reader.joining import join_tables
-from gyrelab.formats.reader.metrics import choose_metric
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.repeats import assign_seeds
 from gyrelab.formats.reader.source import Row, Source, abridged, clean
-from gyrelab.formats.reader.table import Table, find_table
+from gyrelab.formats.reader.table import Table, choose_metric, find_table
 from gyrelab.formats.reader.trials import build_trials
 from gyrelab.formats.reader.words import statistic_of
 from gyrelab.results.manifest import MANIFEST_FILE
@@ -34,6 +32,9 @@ _UNREADABLE = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"%PDF": "a PDF. Copy its table into a spreadsheet, and save that as .xlsx or .csv",
 }
+_CASE = ["problem", "dimension"]
+# Of no use, or misleading, unless every file has them.
+_ALL_OR_NONE = {"trace_evaluations", "trace_values", "evaluations", "seconds", "budget", "method"}
 
 
 def read_table(path: Path, options: TableOptions) -> StudyResults:
@@ -47,7 +48,7 @@ def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
     sources = [Source(str(f), options, title=titles[f], folder=folders.get(f, "")) for f in files]
     parts = [_read_file(file, source) for file, source in zip(files, sources, strict=True)]
     _check_stated(sources, abridged(map(str, paths)))
-    results = parts[0] if len(parts) == 1 else join_tables(parts, files)
+    results = parts[0] if len(parts) == 1 else _join_tables(parts, files)
     what = files[0].name if len(files) == 1 else f"{len(files):,} files"
     name = paths[0].resolve().name if paths[0].is_dir() else paths[0].stem
     return _with_summary(replace(results, name=name), sources, what)
@@ -206,3 +207,50 @@ def _describe_layout(table: Table, columns: Columns, source: Source) -> str:
     if columns.unused:
         text += f" Columns not used: {abridged(map(table.name, sorted(columns.unused)), 20)}."
     return text
+
+
+def _join_tables(parts: Sequence[StudyResults], files: Sequence[Path]) -> StudyResults:
+    frames = {str(file): part.trials for file, part in zip(files, parts, strict=True)}
+    trials = pd.concat(frames, names=["file", "row"]).reset_index("file").reset_index(drop=True)
+    if len(trials) > MAX_TRIALS:
+        raise InputError(f"the files hold more than {MAX_TRIALS:,} results")
+    finished = trials[trials["feasible"].astype(bool)]
+    finished = finished.assign(is_error=finished["error"].notna(), sized=finished["dimension"] > 0)
+    _agree(trials, list(KEYS), "file", "both have a result of one run on {}. Leave one out")
+    _agree(trials, _CASE, "maximize", "disagree on whether {} is maximised")
+    _agree(finished, ["problem"], "sized", "do not both give the dimension of {}. Add it")
+    _agree(
+        finished,
+        _CASE,
+        "is_error",
+        "give errors in one and values in the other, on {}. If both hold the same, say which with "
+        "errors=true or errors=false",
+    )
+    partial = [name for name in _ALL_OR_NONE if not all(name in frame for frame in frames.values())]
+    missing = [part.missing for part in parts if len(part.missing)] or [parts[0].missing]
+    return StudyResults(
+        parts[0].name,
+        trials.drop(columns=["file", *partial], errors="ignore"),
+        pd.concat(missing, ignore_index=True),
+        notices=_joined_notices(parts, files),
+    )
+
+
+def _agree(trials: pd.DataFrame, keys: list[str], column: str, complaint: str) -> None:
+    variants = trials.drop_duplicates([*keys, column])
+    for _, rows in variants[variants.duplicated(keys, keep=False)].groupby(keys, dropna=False):
+        first, second = rows["file"].iloc[:2]
+        raise InputError(f"{first} and {second} {complaint.format(brief(rows['problem'].iloc[0]))}")
+
+
+def _joined_notices(parts: Sequence[StudyResults], files: Sequence[Path]) -> tuple[str, ...]:
+    """What holds for all files is said once."""
+    shared = set.intersection(*(set(part.notices) for part in parts))
+    sources: dict[str, list[Path]] = {}
+    for part, file in zip(parts, files, strict=True):
+        for notice in part.notices:
+            sources.setdefault(notice, []).append(file)
+    return tuple(
+        notice if notice in shared else f"{listed(own, 2)}: {notice}"
+        for notice, own in sources.items()
+    )

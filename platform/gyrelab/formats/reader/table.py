@@ -1,17 +1,20 @@
-"""Find the header and the body among a file's rows."""
+"""Find the table among a file's rows: its header, and its body for one metric."""
 
 import re
-from dataclasses import dataclass
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from statistics import median_high
 
-from gyrelab.base.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief, unknown
+from gyrelab.formats.reader import words
 from gyrelab.formats.reader.numbers import is_number, is_result, read_leniently
-from gyrelab.formats.reader.source import Row, Source
+from gyrelab.formats.reader.source import Row, Source, clean
 from gyrelab.formats.reader.statistics import label_blocks
-from gyrelab.formats.reader.words import names_a_key, statistic_of
 
 _SAMPLE_ROWS = 200
 _DIMENSION_HEADING = re.compile(r"(?:d|n|dim\w*) ?[=:]? ?(\d+)|(\d+)[ -]?(?:d|dim\w*)", re.I)
+_MOST_OFFERED = 8
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def _find_header(rows: list[Row], source: Source) -> int:
     width = median_high(row.extent for row in numeric)
 
     def merit(row: Row) -> tuple[bool, int, int]:
-        keys = sum(names_a_key(str(cell)) for cell in row.filled)
+        keys = sum(words.names_a_key(str(cell)) for cell in row.filled)
         return row.extent > width / 2, keys, row.extent
 
     candidates: list[Row] = []
@@ -91,7 +94,7 @@ def _find_header(rows: list[Row], source: Source) -> int:
 
 def _repeats_statistics(row: Row) -> bool:
     """True of the lower half of a header that has Mean and Std under each algorithm."""
-    found = [name for cell in row.filled if (name := statistic_of(str(cell)))]
+    found = [name for cell in row.filled if (name := words.statistic_of(str(cell)))]
     is_repeated = any(found.count(name) > 1 for name in set(found) - {"other"})
     return is_repeated and not any(map(is_number, row.filled))
 
@@ -103,7 +106,7 @@ def _join_heading(heading: list[Row], source: Source) -> list[str]:
     )
     if len(heading) == 1:
         return upper
-    first = next(column for column, text in enumerate(lower) if statistic_of(text))
+    first = next(column for column, text in enumerate(lower) if words.statistic_of(text))
     names = label_blocks(upper[first:], lower[first:])
     if "" in names:
         column = first + names.index("")
@@ -134,7 +137,7 @@ def _drop_notes(rows: list[Row], heading: list[Row]) -> tuple[list[Row], list[Ro
 
 def _refuse_second_header(body: list[Row], source: Source) -> None:
     for row in body:
-        if names_a_key(str(row.filled[0])) and not any(map(is_result, row.filled)):
+        if words.names_a_key(str(row.filled[0])) and not any(map(is_result, row.filled)):
             raise source.error(
                 row.line, "a second table begins, with another header. Join the two, or remove one"
             )
@@ -147,7 +150,9 @@ def _fit_header(header: list[str], body: list[Row], source: Source) -> list[str]
         return header
     if source.delimiter and all(len(row.cells) == len(header) + 1 for row in body):
         is_counter = all(row.text(0) == str(n) for n, row in enumerate(body, 1))
-        if is_counter or (header[0] and not any(map(names_a_key, header)) and _has_points(body)):
+        if is_counter or (
+            header[0] and not any(map(words.names_a_key, header)) and _has_points(body)
+        ):
             return ["", *header]
     row = longer[0]
     advice = "Name that column, or remove the cell"
@@ -177,3 +182,75 @@ def _add_dimension_headings(header: list[str], body: list[Row], notes: list[Row]
     header.insert(0, "dimension")
     for row in body:
         row.cells.insert(0, next(size for line, size in reversed(sections) if line < row.line))
+
+
+def choose_metric(table: Table, source: Source) -> Table:
+    """Keep the results of one metric. An accuracy and a loss must never be pooled."""
+    column = next((n for n in range(len(table.header)) if _names_metrics(table, n)), None)
+    if column is not None:
+        chosen = _chosen_metric(table.filled(column), f"column {table.name(column)}", source)
+        rows = [row for row in table.rows if row.text(column).casefold() == chosen.casefold()]
+        source.notices.append(f"The metric is {chosen}: {len(rows):,} of {len(table.rows):,} rows.")
+        return replace(table, rows=rows, metric=chosen, other_metrics=frozenset([column]))
+    if parts := _headings_with_metrics(table, source):
+        chosen = _chosen_metric((metric for _, metric in parts.values()), "its headings", source)
+        kept = {n: name for n, (name, own) in parts.items() if own.casefold() == chosen.casefold()}
+        source.notices.append(f"The metric is {chosen}: {len(kept)} of {len(parts)} columns.")
+        header = [kept.get(column, name) for column, name in enumerate(table.header)]
+        others = frozenset(parts.keys() - kept.keys())
+        return replace(table, header=header, metric=chosen, other_metrics=others)
+    if source.options.metric:
+        raise InputError(
+            f"{source.name} does not name several metrics. Choose a column with value="
+        )
+    return table
+
+
+def _chosen_metric(names: Iterable[str], where: str, source: Source) -> str:
+    metrics, wanted = {name.casefold(): name for name in names}, source.options.metric
+    if wanted is None and len(metrics) > 1:
+        offers = [
+            shlex.quote(f"metric={name}") + " maximize=true" * words.suggests_maximising(name)
+            for name in list(metrics.values())[:_MOST_OFFERED]
+        ]
+        raise InputError(
+            f"{source.name} holds {len(metrics)} metrics in {where}, which cannot be pooled. "
+            f"Give {', or '.join(offers)}"
+        )
+    chosen = next(iter(metrics)) if wanted is None else clean(wanted).casefold()
+    if chosen not in metrics:
+        raise unknown("metric", str(wanted), metrics.values(), f"in {source.name}")
+    return metrics[chosen]
+
+
+def _names_metrics(table: Table, column: int) -> bool:
+    names, heading = set(table.filled(column)), table.header[column]
+    if not names or any(map(is_number, names)) or words.names_a_key(heading):
+        return False
+    if any(map(_is_statistic, names)):
+        return False
+    known = sum(map(_is_measure, names))
+    return words.fold(heading) in words.METRIC_WORDS or known > max(1, len(names) / 2)
+
+
+def _headings_with_metrics(table: Table, source: Source) -> dict[int, tuple[str, str]]:
+    """Split `A_loss` and `A_acc` into algorithm and metric, if several algorithms have several."""
+    parts = {}
+    for column, heading in enumerate(table.header):
+        match = re.fullmatch(r"(.+?)[ _:./(-]+([^\W_]+)\)?", heading)
+        is_free = not (source.is_kept(heading) or source.is_ignored(heading))
+        if match and is_free and _is_measure(match[2]) and not _is_statistic(match[2]):
+            parts[column] = match[1], match[2]
+    names, metrics = ({part[side] for part in parts.values()} for side in (0, 1))
+    is_grid = min(len(names), len(metrics)) > 1 and len(parts) == len(names) * len(metrics)
+    is_stated = "value" in source.options.columns
+    return parts if is_grid and not is_stated and not any(map(words.statistic_of, names)) else {}
+
+
+def _is_measure(name: str) -> bool:
+    measures = words.RESULT_WORDS + words.TIME_WORDS
+    return words.fold(name) in measures or words.suggests_maximising(name)
+
+
+def _is_statistic(name: str) -> bool:
+    return words.statistic_of(name) not in (None, "other")
