@@ -8,7 +8,6 @@ import pandas as pd
 
 from gyrelab.base.arrays import Points
 from gyrelab.base.errors import InputError
-from gyrelab.base.text_files import decode_as, detect_encoding, marked_encoding
 from gyrelab.formats.reader.source import Source
 from gyrelab.results.floors import FLOOR
 
@@ -60,8 +59,7 @@ def read_cec_file(path: Path, data: bytes, source: Source) -> pd.DataFrame | Non
 
 
 def _matrix(data: bytes, source: Source) -> Points | None:
-    encoding = marked_encoding(data) or source.options.encoding
-    text = decode_as(data, source.name, encoding or detect_encoding(data, source.name, "encoding"))
+    text, _ = source.decode(data)
     # If blanks or semicolons are the delimiter, a comma between digits is a decimal mark.
     if re.search(r"\d[ \t;]+-?\d", text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)

@@ -8,7 +8,6 @@ from gyrelab.formats.reader import shapes, words
 from gyrelab.formats.reader.numbers import is_mark, is_number, whole_number
 from gyrelab.formats.reader.source import Source, abridged, clean
 from gyrelab.formats.reader.statistics import (
-    LabelKind,
     choose_statistic,
     classify_label,
     strip_statistics,
@@ -101,18 +100,18 @@ class _Assignment:
         only_marks = bool(cells) and all(map(is_mark, cells)) and set(cells) != {"-"}
         return not self._is_metadata(column) and not only_marks and self.table.holds_numbers(column)
 
-    def _headed(self, name: str) -> list[int]:
-        wanted = clean(name).casefold()
-        return [n for n, text in enumerate(self.table.header) if text.casefold() == wanted]
+    def _has_named_result(self) -> bool:
+        return any(self.words[column] in words.RESULT_WORDS for column in self.free)
 
     def _take_stated(self) -> None:
-        for name in self.source.options.ignore:
-            self.free = [column for column in self.free if column not in self._headed(name)]
+        self.free = [n for n in self.free if not self.source.is_ignored(self.table.header[n])]
         for role, names in self.source.options.columns.items():
             self._take(role, [self._stated_column(role, name) for name in names])
 
     def _stated_column(self, role: str, name: str) -> int:
-        found = self._headed(name) or [n for n in range(len(self.words)) if str(n + 1) == name]
+        wanted = clean(name).casefold()
+        found = [n for n, text in enumerate(self.table.header) if text.casefold() == wanted]
+        found = found or [n for n in range(len(self.words)) if str(n + 1) == name]
         if not found:
             raise unknown("column", name, filter(None, self.table.header), f"for {role}=")
         if len(found) > 1:
@@ -172,9 +171,9 @@ class _Assignment:
         for column in (n for n in ambiguous if n not in self.kept):
             name, values = table.header[column], table.numbers(column)
             kind = classify_label(name, values, [table.numbers(n) for n in results])
-            if kind is LabelKind.AMBIGUOUS:
+            if kind == "ambiguous":
                 raise self.source.ambiguity_error(table.line, name, "a count or a statistic")
-            if kind is LabelKind.ALGORITHM:
+            if kind == "algorithm":
                 self.kept.add(column)
                 self.source.notices.append(f"By its values, {table.name(column)} is an algorithm.")
             elif (
@@ -189,17 +188,15 @@ class _Assignment:
         keys = self.roles.get("problem", self.free[:1])
         problems = {tuple(row[n] for n in keys) for row in self.table.rows}
         is_single = column not in keys and len(problems) == len(self.table.rows)
-        return is_single and len(set(self.table.filled(column))) > 1
+        return is_single and self.table.varies(column)
 
     def _take_settings(self, stated_value: list[int] | None) -> None:
         """With no column of problems, numbers such as a size and a radius may name them."""
         if "problem" in self.roles:
             return
         table = self.table
-        free = [
-            n for n in self.free if self.words[n] in words.SIZE_WORDS or not self._is_metadata(n)
-        ]
-        free = [column for column in free if column not in self.kept]
+        free = [column for column in self.free if column not in self.kept]
+        free = [n for n in free if self.words[n] in words.SIZE_WORDS or not self._is_metadata(n)]
         if "algorithm" not in self.roles:
             found = shapes.leading_settings(table, free)
             found = found if all(map(table.holds_numbers, found[:1])) else []
@@ -217,18 +214,13 @@ class _Assignment:
         """True if the only results are in a column headed like `fitness`, or are a trace."""
         if not {"problem", "seed"} & set(self.roles):
             return False
-        named = [
-            column
-            for column in [*self.free, *(stated_value or ())]
-            if column not in self.kept
-            and words.fold(words.split_statistic(self.table.header[column])[0])
-            in words.RESULT_WORDS
-        ]
+        subjects = [fold(words.split_statistic(name)[0]) for name in self.table.header]
+        named = [n for n in self.free if n not in self.kept and subjects[n] in words.RESULT_WORDS]
         others = [n for n in self.free if n not in named and not self._is_metadata(n)]
         if stated_value:  # other numbers do not matter, but text may name the algorithms
             others = [column for column in others if not self.table.holds_numbers(column)]
             named = stated_value if len(stated_value) == 1 else []
-        others = [column for column in others if len(set(self.table.filled(column))) > 1]
+        others = [column for column in others if self.table.varies(column)]
         if others and self.columns.trace:
             raise self._error(
                 f"no column is headed 'algorithm'. Name it with algorithm=, or if the file has one "
@@ -267,9 +259,7 @@ class _Assignment:
     def _find_best_found(self) -> None:
         """An optimum that differs between the algorithms on a problem is their result."""
         keys = self.roles.get("problem", []) + self.roles.get("dimension", [])
-        if "algorithm" not in self.roles or any(
-            self.words[n] in words.RESULT_WORDS for n in self.free
-        ):
+        if "algorithm" not in self.roles or self._has_named_result():
             return
         problems = [tuple(row[n] for n in keys) for row in self.table.rows]
         for column in self.free:
@@ -281,18 +271,17 @@ class _Assignment:
         trace = shapes.find_trace(
             self.table, [n for n in self.free if n not in self.kept], self.source.options.maximize
         )
-        if not any(self.words[n] in words.RESULT_WORDS for n in self.free):
+        if self._has_named_result():
+            self.columns.unused += trace
+        else:
             self.columns.trace = trace
-        self.free = [column for column in self.free if column not in self.columns.trace]
-        self.columns.unused += [column for column in trace if column in self.free]
         self.free = [column for column in self.free if column not in trace]
 
     def _result_columns(self) -> list[int]:
         for column in self.free:
             if "algorithm" in self.roles or self._is_metadata(column):
                 continue
-            is_value = self.words[column] in words.RESULT_WORDS
-            is_value &= column not in self.kept
+            is_value = self.words[column] in words.RESULT_WORDS and column not in self.kept
             if is_value or not self.table.holds_numbers(column):
                 raise self._error(
                     f"column {self.table.name(column)} does not look like an algorithm's results, "

@@ -10,7 +10,6 @@ from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.numbers import is_absent, read_leniently, whole_number
 from gyrelab.formats.reader.source import Row, Source, abridged
 from gyrelab.formats.reader.statistics import (
-    LabelKind,
     choose_statistic,
     classify_label,
     label_blocks,
@@ -23,16 +22,23 @@ ONLY_PROBLEM = "problem"
 _SAMPLE = 200
 _MOST_FOOTER_ROWS = 3
 
+CellKey = tuple[str, str, int | None]
+
 
 @dataclass(slots=True)
 class Entry:
     algorithm: str
     problem: str
     dimension: int | None
-    seed: str | None  # as written
+    run: str | None  # its seed, as written
     row: Row
     column: int
     function: str | None = None  # if the problem is one of several conditions of it
+    seed: int = 0  # set by `assign_seeds`
+
+    @property
+    def cell(self) -> CellKey:
+        return self.algorithm, self.problem, self.dimension
 
 
 def list_entries(table: Table, columns: Columns, source: Source) -> list[Entry]:
@@ -176,9 +182,9 @@ def _is_algorithm(row: Row, results: list[Row], columns: Columns, source: Source
     if source.is_ignored(label):
         return False
     kind = classify_label(label, values(row), [values(each) for each in results])
-    if kind is LabelKind.AMBIGUOUS:
+    if kind == "ambiguous":
         raise source.ambiguity_error(row.line, label, "a statistic")
-    return kind is LabelKind.ALGORITHM
+    return kind == "algorithm"
 
 
 def _check_footer(rows: list[Row], summaries: list[Row], column: int, source: Source) -> None:

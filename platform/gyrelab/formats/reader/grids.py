@@ -12,7 +12,6 @@ import pandas as pd
 
 from gyrelab.base.errors import InputError, brief, unknown
 from gyrelab.base.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS
-from gyrelab.base.text_files import decode_as, detect_encoding, marked_encoding
 from gyrelab.base.values import is_list
 from gyrelab.formats.reader.numbers import is_number
 from gyrelab.formats.reader.source import Cell, Row, Source, abridged, clean
@@ -25,12 +24,7 @@ UNCOMPUTED_FORMULA = "a formula with no stored result"
 
 
 def read_text_rows(data: bytes, source: Source) -> list[Row]:
-    encoding = (
-        marked_encoding(data)
-        or source.options.encoding
-        or detect_encoding(data, source.name, option="encoding")
-    )
-    text = decode_as(data, source.name, encoding)
+    text, encoding = source.decode(data)
     # Excel's own way to state the delimiter.
     declared = re.match(r'"?sep=([^"\n])"?[,;\t]*$', text, re.I | re.M)
     if declared:

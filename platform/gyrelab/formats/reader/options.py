@@ -50,8 +50,8 @@ def parse_options(typed: Mapping[str, Any]) -> TableOptions:
     statistic = given.get("statistic")
     return TableOptions(
         columns={key: _names(given[key]) for key in COLUMN_KEYS if key in given},
-        ignore=_names(given["ignore"]) if "ignore" in given else (),
-        keep=_names(given["keep"]) if "keep" in given else (),
+        ignore=_names(given.get("ignore", [])),
+        keep=_names(given.get("keep", [])),
         metric=given.get("metric"),
         maximize=as_switch(given["maximize"], "maximize") if "maximize" in given else None,
         errors=as_switch(given["errors"], "errors") if "errors" in given else None,

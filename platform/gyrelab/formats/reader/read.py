@@ -80,7 +80,7 @@ def _with_summary(results: StudyResults, sources: Sequence[Source], what: str) -
     trials = results.trials
     if trials.empty:
         raise InputError("ignore= leaves no result to compare")
-    cases = trials.groupby(["problem", "dimension"], dropna=False).ngroups
+    cases = trials.groupby(_CASE, dropna=False).ngroups
     if cases * trials["algorithm"].nunique() > MAX_CELLS:
         raise InputError(
             f"{sources[0].name} has more than {MAX_CELLS:,} pairs of algorithm and problem"
@@ -129,10 +129,13 @@ def _folders(files: list[Path]) -> dict[Path, str]:
 
 def _read_file(path: Path, source: Source) -> StudyResults:
     """Read CSV, xlsx or Parquet, told apart by content."""
-    data, options = _read_bytes(path), source.options
+    data = read_at_most(path, MAX_TABLE_BYTES)
+    for signature, what in _UNREADABLE.items():
+        if data.startswith(signature):
+            raise InputError(f"{path} is {what}")
     if data.startswith(b"PK\x03\x04"):
         rows = read_workbook_rows(data, source)
-    elif options.sheet:
+    elif source.options.sheet:
         raise InputError(f"{path} is not an xlsx workbook, so it has no sheets")
     elif data.startswith(b"PAR1") and b"\0" in data:
         return _read_frame(_read_parquet(data, path), source, path.stem, "Parquet")
@@ -158,20 +161,12 @@ def _read_frame(frame: pd.DataFrame, source: Source, name: str, form: str) -> St
 def _read_rows(rows: list[Row], source: Source, name: str) -> StudyResults:
     table = choose_metric(find_table(rows, source), source)
     columns = assign_columns(table, source)
-    seeded = assign_seeds(list_entries(table, columns, source), table, columns, source)
-    trials, missing = build_trials(seeded, table, columns, source)
+    entries = assign_seeds(list_entries(table, columns, source), table, columns, source)
+    trials, missing = build_trials(entries, table, columns, source)
     if not columns.across and not trials.duplicated(list(KEYS[:3])).any():
         source.statistic = source.statistic or statistic_of(*columns.values.values())
     notices = _describe_layout(table, columns, source), *dict.fromkeys(source.notices)
     return StudyResults(name, trials, missing, notices=notices)
-
-
-def _read_bytes(path: Path) -> bytes:
-    data = read_at_most(path, MAX_TABLE_BYTES)
-    for signature, what in _UNREADABLE.items():
-        if data.startswith(signature):
-            raise InputError(f"{path} is {what}")
-    return data
 
 
 def _read_parquet(data: bytes, path: Path) -> pd.DataFrame:

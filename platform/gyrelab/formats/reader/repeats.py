@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import groupby
 
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_SEED
 from gyrelab.formats.reader.columns import Columns
-from gyrelab.formats.reader.entries import Entry
+from gyrelab.formats.reader.entries import CellKey, Entry
 from gyrelab.formats.reader.numbers import whole_number
 from gyrelab.formats.reader.source import Source, abridged
 from gyrelab.formats.reader.table import Table
@@ -16,45 +16,42 @@ from gyrelab.formats.reader.words import BUDGET_WORDS, STEP_WORDS, TIME_WORDS, f
 
 _FEWEST_UNNUMBERED_RUNS = 5
 
-CellKey = tuple[str, str, int | None]
-
 
 def assign_seeds(
     entries: list[Entry], table: Table, columns: Columns, source: Source
-) -> list[tuple[Entry, int]]:
+) -> list[Entry]:
     entries = _last_rows_of_traces(entries, table, columns, source)
     if source.options.repeats_are_runs or _repeats_are_plainly_runs(entries, table, columns):
         source.notices.append("Repeated rows were taken as runs, and numbered in their order.")
-        seeded = _number_in_order(entries)
+        counts: Counter[CellKey] = Counter()
+        for entry in entries:
+            entry.seed = counts[entry.cell]
+            counts[entry.cell] += 1
         for column in _conditions(table, columns):
-            if len({(_cell(e), e.row[column]) for e in entries}) > len(set(map(_cell, entries))):
+            if len({(entry.cell, entry.row[column]) for entry in entries}) > len(counts):
                 source.notices.append(f"Column {table.name(column)} differs among those runs.")
     else:
         if "seed" in columns.roles:
             _split_by_budget(entries, table, columns, source)
-        seeds = _seed_numbers([entry.seed for entry in entries])
-        seeded = _drop_duplicates([(e, seeds[e.seed]) for e in entries], table, columns, source)
-    _check_spellings(seeded, source)
+        _read_seeds(entries)
+        entries = _drop_duplicates(entries, table, columns, source)
+    _check_spellings(entries, source)
     _check_dimensions(entries, source)
-    return seeded
-
-
-def _cell(entry: Entry) -> CellKey:
-    return entry.algorithm, entry.problem, entry.dimension
+    return entries
 
 
 def _repeats_are_plainly_runs(entries: list[Entry], table: Table, columns: Columns) -> bool:
     """True of a table without seeds, if most cells repeat and no column may say why."""
     if "seed" in columns.roles or "statistic" in columns.roles or columns.across == "seed":
         return False
-    counts = Counter(map(_cell, entries))
+    counts = Counter(entry.cell for entry in entries)
     if columns.across:  # a few repeats there may be blocks of dimensions, or unnamed statistics
-        blocks = len(list(groupby({e.row.line: _cell(e) for e in entries}.values())))
+        blocks = len(list(groupby({e.row.line: e.cell for e in entries}.values())))
         is_blocked = blocks * len(columns.values) == len(counts)
         if not is_blocked or min(counts.values()) < _FEWEST_UNNUMBERED_RUNS:
             return False
     others = _conditions(table, columns)
-    conditions = {(_cell(entry), *(entry.row[n] for n in others)) for entry in entries}
+    conditions = {(entry.cell, *(entry.row[n] for n in others)) for entry in entries}
     return len(conditions) == len(counts) < 2 * sum(count > 1 for count in counts.values())
 
 
@@ -74,7 +71,7 @@ def _last_rows_of_traces(
         return entries
     runs: dict[tuple[CellKey, str | None], dict[int | None, Entry]] = {}
     for entry in entries:
-        runs.setdefault((_cell(entry), entry.seed), {})[whole_number(entry.row[steps[0]])] = entry
+        runs.setdefault((entry.cell, entry.run), {})[whole_number(entry.row[steps[0]])] = entry
     if not len(runs) < sum(map(len, runs.values())) == len(entries):
         return entries
     source.notices.append(f"Each run has a row for each {table.name(steps[0])}; its last is used.")
@@ -88,7 +85,7 @@ def _split_by_budget(entries: list[Entry], table: Table, columns: Columns, sourc
     def budget(entry: Entry) -> str:
         return ", ".join(f"{table.header[n]}={entry.row.text(n)}" for n in budgets)
 
-    tried = Counter(trial[:-1] for trial in {(*_cell(e), e.seed, budget(e)) for e in entries})
+    tried = Counter(trial[:-1] for trial in {(*e.cell, e.run, budget(e)) for e in entries})
     split = {trial[1:3] for trial, count in tried.items() if count > 1}
     for entry in entries if split else ():
         entry.function = entry.problem
@@ -101,48 +98,41 @@ def _split_by_budget(entries: list[Entry], table: Table, columns: Columns, sourc
         )
 
 
-def _number_in_order(entries: list[Entry]) -> list[tuple[Entry, int]]:
-    counts: Counter[CellKey] = Counter()
-    seeded = []
-    for entry in entries:
-        seeded.append((entry, counts[_cell(entry)]))
-        counts[_cell(entry)] += 1
-    return seeded
-
-
-def _seed_numbers(labels: list[str | None]) -> dict[str | None, int]:
+def _read_seeds(entries: list[Entry]) -> None:
     """Keep seeds that are numbers, or `run 3`; number any others in their order."""
-    distinct = list(dict.fromkeys(labels))
-    numbers: dict[str | None, int] = {}
-    for label in distinct:
-        number = whole_number(re.sub(r"(?i)^(run|seed|trial)[ _-]?", "", label or "0"))
-        if number is None or number > MAX_SEED:
-            return {label: number for number, label in enumerate(distinct)}
-        numbers[label] = number
-    return numbers
+    runs = dict.fromkeys(entry.run for entry in entries)
+    seeds = {}
+    for run in runs:
+        number = whole_number(re.sub(r"(?i)^(run|seed|trial)[ _-]?", "", run or "0"))
+        if number is not None and number <= MAX_SEED:
+            seeds[run] = number
+    if len(seeds) < len(runs):
+        seeds = {run: place for place, run in enumerate(runs)}
+    for entry in entries:
+        entry.seed = seeds[entry.run]
 
 
 def _drop_duplicates(
-    seeded: list[tuple[Entry, int]], table: Table, columns: Columns, source: Source
-) -> list[tuple[Entry, int]]:
+    entries: list[Entry], table: Table, columns: Columns, source: Source
+) -> list[Entry]:
     first: dict[tuple[CellKey, int], Entry] = {}
     copies = {}
-    for entry, seed in seeded:
-        earlier = first.setdefault((_cell(entry), seed), entry)
+    for entry in entries:
+        earlier = first.setdefault((entry.cell, entry.seed), entry)
         if earlier is entry:
             continue
         if earlier.row is entry.row or earlier.row.filled != entry.row.filled:
             raise _conflict(earlier, entry, table, columns, source)
         copies[entry.row.line] = entry.row
     source.note_skipped(list(copies.values()), "as exact copies of earlier rows")
-    return [(entry, seed) for (_, seed), entry in first.items()]
+    return list(first.values())
 
 
 def _conflict(
     earlier: Entry, entry: Entry, table: Table, columns: Columns, source: Source
 ) -> InputError:
     trial = f"{brief(entry.algorithm)} on {brief(entry.problem)}"
-    trial += "" if entry.seed is None else f", seed {brief(entry.seed)},"
+    trial += "" if entry.run is None else f", seed {brief(entry.run)},"
     differing = [n for n in _conditions(table, columns) if earlier.row[n] != entry.row[n]]
     advice = (
         "No column tells them apart. Remove one, or give repeats=runs if they are separate runs"
@@ -175,15 +165,15 @@ def _spelling(name: str) -> str:
     return unmarked.casefold().strip(".* ")
 
 
-def _check_spellings(seeded: list[tuple[Entry, int]], source: Source) -> None:
+def _check_spellings(entries: list[Entry], source: Source) -> None:
     """`PSO` and `pso` are two algorithms only if some trial has a result for both."""
     for key, other in (("algorithm", "problem"), ("problem", "algorithm")):
         first: dict[str, Entry] = {}
-        trials: dict[str, set[tuple[str, int | None, int]]] = {}
-        for entry, seed in seeded:
+        trials: dict[str, set[tuple[str, int | None, int]]] = defaultdict(set)
+        for entry in entries:
             name = getattr(entry, key)
             first.setdefault(name, entry)
-            trials.setdefault(name, set()).add((getattr(entry, other), entry.dimension, seed))
+            trials[name].add((getattr(entry, other), entry.dimension, entry.seed))
         spellings: dict[str, str] = {}
         for name, entry in first.items():
             earlier = spellings.setdefault(_spelling(name), name)

@@ -44,7 +44,7 @@ def shared_settings(table: Table, algorithm: list[int], columns: list[int]) -> l
         return set(Counter(value for value, _ in pairs).values()) == {len(set(names))}
 
     found = list(filter(is_shared, columns)) if 1 < len(set(names)) < len(names) else []
-    return found if any(_varies(table, column) for column in found) else []
+    return found if any(map(table.varies, found)) else []
 
 
 def leading_settings(table: Table, columns: list[int]) -> list[int]:
@@ -65,7 +65,3 @@ def counts_among(table: Table, columns: list[int]) -> list[int]:
     numbers = {column: np.array(table.numbers(column)) for column in columns}
     whole = [n for n, own in numbers.items() if ((own >= 1) & (own == own.round())).all()]
     return whole if len(whole) < len(columns) and len(table.rows) > 2 else []
-
-
-def _varies(table: Table, column: int) -> bool:
-    return len(set(table.filled(column))) > 1

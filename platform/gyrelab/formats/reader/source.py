@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gyrelab.base.errors import InputError, brief
+from gyrelab.base.text_files import decode_as, detect_encoding, marked_encoding
 from gyrelab.formats.csv_files import unescape_formula
 from gyrelab.formats.reader.options import TableOptions
 
@@ -50,6 +51,12 @@ class Source:
     folder: str = ""  # which names the algorithm of CEC files that share their names with others
     statistic: str | None = None  # that is compared, if the table lists any
     labels: set[str] = field(default_factory=set)  # of its rows and columns, without case
+
+    def decode(self, data: bytes) -> tuple[str, str]:
+        """Give the text and its encoding. A byte order mark overrides `encoding=`."""
+        stated = marked_encoding(data) or self.options.encoding
+        encoding = stated or detect_encoding(data, self.name, option="encoding")
+        return decode_as(data, self.name, encoding), encoding
 
     def is_kept(self, label: str) -> bool:
         return label.casefold() in {clean(name).casefold() for name in self.options.keep}

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from enum import Enum, auto
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gyrelab.formats.reader import words
 from gyrelab.formats.reader.source import Source, abridged
 
 Numbers = Sequence[float]
+LabelKind = Literal["algorithm", "metadata", "ambiguous"]
 
 _ROUNDING = 0.02
 _LONGEST_ACRONYM = 5
@@ -101,12 +102,6 @@ def label_blocks(labels: Sequence[str], statistics: Sequence[str]) -> list[str]:
     return filled
 
 
-class LabelKind(Enum):
-    ALGORITHM = auto()
-    METADATA = auto()
-    AMBIGUOUS = auto()
-
-
 def classify_label(label: str, values: Numbers, results: Sequence[Numbers]) -> LabelKind:
     """Classify a label that is a reserved word. `results` are those of the known algorithms."""
     word, own = words.word_of(label), np.array(values)
@@ -114,30 +109,24 @@ def classify_label(label: str, values: Numbers, results: Sequence[Numbers]) -> L
     own = own[~np.isnan(own)]
     is_acronym = label.isupper() and label.isalpha() and 1 < len(label) <= _LONGEST_ACRONYM
     if not len(own) or not len(others):
-        return LabelKind.METADATA
+        return "metadata"
     is_count = _are_whole(own) and (own >= 0).all()
     if word in words.ROLES["seed"]:
-        return LabelKind.METADATA if is_count else LabelKind.ALGORITHM
+        return "metadata" if is_count else "algorithm"
     if word in words.ROLES["evaluations"]:
         if own.min() < 1:
-            return LabelKind.ALGORITHM
+            return "algorithm"
         stands_out = is_count and (np.ptp(own) == 0 or not _are_whole(others))
-        return LabelKind.AMBIGUOUS if is_acronym and not stands_out else LabelKind.METADATA
+        return "ambiguous" if is_acronym and not stands_out else "metadata"
     if not is_acronym or _is_aggregate(words.statistic_of(label), own, others):
-        return LabelKind.METADATA
+        return "metadata"
     if not words.is_summary(label):
         is_bound = not (own > others).any() or not (own < others).any()
         names_bound = word in ("optimum", "lb", "ub")
-        return (
-            LabelKind.METADATA
-            if _are_whole(own) or (is_bound and names_bound)
-            else LabelKind.AMBIGUOUS
-        )
+        return "metadata" if _are_whole(own) or (is_bound and names_bound) else "ambiguous"
     if words.statistic_of(label) == "other" and own.min() < 0:
-        return LabelKind.ALGORITHM
-    return (
-        LabelKind.METADATA if word == "rank" and _are_ranks(own, len(own)) else LabelKind.AMBIGUOUS
-    )
+        return "algorithm"
+    return "metadata" if word == "rank" and _are_ranks(own, len(own)) else "ambiguous"
 
 
 def _could_be_statistics(group: Mapping[str, Numbers], most_ranks: int) -> bool:

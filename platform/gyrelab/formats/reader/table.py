@@ -32,6 +32,9 @@ class Table:
     def filled(self, column: int) -> list[str]:
         return [row.text(column) for row in self.rows if row[column] != ""]
 
+    def varies(self, column: int) -> bool:
+        return len(set(self.filled(column))) > 1
+
     def holds_numbers(self, column: int) -> bool:
         cells = [row[column] for row in self.rows[:_SAMPLE_ROWS] if row[column] != ""]
         return sum(map(is_result, cells)) >= len(cells) / 2

@@ -28,13 +28,13 @@ _STATUSES |= dict.fromkeys(["failed", "fail", "failure", "error", "crashed"], Fa
 
 
 def build_trials(
-    seeded: list[tuple[Entry, int]], table: Table, columns: Columns, source: Source
+    entries: list[Entry], table: Table, columns: Columns, source: Source
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the trials, and those for which the table has a gap."""
-    reader = _TrialReader([entry for entry, _ in seeded], table, columns, source)
+    reader = _TrialReader(entries, table, columns, source)
     trials, missing, gaps, failures = [], [], [], []
-    for entry, seed in seeded:
-        keys = dict(zip(KEYS, (entry.algorithm, entry.problem, entry.dimension, seed), strict=True))
+    for entry in entries:
+        keys = dict(zip(KEYS, (*entry.cell, entry.seed), strict=True))
         outcome = reader.outcome(entry)
         if outcome is None:
             missing.append(keys)
@@ -45,10 +45,10 @@ def build_trials(
                 failures.append(entry)
     if not any(trial["feasible"] for trial in trials):
         raise InputError(f"{source.name} holds no result that can be compared")
-    for entries, meaning in ((gaps, "missing"), (failures, "failed")):
-        if entries:
-            places = (f"{entry.algorithm} on {source.place(entry.row.line)}" for entry in entries)
-            source.notices.append(f"Counted as {meaning} ({len(entries)}): {abridged(places)}.")
+    for found, meaning in ((gaps, "missing"), (failures, "failed")):
+        if found:
+            places = (f"{entry.algorithm} on {source.place(entry.row.line)}" for entry in found)
+            source.notices.append(f"Counted as {meaning} ({len(found)}): {abridged(places)}.")
     frame = _typed(pd.DataFrame(trials))
     _check_directions(frame, source)
     # A column that the table gives for only some finished trials would mislead.
@@ -77,6 +77,7 @@ class _TrialReader:
     ) -> None:
         self.table, self.source, self.trace = table, source, columns.trace
         self.roles = {role: found[0] for role, found in columns.roles.items()}
+        self.numeric = {role: self.roles[role] for role in _NUMERIC_ROLES if role in self.roles}
         is_own = {*KEYS, "status", "best", "error", "feasible", "maximize"} <= set(table.header)
         names = [name for name in _OWN_COLUMNS if name in table.header]
         self.own = {name: table.header.index(name) for name in names if is_own}
@@ -101,24 +102,19 @@ class _TrialReader:
             finished = False
         if not (finished and feasible):
             best, feasible = math.nan, False
-        facts = {
-            role: self._number(row, self.roles[role])
-            for role in _NUMERIC_ROLES
-            if role in self.roles
+        facts: dict[str, Any] = {role: self._number(row, n) for role, n in self.numeric.items()}
+        if entry.function:
+            facts["function"] = entry.function
+        facts |= self._own_facts(row)
+        if self.trace:
+            facts |= self._trace(row, maximize)
+        return facts | {
+            "status": "ok" if finished else "failed",
+            "best": best,
+            "error": self._error(entry, maximize) if feasible else math.nan,
+            "feasible": feasible,
+            "maximize": maximize,
         }
-        return (
-            facts
-            | ({"function": entry.function} if entry.function else {})
-            | self._own_facts(row)
-            | (self._trace(row, maximize) if self.trace else {})
-            | {
-                "status": "ok" if finished else "failed",
-                "best": best,
-                "error": self._error(entry, maximize) if feasible else math.nan,
-                "feasible": feasible,
-                "maximize": maximize,
-            }
-        )
 
     def _trace(self, row: Row, maximize: bool) -> dict[str, Any]:
         steps = np.array(list(self.trace.values()))
@@ -187,8 +183,7 @@ class _TrialReader:
         mark = numbers.decimal_mark(list(printed.values()), self.source)
         self._describe_numbers(mark, list(printed.values()))
         values = {cell: number.values[mark] for _, cell, number in printed.values()}
-        metadata = [self.roles[role] for role in _NUMERIC_ROLES if role in self.roles]
-        metadata += self.own.values()
+        metadata = [*self.numeric.values(), *self.own.values()]
         for cell in {entry.row[column] for entry in entries for column in metadata} - set(values):
             if (number := numbers.parse(cell)) and mark in number.values:
                 values[cell] = number.values[mark]
@@ -244,9 +239,8 @@ class _TrialReader:
             return None
         if stated is None:
             headings = [] if columns.across else list(columns.values.values())
-            for text in filter(
-                suggests_maximising, [*headings, self.table.metric or self.table.title]
-            ):
+            headings.append(self.table.metric or self.table.title)
+            for text in filter(suggests_maximising, headings):
                 raise InputError(
                     f"{self.source.name}: {brief(text)} suggests that higher may be better. "
                     "Give maximize=true or maximize=false"
