@@ -93,11 +93,8 @@ def label_algorithms(
     labelled: dict[str, AlgorithmSpec] = {}
     owners: dict[str, tuple[str, str | None]] = {}
     for base, spec in unique.values():
-        label = (
-            f"{base}({show_settings(spec.parameters, differing[base])})"
-            if differing[base]
-            else base
-        )
+        shown = show_settings(spec.parameters, differing[base])
+        label = f"{base}({shown})" if shown else base
         owner = spec.name, spec.code.fingerprint if spec.code else None
         if label in labelled or owners.setdefault(base, owner) != owner:
             raise InputError(

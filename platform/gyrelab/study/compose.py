@@ -57,11 +57,8 @@ def compose(
     if layers[0].get("tracking", "") is None:  # a heading with nothing below it
         del layers[0]["tracking"]
     layers.append(_read_layer(settings or {}, "the study", keys))
-    chosen = [
-        o
-        for o in overrides
-        if normal_name(o.key) in GROUPS and not (isinstance(o.value, dict) or o.sweeps)
-    ]
+    of_groups = [override for override in overrides if normal_name(override.key) in GROUPS]
+    chosen = [each for each in of_groups if not (isinstance(each.value, dict) or each.sweeps)]
     layers.append({normal_name(override.key): override.value for override in chosen})
 
     values = _compose_groups(_choose_groups(layers), defaults or {})
@@ -153,13 +150,11 @@ def _choose_groups(layers: list[dict[str, Any]]) -> dict[str, str]:
     choices = {}
     for position, layer in enumerate(layers):
         for group in GROUPS:
-            if group not in layer or (
-                isinstance(layer[group], dict) and "_option" not in layer[group]
-            ):
+            is_mapping = isinstance(layer.get(group), dict)
+            holder, key = (layer[group], "_option") if is_mapping else (layer, group)
+            if key not in holder:
                 continue
-            option = (
-                layer[group].pop("_option") if isinstance(layer[group], dict) else layer.pop(group)
-            )
+            option = holder.pop(key)
             if group == "tracking" and normal_name(option) in ("false", "off", "none"):
                 option = "none"
             if option is None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import chdir
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +28,8 @@ from gyrelab.study.compose import Config
 from gyrelab.study.interpolation import literal
 from gyrelab.study.keys import KEYS
 from gyrelab.study.labels import as_label
-from gyrelab.study.problem_entries import (
-    Task,
-    expand_problems,
-    read_conditions,
-    stored_conditions,
-)
-from gyrelab.study.seeds import AutoSeeds, read_seeds
+from gyrelab.study.problem_entries import Task, expand_problems, read_conditions, stored_conditions
+from gyrelab.study.seeds import AutoSeeds, read_seeds, stored_seeds
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 
 _STOP_AFTER_FAILURES = 5
@@ -64,13 +59,13 @@ class Study:
     cells: list[Cell]
     output: Path
     config: dict[str, Any]  # plain values, free of secrets, that compose to this study again
-    executor: ExecutorSettings = field(default_factory=ExecutorSettings)
-    tracking: TrackingSettings = field(default_factory=TrackingSettings)
-    time_limit: float | None = None
-    stop_after_failures: int = _STOP_AFTER_FAILURES
-    notices: tuple[str, ...] = ()
-    folders: tuple[Path, ...] = ()  # where the user's own code was looked for
-    auto_seeds: AutoSeeds | None = None  # with which `cells` are the first round
+    executor: ExecutorSettings
+    tracking: TrackingSettings
+    time_limit: float | None
+    stop_after_failures: int
+    notices: tuple[str, ...]
+    folders: tuple[Path, ...]  # where the user's own code was looked for
+    auto_seeds: AutoSeeds | None  # with which `cells` are the first round
 
     @property
     def trial_count(self) -> int:
@@ -100,7 +95,6 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
     algorithms, notices = label_algorithms(entries)
     cells = build_cells(algorithms, problems.tasks, seeds)
     _check_size(len(cells) * auto.most if auto else 0, MAX_TRIALS, "trials at seeds.max")
-    counted_seeds = len(seeds) if seeds == tuple(range(len(seeds))) else list(seeds)
     if any(task.budget.iterations for task in problems.tasks):
         notices += [iterations_ignored(label) for label, a in algorithms.items() if a.runs_own_loop]
 
@@ -108,7 +102,7 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
         "name": literal(name, values),
         "algorithms": literal([entry.stored() for entry in entries], values),
         "problems": literal(problems.entries, values),
-        "seeds": auto.stored() if auto else counted_seeds,
+        "seeds": auto.stored() if auto else stored_seeds(seeds),
         **stored_conditions(conditions),
         "time_limit": time_limit,
         "stop_after_failures": stop_after,

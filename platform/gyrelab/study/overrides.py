@@ -43,8 +43,7 @@ def parse_overrides(lines: Sequence[str], multirun: bool = False) -> list[Overri
 def apply_override(config: dict[str, Any], override: Override, keys: Sequence[str]) -> None:
     """Change `config`, whose top level takes `keys`. Other first words name an algorithm."""
     first, *rest = override.path
-    first = normal_name(first)
-    first = override.path[0] if override.path[0] in keys else first
+    first = first if first in keys else normal_name(first)
     if first not in keys and rest:
         first, rest = "algorithms", list(override.path)
     elif override.sweeps and first in (*keys, "experiment") and first not in AXES:
@@ -145,8 +144,7 @@ def _sweep_points(parsed: Any) -> Iterator[Any]:
         ends = sweep.start, sweep.stop, sweep.step
         if any(isinstance(end, float) for end in ends):
             sweep.start, sweep.stop, sweep.step = map(repr, ends)
-    points: Iterator[Any] = parsed.sweep_iterator(parsed._convert_value)
-    return points
+    return parsed.sweep_iterator(parsed._convert_value)
 
 
 def _select_entries(
@@ -180,9 +178,8 @@ def _set(container: Any, path: Sequence[str], override: Override) -> None:
     if isinstance(container, list):
         place = as_count(path[0], f"the position in '{override.key}'", 0, len(container) - 1)
     elif isinstance(container, dict):
-        place = next(
-            (key for key in container if normal_name(key) == normal_name(path[0])), path[0]
-        )
+        matching = (key for key in container if normal_name(key) == normal_name(path[0]))
+        place = next(matching, path[0])
         container.setdefault(place, None)
     else:
         raise InputError(f"cannot apply '{override.key}': {brief(container)} has no '{path[0]}'")

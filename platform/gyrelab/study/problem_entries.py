@@ -77,11 +77,9 @@ def stored_conditions(conditions: Mapping[str, list[Any]]) -> dict[str, Any]:
 
 
 def expand_problems(
-    items: Sequence[Any], study_conditions: Mapping[str, Any], folders: Sequence[Path]
+    items: Sequence[Any], study_conditions: dict[str, Any], folders: Sequence[Path]
 ) -> Problems:
-    defaults = {key: [value] for key, value in _AS_PUBLISHED.items()} | {
-        "budget": read_budgets(None)
-    }
+    conditions = read_conditions(_AS_PUBLISHED) | study_conditions
     unique: dict[str, tuple[ProblemSource, dict[str, int]]] = {}
     entries: list[Any] = []
     notices: list[str] = []
@@ -89,7 +87,7 @@ def expand_problems(
         entry = dict(item) if isinstance(item, Mapping) else {"name": item}
         is_objective = any(normal_name(key) in ("objective", "command") for key in entry)
         read = _read_objective if is_objective else _read_catalog_entry
-        sources, budgets, stored = read(entry, defaults | dict(study_conditions), folders, notices)
+        sources, budgets, stored = read(entry, conditions, folders, notices)
         entries.append(stored)
         for source in sources:
             for limits in budgets:
@@ -125,23 +123,16 @@ def _read_catalog_entry(
     own = read_conditions(given)
     conditions = study | own
     stored = {"name": name, **stored_conditions(own)}
-    instances = None
-    if given.get("instances") is not None:
-        instances = given["instances"]
+    instances = given.get("instances")
+    if instances is not None:
         if not is_list(instances):  # a count, as for seeds
             instances = range(1, as_count(instances, "instances", 1, MAX_CELLS) + 1)
         instances = [as_count(number, "an instance", 1) for number in instances]
         stored["instances"] = instances
     axes = [conditions[key] for key in _AS_PUBLISHED]
     dimensions = conditions.get("dimensions")
-    sizes = [
-        *axes,
-        conditions["budget"],
-        dimensions or [0],
-        instances or [0],
-        catalog.members(name),
-    ]
-    if prod(map(len, sizes)) > MAX_CELLS:
+    sizes = [*axes, conditions["budget"], dimensions or [0], instances or [0]]
+    if prod(map(len, sizes)) * len(catalog.members(name)) > MAX_CELLS:
         raise _too_many()
     sources: list[ProblemSource] = []
     for shift, shift_mode, rotate in product(*axes):

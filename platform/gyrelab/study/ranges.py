@@ -15,9 +15,8 @@ _KEYS = ("low", "high", "count", "log", "integer")
 def as_axis(value: object) -> list[Any]:
     """Read a list, a single value, or a range: `{low: 1e-3, high: 1, count: 4, log: true}`."""
     keys = set(map(normal_name, value)) if isinstance(value, Mapping) else set()
-    return (
-        spaced_points(value) if {"low", "high", "count"} <= keys <= set(_KEYS) else as_list(value)
-    )
+    is_range = {"low", "high", "count"} <= keys <= set(_KEYS)
+    return spaced_points(value) if is_range else as_list(value)
 
 
 def spaced_points(given: object) -> list[float]:

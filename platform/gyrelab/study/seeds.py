@@ -53,5 +53,9 @@ def read_seeds(value: Any, what: str = "seeds") -> tuple[int, ...]:
     return tuple(dict.fromkeys(as_count(seed, "a seed", 0, MAX_SEED) for seed in as_list(value)))
 
 
+def stored_seeds(seeds: tuple[int, ...], start: int = 0) -> int | list[int]:
+    return len(seeds) if seeds == tuple(range(start, start + len(seeds))) else list(seeds)
+
+
 def _is_auto(value: Any) -> bool:
     return isinstance(value, Mapping) or (isinstance(value, str) and normal_name(value) == "auto")

@@ -9,6 +9,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.redaction import note_secrets_of, without_credentials
 from gyrelab.base.values import as_choice, as_count, as_mapping, as_number, as_switch
 
+_EXECUTOR_KINDS = ("local", "cluster", "serial")
 _TRACKING_SCHEMES = r"https?://|sqlite:///|(postgresql|mysql|mssql)(\+\w+)?://|databricks"
 
 
@@ -37,9 +38,7 @@ class ExecutorSettings:
     def read(cls, section: object) -> "ExecutorSettings":
         given = _given(section, "executor", cls)
         if "kind" in given:
-            given["kind"] = as_choice(
-                given["kind"], "executor.kind", ("local", "cluster", "serial")
-            )
+            given["kind"] = as_choice(given["kind"], "executor.kind", _EXECUTOR_KINDS)
         for key, low, high in (("workers", 1, 100_000), ("retries", 0, 100)):
             if key in given:
                 given[key] = as_count(given[key], f"executor.{key}", low, high)

@@ -1,5 +1,6 @@
 """A user's study file, with the files and groups that its `defaults` name, by Hydra's rules."""
 
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ _SELF, _GLOBAL, _MISSING = "_self_", "_global_", "???"
 _MOST_FILES = 1_000
 _KEY = re.compile(r"(?P<words>(?:(?:override|optional) +)*)(?P<path>[^@]+)(?:@(?P<package>.*))?")
 Package = tuple[str, ...]
+Layer = dict[str, Any]
 
 
 @dataclass
@@ -70,32 +72,32 @@ class _Composer:
 
     def compose(self) -> StudyFile:
         # As in Hydra, a group that the command adds comes last, and can override earlier choices.
-        own = list(self._parts_of(self._file, "", (), ())) if self._file else []
-        added: list[dict[str, Any]] = []
+        own = list(self._file_layers(self._file, "", (), ())) if self._file else []
+        added: list[Layer] = []
         if groups := [o.key.strip("/") for o in self._left if self._adds_group(o)]:
             self._left, self._files = list(self._typed), []
             self._choices, self._met, self._shipped = {}, set(), {}
             for group in reversed(dict.fromkeys(groups)):
-                added += self._parts_for(_Entry(group, None, None), _package_of(group), ())
-            own = list(self._parts_of(self._file, "", (), ())) if self._file else []
+                added += self._entry_layers(_Entry(group, None, None), _package_of(group), ())
+            own = list(self._file_layers(self._file, "", (), ())) if self._file else []
         for group, entry in list(self._choices.items()):
             if group not in self._met and group not in GROUPS:
                 raise InputError(f"{entry.where} overrides '{group}', which no defaults list has")
             if group not in self._met:
-                own += self._parts_for(entry, (group,), ())
+                own += self._entry_layers(entry, (group,), ())
         values: dict[str, Any] = reduce(_merged, reversed([*added, *own]), {})
         if self._shipped:
             values["defaults"] = [self._shipped]
         return StudyFile(values, list(dict.fromkeys(self._files)), self._left)
 
-    def _parts_of(
+    def _file_layers(
         self,
         path: Path,
         group: str,
         package: Package,
         within: tuple[Path, ...],
         is_stated: bool = False,
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[Layer]:
         """Give a file's layers in reverse order, so that an override comes before its group."""
         if path.resolve() in within:
             raise InputError(f"{path} names itself, through defaults lists")
@@ -109,11 +111,8 @@ class _Composer:
             raise InputError(f"{path} is a list, so it belongs in a folder named for its key")
         items = _take_defaults(content)
         items += [_SELF] * (_SELF not in items)
-        entries = [
-            entry
-            for item in items
-            for entry in _entries(item, group, package, f"defaults of {path}")
-        ]
+        where = f"defaults of {path}"
+        entries = [entry for item in items for entry in _entries(item, group, package, where)]
         for entry in reversed(entries):
             if entry and entry.overrides:
                 self._choices.setdefault(entry.group, entry)
@@ -121,13 +120,12 @@ class _Composer:
             if entry is None:
                 yield _nested(package, content)
             elif not entry.overrides:
-                yield from self._parts_for(
-                    entry, _base(package, group, entry), (*within, path.resolve())
-                )
+                base = _base(package, group, entry)
+                yield from self._entry_layers(entry, base, (*within, path.resolve()))
 
-    def _parts_for(
+    def _entry_layers(
         self, entry: _Entry, base: Package, within: tuple[Path, ...]
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[Layer]:
         if entry.is_choice:
             self._met.add(entry.group)
             if choice := self._typed_choice(entry.group) or self._choices.get(entry.group):
@@ -137,25 +135,25 @@ class _Composer:
         within = within or (Path(),)
         # An experiment is a whole study, as the shipped ones are.
         package = entry.package or ((_GLOBAL,) if entry.group == "experiment" else base)
-        parts = [
-            list(self._option(entry, str(option), package, within))
+        layers = [
+            list(self._option_layers(entry, str(option), package, within))
             for option in as_list(entry.option)
             if option is not None
         ]
         if entry.sweeps:
-            yield _swept(entry.group, [reduce(_merged, reversed(each), {}) for each in parts])
+            yield _swept(entry.group, [reduce(_merged, reversed(each), {}) for each in layers])
         else:
-            yield from (part for each in reversed(parts) for part in each)
+            yield from (layer for each in reversed(layers) for layer in each)
 
-    def _option(
+    def _option_layers(
         self, entry: _Entry, option: str, package: Package, within: tuple[Path, ...]
-    ) -> Iterator[dict[str, Any]]:
-        if entry.group in GROUPS and _is_shipped(entry.group, option):
+    ) -> Iterator[Layer]:
+        if _is_shipped(entry.group, option):
             self._shipped.setdefault(entry.group, option)
-        elif path := self._find(entry.group, option):
+        elif path := _find(self._roots, entry.group, option):
             group = str(PurePosixPath(entry.group, option).parent).removeprefix(".")
             group = entry.group if entry.is_choice else group
-            yield from self._parts_of(path, group, package, within, entry.package is not None)
+            yield from self._file_layers(path, group, package, within, entry.package is not None)
         elif not entry.optional:
             raise self._not_found(entry, option)
 
@@ -164,12 +162,10 @@ class _Composer:
         choice = None
         for override in [o for o in self._left if o.key.strip("/") == group]:
             options = [] if override.value is None else as_list(override.value)
-            are_files = all(self._is_own(group, option) for option in options)
-            if group in GROUPS and not (
-                (are_files and options) or isinstance(override.value, dict)
-            ):
+            are_files = _are_own_files(self._roots, group, options)
+            if group in GROUPS and not (are_files or isinstance(override.value, dict)):
                 choice = _Entry(group, None, None)  # the shipped option takes the place of a file
-            elif (are_files and options) or normal_name(group) not in (*self._keys, *GROUPS):
+            elif are_files or normal_name(group) not in (*self._keys, *GROUPS):
                 self._left.remove(override)
                 choice = _Entry(group, options, None, sweeps=override.sweeps)
         return choice
@@ -181,34 +177,11 @@ class _Composer:
         # `problems=sphere` is a value, even if there is a problems/sphere.yaml beside the study.
         is_value = normal_name(group) in self._keys and group not in GROUPS and not override.adds
         roots = self._config_dirs if is_value else self._roots
-        options = as_list(override.value)
-        return bool(options) and all(self._is_own(group, option, roots) for option in options)
-
-    def _is_own(self, group: str, option: object, roots: Sequence[Path] | None = None) -> bool:
-        if group in GROUPS and _is_shipped(group, option):
-            return False
-        return isinstance(option, str | int) and bool(self._find(group, str(option), roots))
-
-    def _find(self, group: str, option: str, roots: Sequence[Path] | None = None) -> Path | None:
-        names = (
-            [option]
-            if option.endswith(YAML_SUFFIXES)
-            else [option + each for each in YAML_SUFFIXES]
-        )
-        for path in (
-            root / group / n for root in (self._roots if roots is None else roots) for n in names
-        ):
-            try:
-                if path.is_file():
-                    return path
-            except (OSError, ValueError):  # no file can have that name
-                pass
-        return None
+        return _are_own_files(roots, group, as_list(override.value))
 
     def _not_found(self, entry: _Entry, option: str) -> InputError:
-        known = [
-            name for root in self._roots if entry.group for name in options_in(root / entry.group)
-        ]
+        folders = [root / entry.group for root in self._roots] if entry.group else []
+        known = [name for folder in folders for name in options_in(folder)]
         known += group_options(entry.group) if entry.group in GROUPS else []
         if option == _MISSING:
             return InputError(f"choose {entry.group}=OPTION, of {', '.join(known) or 'none'}")
@@ -217,6 +190,19 @@ class _Composer:
         places = " or ".join(str(root) for root in self._roots)
         name = PurePosixPath(entry.group, option)
         return InputError(f"{entry.where}: there is no {brief(f'{name}.yaml')} in {places}")
+
+
+def _are_own_files(roots: Sequence[Path], group: str, options: list[Any]) -> bool:
+    if not options or any(_is_shipped(group, option) for option in options):
+        return False
+    return all(isinstance(each, str | int) and _find(roots, group, str(each)) for each in options)
+
+
+def _find(roots: Sequence[Path], group: str, option: str) -> Path | None:
+    suffixes = ("",) if option.endswith(YAML_SUFFIXES) else YAML_SUFFIXES
+    paths = (root / group / (option + suffix) for root in roots for suffix in suffixes)
+    # Unlike Path.is_file, this does not raise on a name that is too long for a file.
+    return next(filter(os.path.isfile, paths), None)
 
 
 def _take_defaults(content: Any) -> list[Any]:
@@ -255,11 +241,7 @@ def _entries(item: Any, group: str, package: Package, where: str) -> Iterator[_E
 
 def _base(package: Package, group: str, entry: _Entry) -> Package:
     """An entry's package lies below that of its file, as its group does below the file's group."""
-    below = (
-        entry.group.removeprefix(group)
-        if f"{entry.group}/".startswith(f"{group}/")
-        else entry.group
-    )
+    below = f"{entry.group}/".removeprefix(f"{group}/")
     return (*package, *_package_of(below)) or (_GLOBAL,)
 
 
@@ -269,9 +251,8 @@ def _package_of(group: str) -> Package:
 
 def _package(text: str, parent: Package, group: str) -> Package:
     text = text.replace("_group_", ".".join(_package_of(group)))
-    return (*parent, *(part for part in text.split(".") if part not in ("", "_here_"))) or (
-        _GLOBAL,
-    )
+    parts = [part for part in text.split(".") if part not in ("", "_here_")]
+    return (*parent, *parts) or (_GLOBAL,)
 
 
 def _nested(package: Package, content: Any) -> dict[str, Any]:
@@ -292,7 +273,7 @@ def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _swept(group: str, options: list[dict[str, Any]]) -> dict[str, Any]:
+def _swept(group: str, options: list[Layer]) -> dict[str, Any]:
     """All points of a sweep are one study, so the options can differ in one axis only."""
     keys = {key for option in options for key in option}
     if len(keys) != 1 or normal_name(key := keys.pop()) not in AXES:
@@ -304,5 +285,6 @@ def _swept(group: str, options: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _is_shipped(group: str, option: object) -> bool:
-    names = [*group_options(group), *(["false", "off"] if group == "tracking" else [])]
+    names = group_options(group) if group in GROUPS else []
+    names += ["false", "off"] if group == "tracking" else []
     return normal_name(option) in map(normal_name, names)

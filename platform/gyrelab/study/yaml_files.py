@@ -64,15 +64,14 @@ for _tag, _pattern in _RESOLVERS[2:4]:  # so that the text "1e4" is written in q
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    values: dict[str, Any] = read_config_file(path, is_whole_study=True)[0]
-    return values
+    return read_config_file(path, is_whole_study=True)[0]
 
 
 def read_config_file(path: Path, *, is_whole_study: bool) -> tuple[Any, str | None]:
     """Give its content, and its `# @package`. A part of a study may be a list, or empty."""
-    data = read_at_most(path, MAX_FILE_BYTES)
+    text = decode(read_at_most(path, MAX_FILE_BYTES), str(path))
     # Text pasted from a web page is often indented with no-break spaces.
-    text = re.sub(r"(?m)^[ \xa0-]+|:\xa0", _plain_spaces, decode(data, str(path)))
+    text = re.sub(r"(?m)^[ \xa0-]+|:\xa0", lambda found: found[0].replace("\xa0", " "), text)
     try:
         _check_size(text, path)
         documents = [found for found in yaml.load_all(text, _Loader) if found is not None]
@@ -97,10 +96,6 @@ def dump_yaml(config: dict[str, Any]) -> str:
         for key, value in config.items()
         for style in [None if isinstance(value, dict | list) else False]
     )
-
-
-def _plain_spaces(match: re.Match[str]) -> str:
-    return match.group().replace("\xa0", " ")
 
 
 def _check_size(text: str, path: Path) -> None:

@@ -138,10 +138,8 @@ def headline(algorithm: str, comparisons: list[Comparison]) -> str:
 def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
     whole = analyze(trials)
     is_deterministic = _deterministic_cases(whole.scores)
-    deterministic, table = (
-        list(whole.scores.cases.loc[is_deterministic, "label"]),
-        _medians(held_out, whole),
-    )
+    deterministic = list(whole.scores.cases.loc[is_deterministic, "label"])
+    table = _medians(held_out, whole)
     if is_deterministic.all():
         table = table.assign(a12=np.nan, p=np.nan, claim_p=np.nan, outcome=_UNTESTED)[_COLUMNS]
         signs = whole.head_to_head_of(TUNED_LABEL).iloc[0]
@@ -155,11 +153,9 @@ def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
             "tune.holdout.problems"
         )
         return Comparison(held_out, np.nan, np.nan, "tie", table, deterministic, why)
-    tested = (
-        analyze(whole.scores.trials[~is_deterministic[whole.scores.case]])
-        if deterministic
-        else whole
-    )
+    tested = whole
+    if deterministic:
+        tested = analyze(whole.scores.trials[~is_deterministic[whole.scores.case]])
     tests = tested.pairwise_of(TUNED_LABEL)
     tests = tests.assign(p=tests["rank_sum_p"], outcome=tests["claim"].map(_OUTCOMES))
     table = table.merge(

@@ -20,7 +20,7 @@ from gyrelab.study.compose import Config
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Cell, Study, build_cells, expand
 from gyrelab.study.problem_entries import Task
-from gyrelab.study.seeds import read_seeds
+from gyrelab.study.seeds import read_seeds, stored_seeds
 from gyrelab.tuning.settings import TuneSettings
 from gyrelab.tuning.space import Space, read_space, stored_space
 
@@ -63,7 +63,7 @@ def make_plan(config: Config) -> Plan:
     entry = _only_algorithm(config)
     if values["name"] is None:
         values = values | {"name": f"tune-{entry.spec.name}"}
-    study = expand(Config(values, config.folders, config.notices))
+    study = expand(replace(config, values=values))
     (defaults,) = entry.points()
     declared = declared_parameters(defaults.algorithm_class(), defaults.parameters)
     given = set(map(normal_name, entry.axes))
@@ -78,12 +78,12 @@ def make_plan(config: Config) -> Plan:
     held_out_tasks = _new_tasks(other, tasks, defaults) if holdout else []
     _check_search_size(settings.candidates * len(seeds), tasks)
 
-    stored: dict[str, Any] = study.config | {"seeds": _stored_seeds(seeds, FIRST_SEARCH_SEED)}
+    stored: dict[str, Any] = study.config | {"seeds": stored_seeds(seeds, FIRST_SEARCH_SEED)}
     if paths := [*stored.get("code_path", ()), *other.config.get("code_path", ())]:
         stored["code_path"] = list(dict.fromkeys(paths))
     stored["tune"] = vars(settings) | {
         "space": stored_space(space, declared),
-        "holdout": {"seeds": _stored_seeds(held_out_seeds, 0)}
+        "holdout": {"seeds": stored_seeds(held_out_seeds)}
         | {key: other.config[key] for key in holdout},
     }
     notices = [*study.notices, *other.notices, *_notices(study, other, tasks, held_out_tasks)]
@@ -98,7 +98,7 @@ def make_plan(config: Config) -> Plan:
         rounds=split_rounds(seeds, len(tasks)) if settings.prune else [seeds],
         held_out_tasks=held_out_tasks,
         held_out_seeds=held_out_seeds,
-        rerun=_rerun(study, tasks) | {"seeds": _stored_seeds(held_out_seeds, 0)},
+        rerun=_rerun(study, tasks) | {"seeds": stored_seeds(held_out_seeds)},
     )
 
 
@@ -156,10 +156,6 @@ def _seeds(searched: object, held_out: object) -> tuple[tuple[int, ...], tuple[i
 def _seeds_from(start: int, how_many: int, taken: Iterable[int]) -> tuple[int, ...]:
     taken = set(taken)
     return tuple(islice((seed for seed in count(start) if seed not in taken), how_many))
-
-
-def _stored_seeds(seeds: tuple[int, ...], start: int) -> int | list[int]:
-    return len(seeds) if seeds == tuple(range(start, start + len(seeds))) else list(seeds)
 
 
 def _held_out_study(values: dict[str, Any], holdout: dict[str, Any], config: Config) -> Study:

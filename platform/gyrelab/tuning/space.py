@@ -37,9 +37,6 @@ class Range:
         value = round(value, _DIGITS - math.ceil(math.log10(width)))
         return min(max(value, self.low), self.high)
 
-    def stored(self) -> dict[str, Any]:
-        return dict(vars(self))
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -50,9 +47,6 @@ class Choices:
 
     def __str__(self) -> str:
         return " | ".join(map(show_value, self.choices))
-
-    def stored(self) -> dict[str, Any]:
-        return dict(vars(self))
 
 
 Domain: TypeAlias = Range | Choices
@@ -77,7 +71,7 @@ def read_space(given: object, declared: Mapping[str, Parameter], fixed: Collecti
 
 def stored_space(space: Space, declared: Mapping[str, Parameter]) -> dict[str, Any]:
     return {
-        name: space[name].stored() if name in space else False
+        name: dict(vars(space[name])) if name in space else False
         for name, parameter in declared.items()
         if name in space or parameter.tune
     }

@@ -170,8 +170,7 @@ def frame_rows(frame: pd.DataFrame) -> list[Row]:
 
 
 def _values(frame: pd.DataFrame) -> list[list[Any]]:
-    values: list[list[Any]] = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return values
+    return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
 
 
 def _headings(columns: pd.Index) -> list[Any]:

@@ -240,12 +240,11 @@ def _agree(trials: pd.DataFrame, keys: list[str], column: str, complaint: str) -
 
 def _joined_notices(parts: Sequence[StudyResults], files: Sequence[Path]) -> tuple[str, ...]:
     """What holds for all files is said once."""
-    shared = set.intersection(*(set(part.notices) for part in parts))
     sources: dict[str, list[Path]] = {}
     for part, file in zip(parts, files, strict=True):
         for notice in part.notices:
             sources.setdefault(notice, []).append(file)
     return tuple(
-        notice if notice in shared else f"{listed(own, 2)}: {notice}"
+        notice if len(own) == len(files) else f"{listed(own, 2)}: {notice}"
         for notice, own in sources.items()
     )
