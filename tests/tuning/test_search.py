@@ -9,8 +9,7 @@ from scipy import stats
 
 from gyrelab.search.trial import TrialRecord
 from gyrelab.tuning.holdout import compare, headline
-from gyrelab.tuning.score import outcome, trial_scores
-from gyrelab.tuning.search import Search
+from gyrelab.tuning.search import Search, outcome, trial_scores
 from support.tuning import plan_of
 
 PSO = ["algorithms=[pso]", "problems=[sphere,ackley]", "dimensions=2"]
