@@ -10,7 +10,7 @@ from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.formats import benchmark_runs
 
-_MOST_FUNCTIONS = 100  # cocopp takes higher numbers for another suite
+_MAX_FUNCTIONS = 100  # cocopp takes higher numbers for another suite
 _LARGEST = 1e300
 _COLUMNS = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt (0) | measured fitness | "
@@ -31,8 +31,8 @@ def write_coco(trials: pd.DataFrame, folder: Path) -> list[str]:
     elif others := int(numbers.isna().sum()):
         notices.append(f"Left out {others:,} trials that are not on bbob's functions as published.")
     runs = runs.assign(number=numbers).dropna(subset="number").astype({"number": int})
-    if runs["number"].max() > _MOST_FUNCTIONS:
-        raise InputError(f"the COCO format holds at most {_MOST_FUNCTIONS} problems")
+    if runs["number"].max() > _MAX_FUNCTIONS:
+        raise InputError(f"the COCO format holds at most {_MAX_FUNCTIONS} problems")
     if (runs.groupby(["number", "dimension"])["budget"].nunique() > 1).any():
         raise InputError("cocopp would pool a function's several budgets: export a study with one")
     benchmark_runs.write_numbers(runs, folder)

@@ -8,14 +8,14 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_SEED, MAX_TRIALS
 from gyrelab.base.values import as_count, as_list, as_mapping, as_switch, is_list, normal_name
 
-_DEFAULT_MOST = 100
+_DEFAULT_MAX = 100
 _SIZES_IN_A_DECADE = (10, 15, 25, 40, 65)
 _FIRST_SIZE = 6
 
 
 @dataclass(frozen=True)
 class AutoSeeds:
-    most: int = _DEFAULT_MOST
+    most: int = _DEFAULT_MAX
 
     @classmethod
     def read(cls, value: Any) -> "AutoSeeds | None":
@@ -24,7 +24,7 @@ class AutoSeeds:
         given = {} if isinstance(value, str) else as_mapping(value, "seeds", ("auto", "max"))
         if not as_switch(given.get("auto", True), "seeds.auto"):
             raise InputError("for a fixed number of seeds, give that number, as in seeds: 30")
-        return cls(as_count(given.get("max", _DEFAULT_MOST), "seeds.max", 2, MAX_TRIALS))
+        return cls(as_count(given.get("max", _DEFAULT_MAX), "seeds.max", 2, MAX_TRIALS))
 
     @property
     def sizes(self) -> list[int]:

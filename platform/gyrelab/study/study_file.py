@@ -16,7 +16,7 @@ from gyrelab.study.shipped import GROUPS, group_options, options_in
 from gyrelab.study.yaml_files import read_config_file
 
 _SELF, _GLOBAL, _MISSING = "_self_", "_global_", "???"
-_MOST_FILES = 1_000
+_MAX_FILES = 1_000
 _KEY = re.compile(r"(?P<words>(?:(?:override|optional) +)*)(?P<path>[^@]+)(?:@(?P<package>.*))?")
 Package = tuple[str, ...]
 Layer = dict[str, Any]
@@ -67,7 +67,7 @@ class _Composer:
         self._typed, self._left = overrides, list(overrides)
         self._files: list[Path] = []
         self._choices: dict[str, _Entry] = {}  # what overrides a group's option
-        self._met: set[str] = set()
+        self._seen: set[str] = set()
         self._shipped: dict[str, Any] = {}
 
     def compose(self) -> StudyFile:
@@ -76,14 +76,14 @@ class _Composer:
         added: list[Layer] = []
         if groups := [o.key.strip("/") for o in self._left if self._adds_group(o)]:
             self._left, self._files = list(self._typed), []
-            self._choices, self._met, self._shipped = {}, set(), {}
+            self._choices, self._seen, self._shipped = {}, set(), {}
             for group in reversed(dict.fromkeys(groups)):
                 added += self._entry_layers(_Entry(group, None, None), _package_of(group), ())
             own = list(self._file_layers(self._file, "", (), ())) if self._file else []
         for group, entry in list(self._choices.items()):
-            if group not in self._met and group not in GROUPS:
+            if group not in self._seen and group not in GROUPS:
                 raise InputError(f"{entry.where} overrides '{group}', which no defaults list has")
-            if group not in self._met:
+            if group not in self._seen:
                 own += self._entry_layers(entry, (group,), ())
         values: dict[str, Any] = reduce(_merged, reversed([*added, *own]), {})
         if self._shipped:
@@ -95,17 +95,17 @@ class _Composer:
         path: Path,
         group: str,
         package: Package,
-        within: tuple[Path, ...],
+        parents: tuple[Path, ...],
         is_stated: bool = False,
     ) -> Iterator[Layer]:
         """Give a file's layers in reverse order, so that an override comes before its group."""
-        if path.resolve() in within:
+        if path.resolve() in parents:
             raise InputError(f"{path} names itself, through defaults lists")
-        if len(within) > MAX_NESTING or len(self._files) > _MOST_FILES:
+        if len(parents) > MAX_NESTING or len(self._files) > _MAX_FILES:
             raise InputError(f"the defaults lists name too many files, at {path}")
         self._files.append(path)
-        content, header = read_config_file(path, is_whole_study=not within)
-        if within and header is not None and not is_stated:
+        content, header = read_config_file(path, is_whole_study=not parents)
+        if parents and header is not None and not is_stated:
             package = _package(header, (), group)
         if isinstance(content, list) and package[-1:] in ((), (_GLOBAL,)):
             raise InputError(f"{path} is a list, so it belongs in a folder named for its key")
@@ -121,22 +121,22 @@ class _Composer:
                 yield _nested(package, content)
             elif not entry.overrides:
                 base = _base(package, group, entry)
-                yield from self._entry_layers(entry, base, (*within, path.resolve()))
+                yield from self._entry_layers(entry, base, (*parents, path.resolve()))
 
     def _entry_layers(
-        self, entry: _Entry, base: Package, within: tuple[Path, ...]
+        self, entry: _Entry, base: Package, parents: tuple[Path, ...]
     ) -> Iterator[Layer]:
         if entry.is_choice:
-            self._met.add(entry.group)
+            self._seen.add(entry.group)
             if choice := self._typed_choice(entry.group) or self._choices.get(entry.group):
                 entry = replace(
                     entry, option=choice.option, sweeps=choice.sweeps, where=choice.where
                 )
-        within = within or (Path(),)
+        parents = parents or (Path(),)
         # An experiment is a whole study, as the shipped ones are.
         package = entry.package or ((_GLOBAL,) if entry.group == "experiment" else base)
         layers = [
-            list(self._option_layers(entry, str(option), package, within))
+            list(self._option_layers(entry, str(option), package, parents))
             for option in as_list(entry.option)
             if option is not None
         ]
@@ -146,14 +146,14 @@ class _Composer:
             yield from (layer for each in reversed(layers) for layer in each)
 
     def _option_layers(
-        self, entry: _Entry, option: str, package: Package, within: tuple[Path, ...]
+        self, entry: _Entry, option: str, package: Package, parents: tuple[Path, ...]
     ) -> Iterator[Layer]:
         if _is_shipped(entry.group, option):
             self._shipped.setdefault(entry.group, option)
         elif path := _find(self._roots, entry.group, option):
             group = str(PurePosixPath(entry.group, option).parent).removeprefix(".")
             group = entry.group if entry.is_choice else group
-            yield from self._file_layers(path, group, package, within, entry.package is not None)
+            yield from self._file_layers(path, group, package, parents, entry.package is not None)
         elif not entry.optional:
             raise self._not_found(entry, option)
 
@@ -172,7 +172,7 @@ class _Composer:
 
     def _adds_group(self, override: Override) -> bool:
         group = override.key.strip("/")
-        if group in self._met or override.deletes or isinstance(override.value, dict):
+        if group in self._seen or override.deletes or isinstance(override.value, dict):
             return False
         # `problems=sphere` is a value, even if there is a problems/sphere.yaml beside the study.
         is_value = normal_name(group) in self._keys and group not in GROUPS and not override.adds

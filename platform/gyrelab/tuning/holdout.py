@@ -24,7 +24,7 @@ _WHY_UNTESTED = {
     NEW_SEEDS: "new seeds only repeat the search's own trials",
     NEW_PROBLEMS: "every seed gives the same trial",
 }
-_FEWEST_SIGNS = 6  # for a sign test to reach the 5% level
+_MIN_SIGNS = 6  # for a sign test to reach the 5% level
 _COLUMNS = [
     *("problem", "dimension", "held_out", "measure", DEFAULTS_LABEL, TUNED_LABEL),
     *("a12", "p", "outcome", "floor", "claim_p"),
@@ -143,13 +143,13 @@ def _compare(held_out: str, trials: pd.DataFrame) -> Comparison:
     if is_deterministic.all():
         table = table.assign(a12=np.nan, p=np.nan, claim_p=np.nan, outcome=_UNTESTED)[_COLUMNS]
         signs = whole.head_to_head_of(TUNED_LABEL).iloc[0]
-        if held_out == NEW_PROBLEMS and signs[["better", "equal", "worse"]].sum() >= _FEWEST_SIGNS:
+        if held_out == NEW_PROBLEMS and signs[["better", "equal", "worse"]].sum() >= _MIN_SIGNS:
             outcome = "win" if signs["better"] > signs["worse"] else "loss"
             return Comparison(
                 held_out, signs["sign_p"], signs["a12"], outcome, table, deterministic
             )
         why = (
-            f"{_WHY_UNTESTED[held_out]}. Give {_FEWEST_SIGNS} or more functions as "
+            f"{_WHY_UNTESTED[held_out]}. Give {_MIN_SIGNS} or more functions as "
             "tune.holdout.problems"
         )
         return Comparison(held_out, np.nan, np.nan, "tie", table, deterministic, why)

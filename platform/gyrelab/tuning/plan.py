@@ -28,7 +28,7 @@ DEFAULTS_LABEL, TUNED_LABEL = "defaults", "tuned"
 # Far from the seeds that studies count from 0, so that a later run of the winner is held out too.
 FIRST_SEARCH_SEED = 1_000_000
 _HELD_OUT_SEEDS = 30
-_FEWEST_TRIALS_TO_PRUNE = 4
+_MIN_TRIALS_TO_PRUNE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def make_plan(config: Config) -> Plan:
 
 def split_rounds(seeds: tuple[int, ...], problems: int) -> list[tuple[int, ...]]:
     """Start with a quarter of the seeds, and double what has been seen in each round."""
-    ends = [max(ceil(len(seeds) / 4), ceil(_FEWEST_TRIALS_TO_PRUNE / problems))]
+    ends = [max(ceil(len(seeds) / 4), ceil(_MIN_TRIALS_TO_PRUNE / problems))]
     while ends[-1] < len(seeds):
         ends.append(2 * ends[-1])
     return [seeds[start:end] for start, end in zip([0, *ends], ends, strict=False)]

@@ -14,7 +14,7 @@ from gyrelab.tuning.space import Choices, Domain, Space
 Scored: TypeAlias = Sequence[tuple[Mapping[str, Any], float]]  # parameters, and their score
 
 _RANDOM_BEFORE_TPE = 10  # candidates; Optuna's own default
-_FEWEST_FOR_IMPORTANCE = 10
+_MIN_FOR_IMPORTANCE = 10
 _WORST_SCORE = 1.0
 
 
@@ -26,7 +26,7 @@ class Proposer:
         self._distributions = {name: _distribution(domain) for name, domain in space.items()}
         self._seeds = stream("tune", sampler, 0, seed)
         self._invalid: list[tuple[Mapping[str, Any], float]] = []
-        with _silence():
+        with _quiet_optuna():
             self._random = optuna.create_study(sampler=samplers.RandomSampler(self._seed()))
             self._study = self._random
             if sampler == "sobol":
@@ -35,10 +35,10 @@ class Proposer:
                 )
                 self._study = optuna.create_study(sampler=sobol)
 
-    def learn(self, scored: Scored) -> None:
+    def fit(self, scored: Scored) -> None:
         """Start a batch. TPE starts afresh, since each new candidate moves the others' scores."""
         if self._sampler == "tpe" and len(scored) >= _RANDOM_BEFORE_TPE:
-            with _silence():
+            with _quiet_optuna():
                 # The constant liar scores pending proposals as bad, which spreads a batch out.
                 tpe = samplers.TPESampler(
                     n_startup_trials=0, multivariate=True, constant_liar=True, seed=self._seed()
@@ -47,7 +47,7 @@ class Proposer:
 
     def propose(self, *, at_random: bool = False) -> dict[str, Any]:
         study = self._random if at_random else self._study
-        with _silence():
+        with _quiet_optuna():
             trial = study.ask(self._distributions)
             if not isinstance(study.sampler, samplers.TPESampler):
                 study.tell(trial, 0.0)  # Sobol learns the space from a finished trial
@@ -57,7 +57,7 @@ class Proposer:
             for value in [trial.params[name]]
         }
 
-    def avoid(self, values: Mapping[str, Any]) -> None:
+    def penalise(self, values: Mapping[str, Any]) -> None:
         self._invalid.append((values, _WORST_SCORE))
 
     def _seed(self) -> int:
@@ -66,9 +66,9 @@ class Proposer:
 
 def importance(space: Space, scored: Scored) -> dict[str, float]:
     """Give each parameter's share in the score's variance, by fANOVA, if there is enough to see."""
-    if len(scored) < _FEWEST_FOR_IMPORTANCE or len({score for _, score in scored}) < 2:
+    if len(scored) < _MIN_FOR_IMPORTANCE or len({score for _, score in scored}) < 2:
         return {}
-    with _silence():
+    with _quiet_optuna():
         study = _study_of(space, scored, samplers.RandomSampler(0))
         evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=8, seed=0)
         try:
@@ -100,7 +100,7 @@ def _distribution(domain: Domain) -> Any:
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def _quiet_optuna() -> Iterator[None]:
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:

@@ -1,4 +1,4 @@
-"""The search: propose a batch of candidates, race them in rounds, and learn from their scores.
+"""Propose batches of candidates, run them in rounds with median pruning, and score them.
 
 Each step waits for all its trials, so nothing depends on the order in which they finish. A search
 that starts again makes the same proposals, and finds their trials in the store.
@@ -111,7 +111,7 @@ class Search:
 
     def _propose_batch(self) -> list[Candidate]:
         plan, first = self._plan, len(self.candidates)
-        self._proposer.learn(self._scored())
+        self._proposer.fit(self._scored())
         while len(self.candidates) < first + plan.settings.batch and not self.done:
             spec = self._propose() if self.candidates else plan.defaults
             if spec is None:
@@ -130,7 +130,7 @@ class Search:
                 spec = self._plan.configured(values)
             except Exception as error:  # a user's `check` may refuse in any way
                 if digest_of(values) not in self.invalid and not at_random:
-                    self._proposer.avoid(values)
+                    self._proposer.penalise(values)
                 self.invalid[digest_of(values)] = str(error) or type(error).__name__
                 continue
             if digest_of(spec.parameters) not in self._tried:

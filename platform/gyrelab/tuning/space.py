@@ -11,7 +11,7 @@ from gyrelab.base.values import as_count, as_mapping, as_number, as_switch
 from gyrelab.study.labels import show_value
 
 _DIGITS = 4
-_LARGEST_END = 1e15  # whole numbers are still exact as floats
+_LARGEST_BOUND = 1e15  # whole numbers are still exact as floats
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _read_range(given: Mapping[str, Any], parameter: Parameter) -> Range:
     if parameter.kind is int and not integer:
         raise InputError("the parameter takes whole numbers only")
     low, high = (
-        as_count(given[end], end, -_LARGEST_END, _LARGEST_END)
+        as_count(given[end], end, -_LARGEST_BOUND, _LARGEST_BOUND)
         if integer
         else as_number(given[end], end, -1e300, 1e300)
         for end in ("low", "high")

@@ -1,1 +1,1 @@
-"""Read other tools' results: file -> grid -> table -> columns -> entries -> trials."""
+"""Read other tools' results: file -> rows -> table -> columns -> entries -> trials."""

@@ -20,7 +20,7 @@ from gyrelab.formats.reader.words import is_summary, statistic_of, word_of
 
 ONLY_PROBLEM = "problem"
 _SAMPLE = 200
-_MOST_FOOTER_ROWS = 3
+_MAX_FOOTER_ROWS = 3
 
 CellKey = tuple[str, str, int | None]
 
@@ -124,7 +124,7 @@ def _has_wanted_statistic(rows: list[Row], columns: Columns, source: Source) -> 
 
 
 def _check_length(row: Row, table: Table, columns: Columns, source: Source) -> None:
-    """In a short line there is no telling which cell was lost."""
+    """Refuse a line with too few cells, since there is no telling which one is missing."""
     if source.delimiter and len(row.cells) <= max(columns.values):
         raise source.error(
             row.line,
@@ -193,18 +193,18 @@ def _check_footer(rows: list[Row], summaries: list[Row], column: int, source: So
     def stem(row: Row) -> str:
         return re.sub(r"\d.*", "1", row.text(column))
 
-    def is_open(row: Row) -> bool:
+    def is_undecided(row: Row) -> bool:
         label = row.text(column)
         return bool(label) and not (source.is_kept(label) or source.is_ignored(label))
 
     lines = (row.line for row in summaries if not source.is_ignored(row.text(column)))
     below = next((line for line in lines if line > rows[0].line), None)
-    body = rows[: max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS)]
+    body = rows[: max(len(rows) - _MAX_FOOTER_ROWS, _MAX_FOOTER_ROWS)]
     if below is not None:
         body = [row for row in rows if row.line < below]
     stems = set(map(stem, body))
-    footer = [row for row in rows[len(body) :] if stem(row) not in stems and is_open(row)]
-    if not 0 < len(footer) <= _MOST_FOOTER_ROWS:
+    footer = [row for row in rows[len(body) :] if stem(row) not in stems and is_undecided(row)]
+    if not 0 < len(footer) <= _MAX_FOOTER_ROWS:
         return
     if below is not None:
         label = footer[0].text(column)

@@ -16,9 +16,9 @@ from gyrelab.base.wording import counted, listed
 from gyrelab.formats.reader.cec_files import has_cec_name, read_cec_file
 from gyrelab.formats.reader.columns import KEYS, Columns, assign_columns
 from gyrelab.formats.reader.entries import list_entries
-from gyrelab.formats.reader.grids import frame_rows, read_text_rows, read_workbook_rows
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.repeats import assign_seeds
+from gyrelab.formats.reader.rows import frame_rows, read_text_rows, read_workbook_rows
 from gyrelab.formats.reader.source import Row, Source, abridged, clean
 from gyrelab.formats.reader.table import Table, choose_metric, find_table
 from gyrelab.formats.reader.trials import build_trials
@@ -211,10 +211,10 @@ def _join_tables(parts: Sequence[StudyResults], files: Sequence[Path]) -> StudyR
         raise InputError(f"the files hold more than {MAX_TRIALS:,} results")
     finished = trials[trials["feasible"].astype(bool)]
     finished = finished.assign(is_error=finished["error"].notna(), sized=finished["dimension"] > 0)
-    _agree(trials, list(KEYS), "file", "both have a result of one run on {}. Leave one out")
-    _agree(trials, _CASE, "maximize", "disagree on whether {} is maximised")
-    _agree(finished, ["problem"], "sized", "do not both give the dimension of {}. Add it")
-    _agree(
+    _check_same(trials, list(KEYS), "file", "both have a result of one run on {}. Leave one out")
+    _check_same(trials, _CASE, "maximize", "disagree on whether {} is maximised")
+    _check_same(finished, ["problem"], "sized", "do not both give the dimension of {}. Add it")
+    _check_same(
         finished,
         _CASE,
         "is_error",
@@ -231,15 +231,15 @@ def _join_tables(parts: Sequence[StudyResults], files: Sequence[Path]) -> StudyR
     )
 
 
-def _agree(trials: pd.DataFrame, keys: list[str], column: str, complaint: str) -> None:
+def _check_same(trials: pd.DataFrame, keys: list[str], column: str, message: str) -> None:
     variants = trials.drop_duplicates([*keys, column])
     for _, rows in variants[variants.duplicated(keys, keep=False)].groupby(keys, dropna=False):
         first, second = rows["file"].iloc[:2]
-        raise InputError(f"{first} and {second} {complaint.format(brief(rows['problem'].iloc[0]))}")
+        raise InputError(f"{first} and {second} {message.format(brief(rows['problem'].iloc[0]))}")
 
 
 def _joined_notices(parts: Sequence[StudyResults], files: Sequence[Path]) -> tuple[str, ...]:
-    """What holds for all files is said once."""
+    """Give each notice once, naming its files unless it holds for all."""
     sources: dict[str, list[Path]] = {}
     for part, file in zip(parts, files, strict=True):
         for notice in part.notices:

@@ -14,7 +14,7 @@ from gyrelab.formats.reader.source import Source, abridged
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import BUDGET_WORDS, STEP_WORDS, TIME_WORDS, fold
 
-_FEWEST_UNNUMBERED_RUNS = 5
+_MIN_UNNUMBERED_RUNS = 5
 
 
 def assign_seeds(
@@ -48,7 +48,7 @@ def _repeats_are_plainly_runs(entries: list[Entry], table: Table, columns: Colum
     if columns.across:  # a few repeats there may be blocks of dimensions, or unnamed statistics
         blocks = len(list(groupby({e.row.line: e.cell for e in entries}.values())))
         is_blocked = blocks * len(columns.values) == len(counts)
-        if not is_blocked or min(counts.values()) < _FEWEST_UNNUMBERED_RUNS:
+        if not is_blocked or min(counts.values()) < _MIN_UNNUMBERED_RUNS:
             return False
     others = _conditions(table, columns)
     conditions = {(entry.cell, *(entry.row[n] for n in others)) for entry in entries}

@@ -12,8 +12,8 @@ from gyrelab.formats.reader.words import fold
 _STEP = re.compile(
     r"(iter|iteration|it|gen|generation|epoch|step|fes?|evals?|evaluations?|t)?(\d+)"
 )
-_FEWEST_COUNTED_STEPS = 5
-_FEWEST_RUNS = 3
+_MIN_COUNTED_STEPS = 5
+_MIN_RUNS = 3
 
 
 def find_trace(table: Table, columns: list[int], maximize: bool | None) -> dict[int, int]:
@@ -29,7 +29,7 @@ def find_trace(table: Table, columns: list[int], maximize: bool | None) -> dict[
         gains = changes if maximize else -changes
         # Runs are numbered one by one, and a few of them can fall in order by chance.
         are_counted = all(b - a == 1 for a, b in pairwise(steps.values()))
-        is_short = len(steps) < (_FEWEST_COUNTED_STEPS if are_counted else 3) or len(table.rows) < 2
+        is_short = len(steps) < (_MIN_COUNTED_STEPS if are_counted else 3) or len(table.rows) < 2
         if is_short or (gains < 0).any() or not (gains > 0).any():
             return {}
     return steps
@@ -53,7 +53,7 @@ def leading_settings(table: Table, columns: list[int]) -> list[int]:
     for count in range(1, len(columns)):
         keys = [tuple(row[n] for n in columns[:count]) for row in table.rows]
         sizes = [len(list(block)) for _, block in groupby(keys)]
-        if min(sizes) < _FEWEST_RUNS or len(sizes) != len(set(keys)):
+        if min(sizes) < _MIN_RUNS or len(sizes) != len(set(keys)):
             break
         if len(sizes) > len({key[:-1] for key in keys}):  # else it may be a constant result
             found = columns[:count]

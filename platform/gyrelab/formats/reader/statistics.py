@@ -20,7 +20,7 @@ Numbers = Sequence[float]
 LabelKind = Literal["algorithm", "metadata", "ambiguous"]
 
 _ROUNDING = 0.02
-_LONGEST_ACRONYM = 5
+_MAX_ACRONYM_LENGTH = 5
 
 
 def choose_statistic(present: Iterable[str | None], source: Source) -> str:
@@ -107,7 +107,7 @@ def classify_label(label: str, values: Numbers, results: Sequence[Numbers]) -> L
     word, own = words.word_of(label), np.array(values)
     others = np.array(results).reshape(len(results), len(own))[:, ~np.isnan(own)]
     own = own[~np.isnan(own)]
-    is_acronym = label.isupper() and label.isalpha() and 1 < len(label) <= _LONGEST_ACRONYM
+    is_acronym = label.isupper() and label.isalpha() and 1 < len(label) <= _MAX_ACRONYM_LENGTH
     if not len(own) or not len(others):
         return "metadata"
     is_count = _are_whole(own) and (own >= 0).all()
@@ -152,7 +152,7 @@ def _could_be_statistics(group: Mapping[str, Numbers], most_ranks: int) -> bool:
 def _is_aggregate(statistic: str | None, own: np.ndarray, others: np.ndarray) -> bool:
     with warnings.catch_warnings(action="ignore"):
         if statistic == "other":
-            found = [np.nanvar(others, axis=0, ddof=lost) for lost in (0, 1)]
+            found = [np.nanvar(others, axis=0, ddof=ddof) for ddof in (0, 1)]
             found += list(np.sqrt(found))
         else:
             across = np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nansum

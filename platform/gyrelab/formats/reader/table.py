@@ -14,7 +14,7 @@ from gyrelab.formats.reader.statistics import label_blocks
 
 _SAMPLE_ROWS = 200
 _DIMENSION_HEADING = re.compile(r"(?:d|n|dim\w*) ?[=:]? ?(\d+)|(\d+)[ -]?(?:d|dim\w*)", re.I)
-_MOST_OFFERED = 8
+_MAX_OFFERED = 8
 
 
 @dataclass(frozen=True)
@@ -75,15 +75,15 @@ def _find_header(rows: list[Row], source: Source) -> int:
         raise InputError(f"{source.name} holds no results: no row has a name and a number{advice}")
     width = median_high(row.extent for row in numeric)
 
-    def merit(row: Row) -> tuple[bool, int, int]:
+    def score(row: Row) -> tuple[bool, int, int]:
         keys = sum(words.names_a_key(str(cell)) for cell in row.filled)
         return row.extent > width / 2, keys, row.extent
 
     candidates: list[Row] = []
     for row in sample:
-        if len(row.filled) > 1 and (merit(row)[1] or not any(map(is_result, row.filled))):
+        if len(row.filled) > 1 and (score(row)[1] or not any(map(is_result, row.filled))):
             candidates.append(row)
-        elif row in numeric and (row.extent >= width or any(merit(c)[1] for c in candidates)):
+        elif row in numeric and (row.extent >= width or any(score(c)[1] for c in candidates)):
             break
     if not candidates:
         raise source.error(
@@ -92,7 +92,7 @@ def _find_header(rows: list[Row], source: Source) -> int:
             "algorithm,problem,seed,value or problem,PSO,DE",
         )
     # On a tie, take the row nearest to the numbers: a title can split into cells too.
-    return rows.index(max(reversed(candidates), key=merit))
+    return rows.index(max(reversed(candidates), key=score))
 
 
 def _repeats_statistics(row: Row) -> bool:
@@ -214,7 +214,7 @@ def _chosen_metric(names: Iterable[str], where: str, source: Source) -> str:
     if wanted is None and len(metrics) > 1:
         offers = [
             shlex.quote(f"metric={name}") + " maximize=true" * words.suggests_maximising(name)
-            for name in list(metrics.values())[:_MOST_OFFERED]
+            for name in list(metrics.values())[:_MAX_OFFERED]
         ]
         raise InputError(
             f"{source.name} holds {len(metrics)} metrics in {where}, which cannot be pooled. "

@@ -11,7 +11,7 @@ from gyrelab.base.errors import InputError, brief
 from gyrelab.formats.reader import numbers
 from gyrelab.formats.reader.columns import KEYS, Columns
 from gyrelab.formats.reader.entries import Entry
-from gyrelab.formats.reader.grids import UNCOMPUTED_FORMULA
+from gyrelab.formats.reader.rows import UNCOMPUTED_FORMULA
 from gyrelab.formats.reader.source import Cell, Row, Source, abridged
 from gyrelab.formats.reader.table import Table
 from gyrelab.formats.reader.words import ERROR_WORDS, fold, split_statistic, suggests_maximising
