@@ -8,8 +8,7 @@ import pytest
 from scipy.stats import gamma
 
 from gyrelab.algorithms.builtin.mvs import ModifiedVortexSearch
-from gyrelab.algorithms.builtin.vs import VortexSearch
-from gyrelab.algorithms.operators.vortex import vortex_radii
+from gyrelab.algorithms.builtin.vs import VortexSearch, vortex_radii
 from gyrelab.algorithms.registry import configure
 from gyrelab.base.errors import InputError
 from gyrelab.testing import check_algorithm

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search, parameter
-from gyrelab.algorithms.builtin.sparrow import SparrowSearch
+from gyrelab.algorithms.builtin.sparrow import SparrowPopulation, SparrowSearch, share_of
 from gyrelab.algorithms.operators.chaos import MapName, chaotic_sequence, check_start
-from gyrelab.algorithms.operators.sparrows import SparrowPopulation, share_of
 from gyrelab.base.arrays import Points
 
 

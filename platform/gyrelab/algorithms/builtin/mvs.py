@@ -5,9 +5,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search, parameter
-from gyrelab.algorithms.builtin.vs import VortexSearch
+from gyrelab.algorithms.builtin.vs import Candidates, VortexSearch, vortex_radii
 from gyrelab.algorithms.operators.memory import Best
-from gyrelab.algorithms.operators.vortex import Candidates, vortex_radii
 
 
 @dataclass(frozen=True)
