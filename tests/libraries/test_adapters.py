@@ -300,8 +300,7 @@ def test_a_wrong_name_gets_the_nearest_right_one(entry, message):
 def test_a_missing_library_gives_its_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mealpy", None)
     monkeypatch.delitem(sys.modules, "gyrelab.algorithms.outside.mealpy", raising=False)
-    for cached in catalog._adapter, catalog._optimisers:
-        cached.cache_clear()
+    catalog._names.cache_clear()
     done = call("run", "algorithms=[mealpy/OriginalGWO]", "problems=[sphere]", cwd=tmp_path)
     assert done.status == 2 and f"pip install --no-deps mealpy=={version('mealpy')}" in done.err
     assert not list(tmp_path.iterdir())

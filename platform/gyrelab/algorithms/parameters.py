@@ -79,10 +79,6 @@ class DeclaresOwn:
     def declared(cls, given: Collection[Any]) -> dict[str, Parameter]:
         raise NotImplementedError
 
-    @classmethod
-    def advice_on_missing(cls) -> str:
-        return ""
-
 
 def declared_parameters(algorithm: type, given: Collection[Any] = ()) -> dict[str, Parameter]:
     """A function with `**keywords` has the `given` names too."""

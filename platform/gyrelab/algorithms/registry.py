@@ -99,7 +99,7 @@ def configure(algorithm: type[Algorithm], parameters: Mapping[str, Any], name: s
     given = as_mapping(parameters, name, declared, kind="parameter")
     for key, parameter in declared.items():
         if parameter.default is MISSING and key not in given:
-            advice = algorithm.advice_on_missing() if issubclass(algorithm, Outside) else ""
+            advice = algorithm.advice_on_missing if issubclass(algorithm, Outside) else ""
             raise InputError(f"{name} needs a value for '{key}'{advice}")
     try:
         return algorithm(**given)

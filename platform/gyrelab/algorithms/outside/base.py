@@ -17,6 +17,7 @@ class Outside(DeclaresOwn, Algorithm):
 
     # Raise it when the same function is given other arguments or other values.
     revision: ClassVar[int] = 1
+    advice_on_missing: ClassVar[str] = ""  # ends the message that a parameter has no value
 
     def __init__(self, /, **given: Any):
         self.parameters = {

@@ -4,7 +4,8 @@ import sys
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.base.errors import InputError, unknown
@@ -36,14 +37,14 @@ def is_installed(library: str) -> bool:
 
 
 def library_names(library: str) -> list[str]:
-    return [f"{library}/{name}" for name in _optimisers(library)]
+    return [f"{library}/{name}" for name in _names(library)]
 
 
 def library_class(full_name: str) -> type[LibraryOptimiser]:
     typed, _, name = (part.strip() for part in full_name.partition("/"))
     if (library := normal_name(typed)) not in LIBRARIES:
         raise unknown("library", typed, LIBRARIES)
-    names = _optimisers(library)
+    names = _names(library)
     alike = [each for each in names if normal_name(each) == normal_name(name)]
     if name not in names and len(alike) != 1:
         error = unknown("optimiser", name, names, f"in {library}")
@@ -58,7 +59,7 @@ def configured_optimiser(full_name: str, parameters: dict[str, object]) -> Libra
 
 @cache
 def _class_of(library: str, name: str) -> type[LibraryOptimiser]:
-    adapter, target = _adapter(library), _optimisers(library)[name]
+    adapter, target = _module(library).Adapter, _module(library).OPTIMISERS[name]
     members = {
         "name": name,
         "target": staticmethod(target),
@@ -69,23 +70,18 @@ def _class_of(library: str, name: str) -> type[LibraryOptimiser]:
 
 
 @cache
-def _optimisers(library: str) -> dict[str, Any]:
-    adapter = _adapter(library)
-    with unrecorded():
-        return dict(sorted(adapter.optimisers().items(), key=lambda item: item[0].lower()))
+def _names(library: str) -> list[str]:
+    return sorted(_module(library).OPTIMISERS, key=str.lower)
 
 
-@cache
-def _adapter(library: str) -> type[LibraryOptimiser]:
+def _module(library: str) -> ModuleType:
     command = f"pip install {LIBRARIES[library].install}"
     if library == "pygmo" and sys.platform != "linux":  # where it has no wheels
         command = "conda install -c conda-forge pygmo"
     try:
         with unrecorded():
-            module = import_module(f"{__package__}.{library}")
+            return import_module(f"{__package__}.{library}")
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == library:
             raise InputError(f"{library} is not installed: {command}") from None
         raise InputError(f"{library} cannot be imported ({error!r}). Try: {command}") from error
-    adapter: type[LibraryOptimiser] = module.Adapter
-    return adapter

@@ -3,7 +3,6 @@
 import inspect
 import typing
 from collections.abc import Callable, Collection
-from dataclasses import MISSING
 from difflib import get_close_matches
 from typing import Any, ClassVar
 
@@ -13,7 +12,6 @@ from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.outside.keywords import BY_NAME, is_reserved, keyword
 from gyrelab.algorithms.parameters import Parameter
-from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, unknown
 
 _SUPPLIED: dict[str, Callable[[Task], Any]] = {
@@ -34,6 +32,7 @@ _Signature = inspect.Parameter
 class PlainFunction(Outside):
     function: ClassVar[Callable[..., Any]]
     _arguments: ClassVar[list[_Signature]]  # after the objective
+    advice_on_missing = f". gyrelab itself gives only {', '.join(_SUPPLIED)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return configured_function, (self.function, self.changes())
@@ -41,7 +40,7 @@ class PlainFunction(Outside):
     @classmethod
     def declared(cls, given: Collection[Any]) -> dict[str, Parameter]:
         own = {
-            each.name: keyword(each.name, _default(each), each.annotation)
+            each.name: keyword(each.name, each.default, each.annotation)
             for each in cls._arguments
             if each.kind in (*BY_NAME, each.POSITIONAL_ONLY)
             and each.name.lower() not in _SUPPLIED
@@ -55,10 +54,6 @@ class PlainFunction(Outside):
                 raise unknown("parameter", name, own, f"in {cls.__name__}")
             own[name] = keyword(name, None)
         return own
-
-    @classmethod
-    def advice_on_missing(cls) -> str:
-        return f". gyrelab itself gives only {', '.join(_SUPPLIED)}"
 
     def run(self, task: Task) -> None:
         supplied = [each for each in self._arguments if each.name.lower() in _SUPPLIED]
@@ -119,19 +114,11 @@ def _supply(argument: _Signature, task: Task) -> Any:
     if argument.name.lower() in _BOUND_NAMES and (
         hint in (int, float) or type(default) in (int, float)
     ):
-        return _as_one_number(value)
+        # `lb=-100` asks for one number, which there is only if all variables share it.
+        return value.item(0) if np.ptp(value) == 0 else value
     if hint is list or isinstance(default, list):
         return task.pairs if value.ndim == 2 else value.tolist()
     return value
-
-
-def _as_one_number(bound: Vector) -> float | Vector:
-    """`lb=-100` asks for one number, which there is only if all variables share it."""
-    return bound.item(0) if np.ptp(bound) == 0 else bound
-
-
-def _default(argument: _Signature) -> Any:
-    return MISSING if argument.default is argument.empty else argument.default
 
 
 def _hints(function: Callable[..., Any]) -> dict[str, Any]:

@@ -33,21 +33,23 @@ class Keyword(Parameter):
         return int(number) if type(self.default) is int and number.is_integer() else number
 
 
-def keyword(name: str, default: Any = MISSING, hint: Any = object, doc: str = "") -> Parameter:
+def keyword(name: str, default: Any, hint: Any = object, doc: str = "") -> Parameter:
     """A default that cannot be stored, such as a function or infinity, is shown as null."""
-    if default is not MISSING:
+    if default is inspect.Parameter.empty:
+        default = MISSING
+    else:
         default = _plain(default)
         try:
             json.dumps(default, allow_nan=False)
         except (TypeError, ValueError):
             default, doc = None, doc or OWN_DEFAULT
-    declared = describe(name, bool if isinstance(default, bool) else hint, default)
+    declared = describe(name, bool if isinstance(default, bool) else hint, default, doc=doc)
     # `rate: int = 0.5` runs, so the default wins.
     if declared.kind is int and isinstance(default, float):
         declared = replace(declared, kind=object)
     elif declared.kind is float and type(default) is int:
         declared = replace(declared, default=float(default))
-    return replace(Keyword(**vars(declared)), doc=doc)
+    return Keyword(**vars(declared))
 
 
 def keywords_of(
@@ -55,7 +57,7 @@ def keywords_of(
 ) -> dict[str, Parameter]:
     """Give a library's keywords. Its annotations are not trusted: it checks values itself."""
     return {
-        name: keyword(name, MISSING if each.default is each.empty else each.default)
+        name: keyword(name, each.default)
         for name, each in inspect.signature(function).parameters.items()
         if each.kind in BY_NAME and name not in left_out and not is_reserved(name)
     }

@@ -4,11 +4,10 @@ import inspect
 import json
 import logging
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
-from importlib.util import find_spec
 from math import ceil
 from typing import Any, ClassVar
 
@@ -36,17 +35,13 @@ _RESTART = Parameter(
 
 
 class LibraryOptimiser(Outside):
-    """A library's file defines `Adapter`, of which each of its optimisers gets a subclass."""
+    """A library's file defines `Adapter`, of which each of its `OPTIMISERS` gets a subclass."""
 
     libraries: ClassVar[tuple[str, ...]]  # whose versions are part of a trial's identity
     stopping: ClassVar[Collection[str]] = ()  # the parameters that say when a run ends
+    deterministic: ClassVar[Collection[str]] = ()  # optimisers whose restart would only repeat them
     name: ClassVar[str]  # in the library
     target: ClassVar[Any]
-
-    @staticmethod
-    @abstractmethod
-    def optimisers() -> dict[str, Any]:
-        """Give the library's classes or functions, by name."""
 
     @classmethod
     @abstractmethod
@@ -64,11 +59,6 @@ class LibraryOptimiser(Outside):
     def describe(name: str, target: Any) -> str:
         lines = inspect.cleandoc(target.__doc__ or name).splitlines()
         return next((line.strip() for line in lines if line.strip()), name)
-
-    @property
-    def can_restart(self) -> bool:
-        """An optimiser with neither a seed nor a starting point would only repeat itself."""
-        return True
 
     @property
     def options(self) -> dict[str, Any]:
@@ -97,7 +87,8 @@ class LibraryOptimiser(Outside):
         part = replace(task, fun=fun, lower=task.lower[free], upper=task.upper[free], start=start)
         restarts = self.parameters[_RESTART.name]
         if restarts is None:
-            restarts = self.can_restart and not any(name in self.stopping for name in self.options)
+            has_stopping_rule = any(name in self.stopping for name in self.options)
+            restarts = not (has_stopping_rule or self.name in self.deterministic)
         # A library that divides by zero would warn at each step, and its NaN is counted anyway.
         with np.errstate(all="ignore"):
             while True:
@@ -117,11 +108,6 @@ def logging_off() -> Iterator[None]:
         yield
     finally:
         logging.disable(before)
-
-
-def require(package: str, why: str) -> None:
-    if find_spec(package) is None:
-        raise InputError(f"{why} needs the package {package}: pip install {package}")
 
 
 @cache
@@ -153,13 +139,14 @@ def _with_fixed(task: Task, free: Any) -> Callable[[Any], Any]:
     return fun
 
 
-def generations_for(task: Task, run: Run, name: str, options: Mapping[str, Any]) -> int:
+def generations_for(optimiser: LibraryOptimiser, task: Task, run: Run) -> int:
     """Count the generations that spend the budget, where a library does not say what one costs.
 
     A pilot run on a sphere tells. It has a whole schedule, so a shrinking population counts at its
     mean, and it uses neither the user's objective nor the trial's random streams.
     """
-    key = json.dumps([name, options, task.dimension], sort_keys=True)
+    name = type(optimiser).__name__
+    key = json.dumps([name, optimiser.options, task.dimension], sort_keys=True)
     if key not in _costs:
         _costs[key] = _pilot_run(task, run)
     setup, cost = _costs[key]

@@ -11,6 +11,7 @@ from gyrelab.algorithms.outside.keywords import keyword, keywords_of
 from gyrelab.algorithms.outside.library import LibraryOptimiser, generations_for, logging_off
 from gyrelab.algorithms.parameters import Parameter
 
+OPTIMISERS = dict(mealpy.get_all_optimizers(verbose=False))
 _MAX_EPOCHS = 100_000  # that it accepts
 
 
@@ -18,10 +19,6 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("mealpy",)
     stopping = ("epoch",)
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return dict(mealpy.get_all_optimizers(verbose=False))
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
@@ -32,8 +29,7 @@ class Adapter(LibraryOptimiser):
         self._build(self.options.get("epoch", _MAX_EPOCHS))
 
     def run_once(self, task: Task) -> None:
-        name, options = type(self).__name__, self.options
-        self._solve(task, options.get("epoch") or generations_for(task, self._solve, name, options))
+        self._solve(task, self.options.get("epoch") or generations_for(self, task, self._solve))
 
     def _solve(
         self, task: Task, epochs: int, before_each: Callable[[], None] | None = None

@@ -3,7 +3,6 @@
 import ast
 import inspect
 import re
-from typing import Any
 
 import minionpy
 from minionpy.algorithms import MinimizerBase
@@ -13,6 +12,11 @@ from gyrelab.algorithms.outside.keywords import keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
+OPTIMISERS = {
+    name: member
+    for name, member in inspect.getmembers(minionpy, inspect.isclass)
+    if issubclass(member, MinimizerBase) and name not in ("MinimizerBase", "Minimizer")
+}
 _LOCAL = "NelderMead", "Dual_Annealing", "L_BFGS", "L_BFGS_B", "GradientDescent"
 _LITERAL = r'"(\w+)"\s*:\s*("[^"]*"|[\w.+-]+)'
 _LISTED = r"(?:\*\*|``)(\w+)(?:\*\*|``) *\(\*?(int|float|str|bool)\b"
@@ -23,14 +27,6 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("minionpy",)
     stopping = ("maxiters", "x_tol", "f_tol", "g_tol", "g_epsilon", "f_reltol", "max_restarts")
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return {
-            name: member
-            for name, member in inspect.getmembers(minionpy, inspect.isclass)
-            if issubclass(member, MinimizerBase) and name not in ("MinimizerBase", "Minimizer")
-        }
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:

@@ -25,6 +25,7 @@ from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 from gyrelab.base.errors import AlgorithmError
 
+OPTIMISERS = dict(nevergrad.optimizers.registry)
 _LARGEST = 1e20  # it cuts values off a little above this, where our infeasible ones lie
 _run: ContextVar[tuple[list[Any], int] | None] = ContextVar("run", default=None)
 
@@ -32,10 +33,6 @@ _run: ContextVar[tuple[list[Any], int] | None] = ContextVar("run", default=None)
 class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("nevergrad", "cma", "scipy")
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return dict(nevergrad.optimizers.registry)
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:

@@ -14,6 +14,12 @@ from gyrelab.algorithms.outside.keywords import inherited_keywords, keyword
 from gyrelab.algorithms.outside.library import LibraryOptimiser, generations_for
 from gyrelab.algorithms.parameters import Parameter
 
+OPTIMISERS = {
+    name: member
+    for module in (basic, modified, other)
+    for name, member in inspect.getmembers(module, inspect.isclass)
+    if issubclass(member, Algorithm)
+}
 _NOT_PARAMETERS = "seed", "callbacks", "initialization_function", "individual_type"
 
 
@@ -21,15 +27,6 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("niapy",)
     stopping = ("max_iters",)
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return {
-            name: member
-            for module in (basic, modified, other)
-            for name, member in inspect.getmembers(module, inspect.isclass)
-            if issubclass(member, Algorithm)
-        }
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
@@ -40,10 +37,9 @@ class Adapter(LibraryOptimiser):
         self._build(0)
 
     def run_once(self, task: Task) -> None:
-        name, options = type(self).__name__, self.options
-        iterations = options.get("max_iters")
+        iterations = self.options.get("max_iters")
         if iterations is None and self._counts_iterations():
-            iterations = generations_for(task, self._solve, name, options)
+            iterations = generations_for(self, task, self._solve)
         self._solve(task, iterations or float("inf"))
 
     def _counts_iterations(self) -> bool:

@@ -10,6 +10,8 @@ from gyrelab.algorithms.outside.keywords import keyword
 from gyrelab.algorithms.outside.library import TIGHT, UNLIMITED, LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
+_NAMES = [name for name in dir(nlopt) if name[:3] in ("GN_", "LN_") and "AUGLAG" not in name]
+OPTIMISERS = {name: getattr(nlopt, name) for name in _NAMES}
 _TOLERANCES = "ftol_rel", "ftol_abs", "xtol_rel", "xtol_abs"
 _SETTINGS: dict[str, type] = {"population": int, "initial_step": object, "stopval": float}
 
@@ -18,11 +20,10 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("nlopt",)
     stopping = (*_TOLERANCES, "stopval")
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        names = (name for name in dir(nlopt) if name[:3] in ("GN_", "LN_"))
-        return {name: getattr(nlopt, name) for name in names if "AUGLAG" not in name}
+    deterministic = (
+        "GN_AGS",
+        *(name for name in _NAMES if "DIRECT" in name and "RAND" not in name),
+    )
 
     @staticmethod
     def describe(name: str, target: Any) -> str:
@@ -32,10 +33,6 @@ class Adapter(LibraryOptimiser):
     def keywords(cls) -> dict[str, Parameter]:
         kinds = _SETTINGS | dict.fromkeys(_TOLERANCES, float)
         return {name: keyword(name, None, kind, f"set_{name}") for name, kind in kinds.items()}
-
-    @property
-    def can_restart(self) -> bool:
-        return "RAND" in self.name or not ("DIRECT" in self.name or "AGS" in self.name)
 
     def run_once(self, task: Task) -> None:
         nlopt.srand(task.seed)

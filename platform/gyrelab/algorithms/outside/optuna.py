@@ -1,15 +1,17 @@
 """Optuna's samplers of continuous values."""
 
-from typing import Any
+from importlib.util import find_spec
 
 import optuna
 
 from gyrelab.algorithms.outside.adapter import Task
 from gyrelab.algorithms.outside.keywords import keywords_of
-from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off, require
+from gyrelab.algorithms.outside.library import LibraryOptimiser, logging_off
 from gyrelab.algorithms.parameters import Parameter
+from gyrelab.base.errors import InputError
 
 _NAMES = "CmaEs", "GP", "NSGAII", "NSGAIII", "QMC", "Random", "TPE"
+OPTIMISERS = {f"{name}Sampler": getattr(optuna.samplers, f"{name}Sampler") for name in _NAMES}
 _NEEDS = {"CmaEsSampler": "cmaes", "GPSampler": "torch"}
 # These take functions or objects of Optuna's, or are ours to set.
 _NOT_PARAMETERS = {
@@ -23,17 +25,13 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("optuna",)
 
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return {f"{name}Sampler": getattr(optuna.samplers, f"{name}Sampler") for name in _NAMES}
-
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
         return keywords_of(cls.target, _NOT_PARAMETERS)
 
     def try_parameters(self) -> None:
-        if self.name in _NEEDS:
-            require(_NEEDS[self.name], "it")
+        if (package := _NEEDS.get(self.name)) and find_spec(package) is None:
+            raise InputError(f"it needs the package {package}: pip install {package}")
         self.target(**self.options)
 
     def run_once(self, task: Task) -> None:

@@ -18,6 +18,7 @@ _NAMES = (
     *("bee_colony", "cmaes", "compass_search", "de", "de1220", "gaco", "gwo", "ihs", "pso"),
     *("pso_gen", "sade", "sea", "sga", "simulated_annealing", "xnes"),
 )
+OPTIMISERS = {name: getattr(pygmo, name) for name in _NAMES}
 # What would end a run before its budget.
 _STOPPING_CRITERIA = {
     "ftol": 0.0,
@@ -35,10 +36,6 @@ class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("pygmo",)
     stopping = (*_STOPPING_CRITERIA, *_LENGTHS)
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return {name: getattr(pygmo, name) for name in _NAMES}
 
     @staticmethod
     def describe(name: str, target: Any) -> str:

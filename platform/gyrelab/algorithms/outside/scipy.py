@@ -54,18 +54,16 @@ _LOCAL: dict[str, tuple[dict[str, Any], str]] = {
     "CG": ({"maxiter": UNLIMITED, "gtol": TIGHT}, "eps c1 c2 finite_diff_rel_step"),
 }
 _UNBOUNDED = "BFGS", "CG"
+OPTIMISERS = {name: getattr(optimize, name) for name in _GLOBAL} | dict.fromkeys(_LOCAL)
 
 
 class Adapter(LibraryOptimiser):
     revision = 1
     libraries = ("scipy",)
+    deterministic = ("direct", "shgo")
     stopping = frozenset({"atol", "niter_success", "f_min"}).union(
         *_GLOBAL.values(), *(criteria for criteria, _ in _LOCAL.values())
     )
-
-    @staticmethod
-    def optimisers() -> dict[str, Any]:
-        return {name: getattr(optimize, name) for name in _GLOBAL} | dict.fromkeys(_LOCAL)
 
     @staticmethod
     def describe(name: str, target: Any) -> str:
@@ -81,10 +79,6 @@ class Adapter(LibraryOptimiser):
             own = {name: keyword(name, None, doc="null for SciPy's") for name in others.split()}
         return own | {name: keyword(name, None, doc=_OURS) for name in criteria}
 
-    @property
-    def can_restart(self) -> bool:
-        return self.name not in ("direct", "shgo")
-
     def run_once(self, task: Task) -> None:
         criteria = _GLOBAL[self.name] if self.target else _LOCAL[self.name][0]
         # None marks a maximum by which SciPy sizes its arrays.
@@ -99,7 +93,7 @@ class Adapter(LibraryOptimiser):
         elif self.name == "basinhopping":
             local = {"bounds": task.pairs, **(options.pop("minimizer_kwargs", None) or {})}
             self.target(task.fun, task.x0(), minimizer_kwargs=local, rng=task.seed, **options)
-        elif self.can_restart:
-            self.target(task.fun, task.pairs, x0=task.start, rng=task.seed, **options)
-        else:
+        elif self.name in self.deterministic:
             self.target(task.fun, task.pairs, **options)
+        else:
+            self.target(task.fun, task.pairs, x0=task.start, rng=task.seed, **options)
