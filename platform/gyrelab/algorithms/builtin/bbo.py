@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.differential import Indices
-from gyrelab.base.arrays import Points, Values
+from gyrelab.base.arrays import Points
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,20 @@ class Biogeography(Algorithm):
         immigration = np.arange(n, 0, -1)[:, None] / (n + 1)  # λ, the worst habitat's first
         habitats = box.sample(n, rng)
         values = yield habitats
-        variables = _Variables(*habitats.shape)
+        # Variables are addressed by flat places, since pairs of indices double a trial's time.
+        columns = np.tile(np.arange(box.dimension), n)
 
         for _ in schedule:
             worst_first = values.argsort(kind="stable")[::-1]
             habitats, values = habitats.take(worst_first, 0), values[worst_first]
             offspring: Points = habitats.flatten()
 
-            places, j = variables.pick(immigration, rng)  # migration
-            offspring[places] = variables.of(habitats, _emigrants(n, len(j), rng), j)
+            places = (rng.random(habitats.shape) < immigration).ravel().nonzero()[0]  # migration
+            sources = _emigrants(n, len(places), rng) * box.dimension + columns.take(places)
+            offspring[places] = habitats.take(sources, mode="clip")
 
-            places, j = variables.pick(self.mutation_rate, rng)  # mutation
+            places = (rng.random(habitats.shape) < self.mutation_rate).ravel().nonzero()[0]
+            j = columns.take(places)
             offspring[places] = box.lower[j] + rng.random(len(j)) * box.width[j]
 
             offspring = offspring.reshape(habitats.shape)
@@ -56,22 +59,6 @@ class Biogeography(Algorithm):
             kept = offspring_values.argsort(kind="stable")[: n - elites]
             habitats = np.concatenate([offspring.take(kept, 0), habitats[n - elites :]])
             values = np.concatenate([offspring_values[kept], values[n - elites :]])
-
-
-class _Variables:
-    """Addresses the habitats' variables by flat places. Pairs of indices double a trial's time."""
-
-    def __init__(self, habitats: int, dimension: int):
-        self._shape = habitats, dimension
-        self._columns = np.tile(np.arange(dimension), habitats)
-
-    def pick(self, rate: float | Points, rng: Generator) -> tuple[Indices, Indices]:
-        """Pick each variable with this chance, and give the places and their columns."""
-        places = (rng.random(self._shape) < rate).ravel().nonzero()[0]
-        return places, self._columns.take(places)
-
-    def of(self, habitats: Points, rows: Indices, columns: Indices) -> Values:
-        return habitats.take(rows * self._shape[1] + columns, mode="clip")
 
 
 def _emigrants(n: int, count: int, rng: Generator) -> Indices:

@@ -50,7 +50,6 @@ class BeetleSwarm(Algorithm):
     speed_limit: float = parameter(
         0.25, "as a share of the box's width", low=0, high=100, tune=(0.02, 1), log=True
     )
-
     antenna: Literal["worse", "better"] = parameter(
         "worse", "the one towards which a beetle steps", tune=True
     )

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
+from gyrelab.algorithms.operators.differential import keep_no_worse
 from gyrelab.algorithms.operators.moves import levy_steps
 
 
@@ -48,6 +49,4 @@ class FlowerPollination(Algorithm):
             trials[flying] = flights
             trials += flowers
             trial_values = yield box.clip(trials)
-            kept = (trial_values <= values).nonzero()[0]
-            flowers[kept] = trials.take(kept, 0)
-            np.minimum(values, trial_values, out=values)
+            keep_no_worse(flowers, values, trials, trial_values)

@@ -1,17 +1,14 @@
 from dataclasses import dataclass
 from math import exp
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
-from gyrelab.base.arrays import Points, Values
+from gyrelab.algorithms.operators.differential import Indices
+from gyrelab.base.arrays import EPSILON, Points, Values
 
-Rows: TypeAlias = NDArray[np.intp]
-
-_EPSILON = float(np.finfo(float).eps)
 _BLOCK_SIZE = 32_768  # numbers that are worked on at once: they should fit in the cache
 
 
@@ -61,19 +58,19 @@ def _masses(values: Values) -> Values:
     return masses / np.add.reduce(masses)
 
 
-def _by_coordinate(agents: Points, heaviest: Rows, pulls: Values, rng: Generator) -> Points:
+def _by_coordinate(agents: Points, heaviest: Indices, pulls: Values, rng: Generator) -> Points:
     """Sum U·G·M_j·(x_j − x)/(R + ε) over the heaviest (Eq. 7, 10 and 21), a few at a time."""
     total = np.zeros(agents.shape)
     block = max(1, _BLOCK_SIZE // agents.size)
     for first in range(0, len(heaviest), block):
         gaps = agents.take(heaviest[first : first + block], 0)[:, None] - agents
-        weights = pulls[first : first + block, None] / (np.sqrt(np.vecdot(gaps, gaps)) + _EPSILON)
+        weights = pulls[first : first + block, None] / (np.sqrt(np.vecdot(gaps, gaps)) + EPSILON)
         gaps *= rng.random(gaps.shape)
         total += np.einsum("ji,jid->id", weights, gaps)
     return total
 
 
-def _by_pair(agents: Points, heaviest: Rows, pulls: Values, rng: Generator) -> Points:
+def _by_pair(agents: Points, heaviest: Indices, pulls: Values, rng: Generator) -> Points:
     """The same sum with one U a pair, which makes it a product of matrices."""
     offsets = agents - agents[heaviest[0]]  # small numbers, so that little cancels below
     sources = offsets.take(heaviest, 0)
@@ -86,6 +83,6 @@ def _by_pair(agents: Points, heaviest: Rows, pulls: Values, rng: Generator) -> P
     for source, agent in zip(*(squares <= 1e-6 * scales).nonzero(), strict=True):
         gap = sources[source] - offsets[agent]  # too close for the shortcut
         squares[source, agent] = gap.dot(gap) or np.inf
-    weights = rng.random(squares.shape) * pulls[:, None] / (np.sqrt(squares) + _EPSILON)
+    weights = rng.random(squares.shape) * pulls[:, None] / (np.sqrt(squares) + EPSILON)
     offsets *= np.add.reduce(weights)[:, None]
     return np.subtract(weights.T @ sources, offsets, offsets)

@@ -77,10 +77,8 @@ def _moves(
 
     if progress <= 0.5:  # later, |E| stays below 1
         exploring = strength >= ONE
-        near_others, on_trees = (
-            (exploring & diving).nonzero()[0],
-            (exploring & besieging).nonzero()[0],
-        )
+        near_others = (exploring & diving).nonzero()[0]
+        on_trees = (exploring & besieging).nonzero()[0]
         pick, r1, r2 = rng.random((3, len(near_others), 1))
         others = hawks.take((pick[:, 0] * count).astype(np.intp), 0)
         moved[near_others] = others - r1 * np.abs(others - 2 * r2 * hawks.take(near_others, 0))

@@ -51,12 +51,8 @@ class LSrtde(Algorithm):
             n = int(first_size + (_FINAL_POPULATION - first_size) * t) if generation else len(x)
             if n < len(x):
                 survivors = np.sort(values.argsort(kind="stable")[:n])
-                x, values, top, top_values = (
-                    x[survivors],
-                    values[survivors],
-                    top[:n],
-                    top_values[:n],
-                )
+                x, values = x[survivors], values[survivors]
+                top, top_values = top[:n], top_values[:n]
             elite = max(2, int(0.7 * n * exp(-7 * success_rate)))
 
             draws = rng.random((5, n))

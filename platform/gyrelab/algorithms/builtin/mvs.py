@@ -48,10 +48,8 @@ class ModifiedVortexSearch(VortexSearch):
         for _, radius in zip(schedule, radii, strict=False):
             points = candidates.draw(centers, radius, rng)
             received[:] = yield points
-            if best is None:
-                best = Best(points, received)
-            else:
-                best.update(points, received)
+            best = best or Best(points, received)
+            best.update(points, received)
             centers = points.take(by_center.argmin(0) * m + columns, 0)  # s
             others = centers[:-1]
             others += rng.random((m - 1, 1)) * combine(others, best.point)  # Eq. 13

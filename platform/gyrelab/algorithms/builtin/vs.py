@@ -51,10 +51,8 @@ class VortexSearch(Algorithm):
         for _, radius in zip(schedule, radii, strict=False):
             points = candidates.draw(center, radius, rng)
             values = yield points
-            if best is None:
-                best = Best(points, values)
-            else:
-                best.update(points, values)
+            best = best or Best(points, values)
+            best.update(points, values)
             center = best.point
 
 

@@ -3,13 +3,10 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.algorithms.operators.memory import Best
-from gyrelab.base.arrays import Points, Values
-
-_Factors = tuple[Values, Values | float]
+from gyrelab.base.arrays import Points
 
 
 @dataclass(frozen=True)
@@ -48,20 +45,11 @@ class Whale(Algorithm):
                 prey[searching] = _random_coordinates(whales, len(searching), rng)
 
             turns = 1 - (2 + progress) * r3  # l
-            encircling = -A, C  # prey − A·|C·prey − X|, Eq. 2.1 and 2.2
-            spiral = np.exp(b * turns) * np.cos(2 * np.pi * turns), 1.0  # Eq. 2.5
-            whales = box.clip(_move(whales, prey, spirals, spiral, encircling))
-
-
-def _move(
-    whales: Points, prey: Points, choice: NDArray[np.bool_], chosen: _Factors, other: _Factors
-) -> Points:
-    """Each move is prey + factor·|weight·prey − X|, with a factor and a weight of its own.
-
-    Choosing those first moves all whales at once; a move at a time takes a quarter longer.
-    """
-    factor, weight = np.where(choice, chosen[0], other[0]), np.where(choice, chosen[1], other[1])
-    return prey + factor[:, None] * np.abs(weight[:, None] * prey - whales)
+            # Encircling (Eq. 2.1 and 2.2) and the spiral (Eq. 2.5) are both prey + factor·D, so all
+            # whales move at once. A move at a time takes a quarter longer.
+            factor = np.where(spirals, np.exp(b * turns) * np.cos(2 * np.pi * turns), -A)
+            D = np.abs(np.where(spirals, 1.0, C)[:, None] * prey - whales)
+            whales = box.clip(prey + factor[:, None] * D)
 
 
 def _random_coordinates(whales: Points, count: int, rng: Generator) -> Points:

@@ -110,8 +110,7 @@ class CmaState:
 
     def whiten(self, samples: Points) -> Points:
         """Undo `sample`, for a full C."""
-        draws: Points = (samples - self.mean) / self.sigma @ np.linalg.inv(self._factor).T
-        return draws
+        return (samples - self.mean) / self.sigma @ np.linalg.inv(self._factor).T
 
     def deviations(self) -> Vector:
         return self.sigma * np.sqrt(self.c if self.is_diagonal else self.c.diagonal())

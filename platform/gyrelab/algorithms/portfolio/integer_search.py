@@ -111,7 +111,7 @@ def integer_newton_step(state: SearchState, current: EvaluatedPoint) -> Stage[Ev
         least = current.point.copy()
         least[axes] -= covariance @ (at_near / h - half_curvature * h)
         if np.isfinite(rounded := _babai_round(state, least, axes, covariance)).all():
-            trial = (yield rounded[None]).row()
+            trial = yield from evaluate_point(rounded)
             best = trial if trial.score < best.score else best
     return best if best.score < current.score else current
 
@@ -135,8 +135,7 @@ def _modified_inverse(hessian: Points) -> Points:
     scales = np.outer(*[np.where(scales > 0, scales, 1)] * 2)
     curvatures, directions = np.linalg.eigh(hessian / scales)
     sizes = np.maximum(np.abs(curvatures), _MIN_EIGENVALUE * np.abs(curvatures).max())
-    inverse: Points = (directions / sizes) @ directions.T / scales
-    return inverse
+    return (directions / sizes) @ directions.T / scales
 
 
 def _babai_round(state: SearchState, point: Vector, axes: Indices, covariance: Points) -> Vector:

@@ -1,6 +1,7 @@
 """The stages that work with a population: CMA-ES, its surrogate, and any other algorithm."""
 
 from collections import deque
+from contextlib import suppress
 from math import inf, sqrt
 
 import numpy as np
@@ -71,8 +72,7 @@ def run_cma_es(
         is_beaten = gap > 0 and history.is_flat(_MIN_PROGRESS * gap, _WINDOW)
         if is_beaten or history.has_converged() or cma.is_at_precision_limit(_MIN_DEVIATION):
             break
-    last: Vector = transform(cma.mean[None].copy())[0]
-    return last
+    return transform(cma.mean[None].copy())[0]
 
 
 class CmaRestarts:
@@ -112,22 +112,19 @@ def covariance_from_hessian(hessian: Points) -> Points | None:
     if not curvatures[-1] > 0:
         return None
     variances = np.maximum(curvatures / curvatures[-1], _MIN_EIGENVALUE) ** _EXPONENT
-    covariance: Points = (axes * (variances / variances.mean())) @ axes.T
-    return covariance
+    return (axes * (variances / variances.mean())) @ axes.T
 
 
 def run_algorithm(state: SearchState, algorithm: Algorithm, evaluations: int) -> Stage[None]:
     """Run an algorithm over the region, with a budget of its own."""
     schedule = Schedule(evaluations)
     search = algorithm.search(Box(*state.region()), schedule, state.rng)
-    try:
+    with suppress(StopIteration):
         points = next(search)
         while True:
             scores = (yield points.copy()).scores
             schedule.evaluations += len(points)
             points = search.send(scores.copy())
-    except StopIteration:
-        return
 
 
 class Surrogate:
@@ -181,7 +178,7 @@ def pad_batch(state: SearchState, stages: Stage[None]) -> Stage[None]:
         if len(scores) == len(samples):
             generation = EvaluatedBatch(samples, scores, scores, np.empty((len(scores), 0)))
             samples, scores = background.send(generation), np.empty(0)
-        points = stages.send(evaluated.first(len(points)))
+        points = stages.send(EvaluatedBatch(*(column[: len(points)] for column in evaluated)))
 
 
 def _background_cma_es(state: SearchState) -> Stage[None]:

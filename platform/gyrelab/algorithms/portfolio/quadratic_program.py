@@ -26,9 +26,7 @@ class QuadraticProgram:
         factor, failed = dpotrf(hessian, lower=True, clean=True)
         self._inverse, singular = dtrtri(factor, lower=True)
         self._newton = -(self._inverse @ gradient) @ self._inverse
-        self.is_positive_definite = not (failed or singular) and bool(
-            np.isfinite(self._newton).all()
-        )
+        self.is_positive_definite = not (failed or singular) and np.isfinite(self._newton).all()
 
     def solve(self, low: Vector, high: Vector, jacobian: Points, margins: Vector) -> Step | None:
         """Keep low ≤ p ≤ high and margins + jacobian·p ≥ 0, adding bounds as they are violated."""
@@ -54,8 +52,7 @@ class QuadraticProgram:
 
 
 def row_norms(rows: Points) -> Vector:
-    norms: Vector = np.sqrt(np.vecdot(rows, rows))
-    return norms
+    return np.sqrt(np.vecdot(rows, rows))
 
 
 def _least_distance(rows: Points, rhs: Vector, soft: int) -> tuple[Vector, Vector] | None:

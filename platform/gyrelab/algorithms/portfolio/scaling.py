@@ -26,9 +26,8 @@ class Scaling:
 
     def __init__(self, box: Box, problem: ProblemInfo):
         self._box = box
-        self._free = free = np.flatnonzero(
-            box.width > 1.5 * problem.steps
-        )  # a lone value is 1 wide
+        # A discrete variable with only one value is one step wide.
+        self._free = free = np.flatnonzero(box.width > 1.5 * problem.steps)
         self.n = len(free)
         self.steps, self.is_choice = problem.steps[free], problem.is_choice[free]
         self._logs = np.flatnonzero(problem.is_log[free])
@@ -80,9 +79,8 @@ class Scaling:
             radius *= np.minimum(self.upper - self.lower, MAX_RADIUS) ** rng.random() ** _FAR_POWER
         low = np.maximum(np.minimum(best - radius, self.upper - 2 * radius), self.lower)
         high = np.minimum(low + 2 * radius, self.upper)
-        return np.where(self.is_unbounded, low, self.lower), np.where(
-            self.is_unbounded, high, self.upper
-        )
+        unbounded = self.is_unbounded
+        return np.where(unbounded, low, self.lower), np.where(unbounded, high, self.upper)
 
     def first_region(self) -> tuple[Vector, Vector]:
         return self.region(self._centre)

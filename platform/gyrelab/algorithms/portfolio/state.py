@@ -27,9 +27,6 @@ class EvaluatedBatch(NamedTuple):
     values: Values
     margins: Points  # a column a constraint, at least 0 where it is met
 
-    def first(self, count: int) -> "EvaluatedBatch":
-        return EvaluatedBatch(*(column[:count] for column in self))
-
     def row(self, index: int = 0) -> "EvaluatedPoint":
         point, margins = self.points[index].copy(), self.margins[index]
         return EvaluatedPoint(point, self.scores.item(index), self.values.item(index), margins)
