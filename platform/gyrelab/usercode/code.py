@@ -92,7 +92,7 @@ class Code:
             if isinstance(value, type):  # unpickle a class once: classes are slow to be freed
                 loaded.classes.append(value)
             return value
-        return member(loaded.module, self.attribute, str(self.reference).rpartition(":")[0])
+        return _member(loaded.module, self.attribute, str(self.reference).rpartition(":")[0])
 
     def file_here(self) -> Path:
         """Find the file that `locate_file` was given, unchanged, on this machine."""
@@ -190,15 +190,14 @@ def loading(what: str, root: Path | None) -> Iterator[None]:
             yield
     except (Exception, SystemExit) as error:
         exits = 'it exits when it is imported: put that under `if __name__ == "__main__":`'
-        reason = explain(
-            error, root or Path.cwd(), exits if isinstance(error, SystemExit) else None
-        )
-        raise InputError(f"cannot load {what}: {reason}") from error
+        reason = exits if isinstance(error, SystemExit) else None
+        explained = explain(error, root or Path.cwd(), reason)
+        raise InputError(f"cannot load {what}: {explained}") from error
     finally:
         _being_loaded.discard(what)
 
 
-def member(module: ModuleType, attribute: str, where: str) -> Any:
+def _member(module: ModuleType, attribute: str, where: str) -> Any:
     found = module
     for part in attribute.split("."):
         if not hasattr(found, part):

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from enum import Enum
 from functools import cached_property
 from hashlib import sha256
+from itertools import chain
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,12 +56,6 @@ def defining_module(value: Any) -> ModuleType | None:
     return module if found is value else None
 
 
-def fingerprint_of(value: object) -> "Fingerprint":
-    """Leave docstrings out, unless the code may read them."""
-    fingerprint = Fingerprint(value, CODE)
-    return Fingerprint(value, DOCUMENTED) if fingerprint.reads_docstrings else fingerprint
-
-
 class Fingerprint:
     """A digest that ignores file names, line numbers, addresses and the order of sets.
 
@@ -77,15 +72,22 @@ class Fingerprint:
         self._memo: dict[int, tuple[bytes, object]] = {}  # holds each object, so no id recurs
         self.digest = self._digest(value).hex()
 
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        """Leave docstrings out, unless the code may read them."""
+        fingerprint = cls(value, CODE)
+        return cls(value, DOCUMENTED) if fingerprint.reads_docstrings else fingerprint
+
     def _digest(self, value: Any) -> bytes:
         if type(value) in _SCALARS:
-            return sha256(
-                ascii(hex(value).encode() if type(value) is int else value).encode()
-            ).digest()
+            text = ascii(hex(value).encode() if type(value) is int else value)
+            return sha256(text.encode()).digest()
         if type(value) is bytes:
             return sha256(b"bytes " + value).digest()
         if id(value) not in self._memo:
-            self._memo[id(value)] = b"cycle" + self._digest(_label(value)), value
+            is_named = isinstance(value, type | FunctionType)
+            label = value.__qualname__ if is_named else type(value).__name__
+            self._memo[id(value)] = b"cycle" + self._digest(label), value
             parts = b"".join(map(self._digest, self._parts(value)))
             self._memo[id(value)] = sha256(parts).digest(), value
         return self._memo[id(value)][0]
@@ -132,11 +134,8 @@ class Fingerprint:
     def _definition(self, value: Any) -> tuple[Any, ...]:
         module = sys.modules.get(value.__module__)
         if is_library(module) and (isinstance(value, type) or defining_module(value)):
-            return (
-                "library",
-                _STORED_MODULE_NAMES.get(value.__module__, value.__module__),
-                value.__qualname__,
-            )
+            module_name = _STORED_MODULE_NAMES.get(value.__module__, value.__module__)
+            return "library", module_name, value.__qualname__
         if isinstance(value, type):
             return "class", value.__name__, value.__bases__, self._members(value, module)
         self._record_module(module)
@@ -178,7 +177,7 @@ class Fingerprint:
 
     def _global_names(self, code: CodeType) -> Iterator[str]:
         imported = ""
-        for instruction in dis.get_instructions(code):
+        for instruction in chain.from_iterable(map(dis.get_instructions, nested_code(code))):
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 yield instruction.argval
             elif instruction.opname == "IMPORT_NAME":
@@ -186,9 +185,14 @@ class Fingerprint:
                 self.imports.add(imported)
             elif instruction.opname == "IMPORT_FROM":
                 self.imports.add(f"{imported}.{instruction.argval}")
-        for constant in code.co_consts:
-            if isinstance(constant, CodeType):
-                yield from self._global_names(constant)
+
+
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """Give a function's code, and that of all that is defined within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)
 
 
 def _without_docstring(code: CodeType) -> tuple[bytes, tuple[Any, ...]]:
@@ -199,11 +203,6 @@ def _without_docstring(code: CodeType) -> tuple[bytes, tuple[Any, ...]]:
             steps[step.offset + 1] = 0
             constants.append(code.co_consts[step.arg])
     return bytes(steps), tuple(constants)
-
-
-def _label(value: object) -> str:
-    named = isinstance(value, type | FunctionType)
-    return value.__qualname__ if named else type(value).__name__  # type: ignore[attr-defined]
 
 
 def _cell_value(cell: Any) -> object:

@@ -14,7 +14,6 @@ from contextlib import suppress
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from gyrelab.usercode.ast_digest import CODE, DOCUMENTED
 from gyrelab.usercode.files import digest_bytes, digest_code
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
 from gyrelab.usercode.reads import unrecorded
@@ -79,8 +78,7 @@ class CodeIdentity:
 
     def _take(self) -> "_Parts":
         with unrecorded(), warnings.catch_warnings(action="ignore"):  # of deprecated pickling
-            parts = _Parts(self._objects, CODE)
-            return _Parts(self._objects, DOCUMENTED) if parts.reads_docstrings else parts
+            return _Parts.of(self._objects)
 
 
 class _Parts(Fingerprint):

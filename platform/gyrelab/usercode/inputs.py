@@ -81,12 +81,10 @@ def is_output(path: Path) -> bool:
     if path.name.startswith("."):
         return path.name in (".git", ".venv")
     if path.is_dir() and not path.is_symlink() and not _is_generated(path):
-        return path.name == "results" and all(map(_is_study, path.iterdir()))
+        return path.name == "results" and all(
+            (study / ".lock").exists() or _is_generated(study) for study in path.iterdir()
+        )
     return _is_generated(path)
-
-
-def _is_study(path: Path) -> bool:
-    return (path / ".lock").exists() or _is_generated(path)
 
 
 def _is_input(folder: Path, name: Path) -> bool:

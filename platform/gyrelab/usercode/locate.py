@@ -21,7 +21,7 @@ from gyrelab.usercode.files import (
     portable,
     shipped_place,
 )
-from gyrelab.usercode.fingerprint import Fingerprint, defining_module, fingerprint_of, is_library
+from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
 from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (
     import_root,
@@ -42,9 +42,15 @@ def locate(target: object, folders: Sequence[Path]) -> Code:
     """
     if isinstance(target, Code):
         return target
+    folders = [absolute(folder) for folder in folders]
     if isinstance(target, str):
         return _from_reference(target, folders)
-    return _from_object(target, folders)
+    name = _readable_name(target)
+    try:
+        fingerprint = Fingerprint.of(target)
+    except RecursionError:
+        raise InputError(f"{name} holds data that are nested too deeply to be sent") from None
+    return _by_name(target, fingerprint, folders) or _by_value(target, name, fingerprint, folders)
 
 
 def locate_file(file: Path, folders: Sequence[Path], *, runs: bool) -> Code:
@@ -73,9 +79,8 @@ def locate_file(file: Path, folders: Sequence[Path], *, runs: bool) -> Code:
     )
 
 
-def _from_reference(text: str, folders: Sequence[Path]) -> Code:
+def _from_reference(text: str, folders: list[Path]) -> Code:
     place, attribute = split_reference(text)
-    folders = [absolute(folder) for folder in folders]
     try:
         code = (_in_file if is_file_name(place) else _in_module)(place, attribute, folders)
     except OSError as error:
@@ -84,25 +89,13 @@ def _from_reference(text: str, folders: Sequence[Path]) -> Code:
     return code
 
 
-def _from_object(target: object, folders: Sequence[Path]) -> Code:
-    folders = [absolute(folder) for folder in folders]
-    name = _readable_name(target)
-    try:
-        fingerprint = fingerprint_of(target)
-    except RecursionError:
-        raise InputError(f"{name} holds data that are nested too deeply to be sent") from None
-    return _by_name(target, fingerprint, folders) or _by_value(target, name, fingerprint, folders)
-
-
 def _in_file(place: str, attribute: str, folders: list[Path]) -> Code:
     typed = Path(place).expanduser()
     candidates = (absolute(folder / typed) for folder in [*folders, *map(Path, sys.path)])
     file = next(filter(Path.is_file, candidates), None)
     if file is None:
-        looked = (
-            "" if typed.is_absolute() else " in " + " or ".join(map(str, dict.fromkeys(folders)))
-        )
-        raise InputError(f"cannot find the file {place}{looked}")
+        looked = " in " + " or ".join(map(str, dict.fromkeys(folders)))
+        raise InputError(f"cannot find the file {place}{'' if typed.is_absolute() else looked}")
     module, top_folder = module_of(file)
     # Of the folders that hold the file, the one in which it was found comes first.
     containing = sorted(folders, key=lambda folder: absolute(folder / typed) != file)
@@ -185,7 +178,7 @@ def _by_name(target: Any, fingerprint: Fingerprint, folders: list[Path]) -> Code
     for place in places:
         with suppress(InputError):
             code = _from_reference(f"{place}:{target.__qualname__}", folders)
-            if fingerprint_of(code.load()).digest == fingerprint.digest:
+            if Fingerprint.of(code.load()).digest == fingerprint.digest:
                 return code
     return None
 
@@ -202,9 +195,8 @@ def _by_value(target: object, name: str, fingerprint: Fingerprint, folders: list
         ) from error
     root = folders[0] if folders else Path.cwd()
     import_folders = import_roots(fingerprint.imports, folders)
-    sources = _sources(
-        imported_sources(fingerprint.imports, import_folders), root, fingerprint.mode
-    )
+    imported = imported_sources(fingerprint.imports, import_folders)
+    sources = _sources(imported, root, fingerprint.mode)
     code = Code(
         name=name,
         reference=None,

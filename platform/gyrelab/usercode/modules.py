@@ -44,9 +44,8 @@ class ModuleNamespace(Loader):
         self._import_roots: dict[str, Path | None] = {}
         self._modules: dict[str, ModuleType] = {}
         self._displaced: dict[str, ModuleType | None] = {}
-        sys.modules[self._package] = module_from_spec(
-            ModuleSpec(self._package, None, is_package=True)
-        )
+        spec = ModuleSpec(self._package, None, is_package=True)
+        sys.modules[self._package] = module_from_spec(spec)
         _namespaces[self._package] = self
         if _FINDER not in sys.meta_path:
             sys.meta_path.insert(0, _FINDER)
@@ -176,18 +175,15 @@ class _ExtensionLoader(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         if self._path not in self._loaded:
-            self._loaded[self._path] = digest_file(self._path), self._load()
+            digest, spec = digest_file(self._path), spec_from_file_location(self._name, self._path)
+            assert spec and spec.loader
+            extension = module_from_spec(spec)
+            spec.loader.exec_module(extension)
+            self._loaded[self._path] = digest, extension
         digest, extension = self._loaded[self._path]
         if digest != digest_file(self._path):
             raise InputError(f"{self._path} was built again: restart Python to load it")
         sys.modules[module.__name__] = extension
-
-    def _load(self) -> ModuleType:
-        spec = spec_from_file_location(self._name, self._path)
-        assert spec and spec.loader
-        extension = module_from_spec(spec)
-        spec.loader.exec_module(extension)
-        return extension
 
 
 class _Finder:
@@ -195,9 +191,8 @@ class _Finder:
         package, _, member = name.partition(".")
         if package in _namespaces:
             return _namespaces[package]._private_spec(member)
-        return next(
-            filter(None, (namespace._plain_spec(name) for namespace in _active[::-1])), None
-        )
+        specs = (namespace._plain_spec(name) for namespace in _active[::-1])
+        return next(filter(None, specs), None)
 
 
 def _register(name: str, module: ModuleType | None) -> None:

@@ -49,22 +49,24 @@ def seed_globals(seed: int) -> None:
 
 @contextmanager
 def globals_restored() -> Iterator[None]:
-    states = _states()
+    states = global_states()
     try:
         yield
     finally:
-        _set_states(states)
+        set_global_states(states)
 
 
 def global_states() -> list[Any]:
-    """Give both states as values that JSON holds."""
-    numpys, (version, words, gauss) = _states()
-    return [numpys, [version, list(words), gauss]]
+    """Give both states as values that JSON holds. NumPy also reads lists faster than arrays."""
+    numpys: Any = np.random.get_state(legacy=False)
+    numpys["state"] = {key: np.asarray(item).tolist() for key, item in numpys["state"].items()}
+    return [numpys, random.getstate()]
 
 
 def set_global_states(states: list[Any]) -> None:
     numpys, (version, words, gauss) = states
-    _set_states((numpys, (version, tuple(words), gauss)))
+    np.random.set_state(numpys)
+    random.setstate((version, tuple(words), gauss))  # JSON gives a list for the tuple
 
 
 class IsolatedRandomState:
@@ -80,11 +82,11 @@ class IsolatedRandomState:
     def __init__(self, seed: int):
         self._seeding, self._os_entropy = _seeding()
         restore_globals()
-        self._outer_states = _states()
+        self._outer_states = global_states()
         np.random.seed(seed)
         random.seed(seed)
-        self._search_states = _states()
-        _set_states(self._outer_states)
+        self._search_states = global_states()
+        set_global_states(self._outer_states)
         self._entropy = random.Random(f"entropy {seed}").getrandbits
         self._turns = 0
         self._is_active = self._is_probing = self._objective_draws = False
@@ -94,18 +96,18 @@ class IsolatedRandomState:
         global _active
         self._seeding.randbits = self._entropy
         if self._is_active:
-            if self._is_probing and (now := _states()) != self._search_states:
+            if self._is_probing and (now := global_states()) != self._search_states:
                 self._outer_states, self._objective_draws = now, True
-                _set_states(self._search_states)
+                set_global_states(self._search_states)
             return
         restore_globals()
-        now = _states()
+        now = global_states()
         # In its first turn an objective is seeded, whether or not it draws.
         self._objective_draws = self._objective_draws or (
             self._turns > 1 and now != self._outer_states
         )
         self._outer_states, self._is_active, _active = now, True, self
-        _set_states(self._search_states)
+        set_global_states(self._search_states)
 
     def leave(self) -> None:
         """Call it when the search waits for values."""
@@ -117,13 +119,13 @@ class IsolatedRandomState:
             # Only a probe detects an objective that reseeds, since it always leaves equal states.
             self._is_probing = self._turns % _TURNS_BETWEEN_PROBES == _WARM_UP_TURNS
             if self._is_probing:
-                self._search_states = _states()
+                self._search_states = global_states()
 
     def restore_outer(self) -> None:
         global _active
         if self._is_active:
-            self._search_states, self._is_active, _active = _states(), False, None
-            _set_states(self._outer_states)
+            self._search_states, self._is_active, _active = global_states(), False, None
+            set_global_states(self._outer_states)
 
 
 _active: IsolatedRandomState | None = None
@@ -133,15 +135,3 @@ def restore_globals() -> None:
     """Restore the outer random states, if those of a waiting search are still in place."""
     if active := _active:
         active.restore_outer()
-
-
-def _states() -> tuple[Any, Any]:
-    """NumPy reads a state of lists several times as fast as one of arrays."""
-    state: Any = np.random.get_state(legacy=False)
-    state["state"] = {key: np.asarray(item).tolist() for key, item in state["state"].items()}
-    return state, random.getstate()
-
-
-def _set_states(states: tuple[Any, Any]) -> None:
-    np.random.set_state(states[0])
-    random.setstate(states[1])

@@ -11,6 +11,7 @@ from functools import cache
 from importlib.util import source_from_cache
 from itertools import pairwise
 from pathlib import Path
+from traceback import walk_stack
 from types import FrameType
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -36,6 +37,7 @@ _WRITING = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_CREAT
 _MAX_SEEN = 10_000  # code may make a new scratch file for every point
 _active: list["ReadTracker"] = []
 _thread = threading.local()
+add_audit_hook = cache(sys.addaudithook)  # once for each hook, since none can be removed
 
 
 class ReadTracker:
@@ -58,7 +60,7 @@ class ReadTracker:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        _install_hook()
+        add_audit_hook(_audit_hook)
         self._thread, self._since = threading.get_ident(), time.time()
         self._seen.clear()
         _active.append(self)
@@ -149,11 +151,6 @@ def unrecorded() -> Iterator[None]:
         _thread.paused = before
 
 
-@cache
-def _install_hook() -> None:
-    sys.addaudithook(_audit_hook)
-
-
 def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if not _active or event not in _EVENTS or getattr(_thread, "paused", False):
         return
@@ -217,10 +214,6 @@ def _path_strings(values: Any) -> list[str]:
     return [os.fsdecode(value) for value in values if isinstance(value, str | bytes | os.PathLike)]
 
 
-def _called_by_user(frame: FrameType | None) -> bool:
-    while frame:
-        filename = frame.f_code.co_filename
-        if not filename.startswith("<") and not is_installed(filename):
-            return True
-        frame = frame.f_back
-    return False
+def _called_by_user(caller: FrameType) -> bool:
+    files = (frame.f_code.co_filename for frame, _ in walk_stack(caller))
+    return any(not file.startswith("<") and not is_installed(file) for file in files)

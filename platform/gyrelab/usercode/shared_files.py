@@ -5,16 +5,15 @@ Two such evaluations at once read each other's data, and give wrong values that 
 
 import os
 import re
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from gyrelab.base.files import relative_path
 from gyrelab.usercode.files import SCRATCH_PREFIX, absolute, is_installed, portable
+from gyrelab.usercode.reads import add_audit_hook
 
 _SPAWN_EVENTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn"}
 _EVENTS = _SPAWN_EVENTS | {"open", "os.rename", "tempfile.mkdtemp", "tempfile.mkstemp"}
@@ -71,17 +70,12 @@ class FileUse:
 
 @contextmanager
 def watching_files() -> Iterator[FileUse]:
-    _install_hook()
+    add_audit_hook(_audit_hook)
     _active.append(use := FileUse())
     try:
         yield use
     finally:
         _active.remove(use)
-
-
-@cache
-def _install_hook() -> None:
-    sys.addaudithook(_audit_hook)
 
 
 def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:

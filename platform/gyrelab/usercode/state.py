@@ -1,13 +1,13 @@
 """Say whether a function may be impure: whether it may read state that another call wrote."""
 
 import dis
-from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from gyrelab.usercode.files import is_installed
+from gyrelab.usercode.fingerprint import nested_code
 
 _READERS = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
 _CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
@@ -28,12 +28,12 @@ def may_read_state(function: Any, seen: set[int] | None = None) -> bool:
     if is_installed(function.__code__.co_filename):
         return False
     scope = function.__globals__
-    names = {name for code in _nested(function.__code__) for name in code.co_names}
+    names = {name for code in nested_code(function.__code__) for name in code.co_names}
     assigned = {
         instruction.argval
         for other in scope.values()
         if isinstance(other, FunctionType) and other.__globals__ is scope
-        for code in _nested(other.__code__)
+        for code in nested_code(other.__code__)
         for instruction in dis.get_instructions(code)
         if instruction.opname in ("STORE_GLOBAL", "STORE_ATTR")
     }
@@ -41,10 +41,3 @@ def may_read_state(function: Any, seen: set[int] | None = None) -> bool:
         return True
     reached = [*(scope[name] for name in names & scope.keys()), *(function.__defaults__ or ())]
     return any(may_read_state(item, seen) for item in reached)
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
