@@ -9,7 +9,6 @@ from gyrelab.analysis import samples
 from gyrelab.analysis.ranks import mean_ranks, rank_cases
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores
-from gyrelab.analysis.traces import TraceReader, trace_reader
 from gyrelab.results.floors import FLOOR
 from gyrelab.search.trace import CHECKPOINTS, TARGETS
 
@@ -26,15 +25,14 @@ class Convergence(NamedTuple):
 
 
 def convergence(scores: Scores, cases: list[int]) -> list[Convergence]:
-    traces = trace_reader(scores)
-    if traces is None:
+    if not scores.has_traces:
         return []
-    ends = _longest_trials(scores)
+    ends = scores.longest_trials
     curves = []
     for case in cases:
         even = _exact_budgets(np.linspace(1, max(ends[case].max(), 1), _POINTS))
         budgets = np.union1d(even, np.maximum(np.unique(ends[case])[-_POINTS:], 1))
-        quartiles = _quantiles_at(scores, traces, case, budgets, (0.25, 0.5, 0.75))
+        quartiles = _quantiles_at(scores, case, budgets, (0.25, 0.5, 0.75))
         quartiles[:, budgets > ends[case][:, None]] = np.nan
         if not scores.cases.at[case, "has_optimum"]:
             quartiles *= scores.cases.at[case, "sign"]
@@ -44,17 +42,16 @@ def convergence(scores: Scores, cases: list[int]) -> list[Convergence]:
 
 def ranks_by_budget(scores: Scores) -> pd.DataFrame:
     """Give mean ranks, a row a share of the evaluations that all algorithms had on a problem."""
-    traces = trace_reader(scores)
-    if traces is None:
+    if not scores.has_traces:
         return pd.DataFrame(columns=scores.algorithms)
     medians = np.full((len(BUDGET_SHARES), *scores.shape), np.nan)
     floors = scores.cases["floor"].to_numpy()
-    for case, ends in enumerate(_longest_trials(scores)):
+    for case, ends in enumerate(scores.longest_trials):
         ends = ends[ends > 0] if ends.any() else np.ones(1)
         budgets = _exact_budgets(ends.min() * np.array(BUDGET_SHARES))
         if ends.min() == ends.max():
             budgets[-1] = ends.min()
-        medians[:, case] = _quantiles_at(scores, traces, case, budgets, (0.5,), floors[case])[0].T
+        medians[:, case] = _quantiles_at(scores, case, budgets, (0.5,), floors[case])[0].T
     ranks = [mean_ranks(scores, rank_cases(table)) for table in medians]
     index = pd.Index(BUDGET_SHARES, name="budget_share")
     return pd.DataFrame(ranks, index=index, columns=scores.algorithms)
@@ -65,18 +62,17 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
 
     It covers the problems that have a known optimum and trials of every algorithm that ran.
     """
-    traces = trace_reader(scores)
     ran = np.flatnonzero(scores.counts.any(axis=0))
     usable = scores.cases[scores.cases["has_optimum"] & scores.counts[:, ran].all(axis=1)]
-    if traces is None or usable.empty:
+    if not scores.has_traces or usable.empty:
         return pd.DataFrame(columns=_ECDF_COLUMNS)
-    ends, tables = _longest_trials(scores), []
+    ends, tables = scores.longest_trials, []
     for dimension, cases in usable.groupby("dimension").groups.items():
         end = max(ends[cases].max(), 1)
         budgets = np.union1d(_exact_budgets(np.geomspace(1, end, 2 * _POINTS)), end)
         reached = np.zeros((len(scores.algorithms), len(budgets)))
         for case in cases:
-            found = traces[case]
+            found = scores.traces(case)
             targets = TARGETS[::-1] * (scores.cases.at[case, "solved_at"] / FLOOR)
             hit = len(targets) - targets.searchsorted(found.at(budgets))
             algorithm = scores.algorithm[found.rows]
@@ -88,13 +84,6 @@ def target_ecdf(scores: Scores) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _longest_trials(scores: Scores) -> Floats:
-    """Give the evaluations of each cell's longest trial, by case and algorithm."""
-    ends = np.zeros(scores.size)
-    np.fmax.at(ends, scores.cell, scores.column("evaluations"))
-    return ends.reshape(scores.shape)
-
-
 def _exact_budgets(budgets: Floats) -> Floats:
     """Round down to counts at which every trace is exact."""
     places = CHECKPOINTS.searchsorted(np.maximum(budgets.round(), 1), side="right") - 1
@@ -102,14 +91,9 @@ def _exact_budgets(budgets: Floats) -> Floats:
 
 
 def _quantiles_at(
-    scores: Scores,
-    traces: TraceReader,
-    case: int,
-    budgets: Floats,
-    shares: tuple[float, ...],
-    floor: float = -np.inf,
+    scores: Scores, case: int, budgets: Floats, shares: tuple[float, ...], floor: float = -np.inf
 ) -> Floats:
-    found = traces[case]
+    found = scores.traces(case)
     groups = scores.algorithm[found.rows, None] * len(budgets) + np.arange(len(budgets))
     values = np.maximum(found.at(budgets), floor)
     count = len(scores.algorithms) * len(budgets)

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from gyrelab.analysis.samples import Floats
+from gyrelab.analysis.samples import RESAMPLES, Floats
 from gyrelab.results.floors import FLOOR
 
 BIAS_THRESHOLD = 10
 PUBLISHED = "published"
 # Each names the columns NAME_ratio, NAME_low and NAME_high.
 VARIANTS = {"shift": "shifted", "diagonal": "shifted along the diagonal", "rotation": "rotated"}
-_RESAMPLES = 2000
 _CASE = ["function", "dimension", "budget"]
 
 
@@ -71,7 +70,7 @@ def _geometric_mean(tables: list[pd.DataFrame], variant: str) -> tuple[float, fl
         if not len(pairs) or not np.isfinite(np.median(pairs, axis=0)).any():
             continue
         seeds = np.arange(len(pairs))
-        picks = np.vstack([seeds, rng.choice(seeds, (_RESAMPLES, len(seeds)))])
+        picks = np.vstack([seeds, rng.choice(seeds, (RESAMPLES, len(seeds)))])
         medians = np.log10(np.minimum(np.median(pairs[picks], axis=1), np.finfo(float).max))
         logs.append(medians[:, 1] - medians[:, 0])
         fewest_seeds = min(fewest_seeds, len(pairs))

@@ -70,7 +70,7 @@ def _trials_that(scores: Scores, holds: NDArray[np.bool_], what: str, effect: st
         return ""
     counts = np.bincount(scores.algorithm[holds])
     who = listed((f"{counts[i]:,} for {scores.algorithms[i]}" for i in np.flatnonzero(counts)), 6)
-    return f"{holds.sum():,} of {counted(len(holds), 'trial')} {what} ({who}). {effect}".strip()
+    return f"{holds.sum():,} of {counted(len(holds), 'trial')} {what} ({who}). {effect}"
 
 
 def _failed_evaluations(scores: Scores) -> str:
@@ -110,12 +110,12 @@ def _outside_the_box(scores: Scores) -> str:
         for name in ("outside_evaluations", "evaluations")
     )
     offenders = sorted(np.flatnonzero(outside), key=lambda i: -outside[i] / spent[i])
+    if not offenders:
+        return ""
     who = (
         f"{scores.algorithms[i]} in {outside[i]:,.0f} of {spent[i]:,.0f} evaluations"
         for i in offenders
     )
-    if not offenders:
-        return ""
     return (
         f"Points outside the box were asked for by {listed(who, 8)}. Each got the value of the "
         "nearest point inside, or the worst value if it held NaN."

@@ -21,7 +21,6 @@ def summarize(trials: pd.DataFrame, missing: pd.DataFrame | None = None) -> pd.D
 
 def summarize_scores(scores: Scores) -> pd.DataFrame:
     cell, size = scores.cell, scores.size
-    known = scores.cases["has_optimum"].to_numpy()[scores.case]
 
     def mean_of_finished(name: str) -> Floats:
         return samples.means(cell, np.where(scores.failed, np.nan, scores.column(name)), size)
@@ -41,7 +40,7 @@ def summarize_scores(scores: Scores) -> pd.DataFrame:
         **_describe_values(scores),
         "median_error": samples.medians(cell, scores.error, size),
         "mean_error": samples.means(cell, scores.error, size),
-        "success_rate": share(np.where(known, scores.solved, np.nan)),
+        "success_rate": share(np.where(scores.has_optimum, scores.solved, np.nan)),
         "expected_running_time": expected_running_times(scores, [FLOOR])[0][0],
         "evaluations": mean_of_finished("evaluations"),
         "seconds": mean_of_finished("seconds"),

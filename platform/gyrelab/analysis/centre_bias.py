@@ -1,10 +1,7 @@
 """Centre bias: whether a lead may be due to optima in the middle of the box."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.evidence import Evidence
@@ -18,32 +15,20 @@ from gyrelab.base.wording import counted
 CENTRE_BIASED = {"beetle_swarm", "clssa", "gwo", "hho", "hpso_ssm", "sca", "sparrow", "woa"}
 
 
-@dataclass(frozen=True)
 class CentreBias:
-    centred: int  # problems
-    unknown: int
-    total: int
-    ranks_off_centre: pd.Series  # mean ranks, by algorithm; empty if there are none
-    biased: frozenset[str]  # labels
-    trials: pd.DataFrame
-    is_off_centre: NDArray[np.bool_]  # for each trial
+    """Which of a study's problems have a centred optimum, and the mean ranks on the others."""
 
-    @classmethod
-    def of(cls, study: Evidence) -> "CentreBias":
+    def __init__(self, study: Evidence) -> None:
         scores = study.scores
         centred = pd.Series(scores.column("centred")).groupby(scores.case).median().apply(np.ceil)
+        self.centred, self.unknown = int((centred == 1).sum()), int(centred.isna().sum())
+        self.total = len(centred)
         off_centre = np.isin(np.arange(len(scores.cases)), centred.index[centred == 0])
         ranks = mean_ranks(scores, np.where(off_centre[:, None], study.ranks, np.nan))
+        self.ranks_off_centre = pd.Series(ranks, scores.algorithms).dropna()  # may be empty
+        self.trials, self.is_off_centre = scores.trials, off_centre[scores.case]
         first = scores.trials.loc[scores.first_rows].reindex(columns=["algorithm", "method"])
-        return cls(
-            centred=int((centred == 1).sum()),
-            unknown=int(centred.isna().sum()),
-            total=len(centred),
-            ranks_off_centre=pd.Series(ranks, scores.algorithms).dropna(),
-            biased=frozenset(first.loc[first["method"].isin(CENTRE_BIASED), "algorithm"]),
-            trials=scores.trials,
-            is_off_centre=off_centre[scores.case],
-        )
+        self.biased = set(first.loc[first["method"].isin(CENTRE_BIASED), "algorithm"])
 
     def explain_lead(self, algorithm: str, may_benefit: bool) -> str:
         """Say why its first place is due to centre bias, if it is."""

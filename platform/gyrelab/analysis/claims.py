@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gyrelab.analysis.pairs import Pairs, functions_ahead
+from gyrelab.analysis.pairs import Pairs, sign_tests
 from gyrelab.analysis.samples import Floats, Integers
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.seed_tests import compare_over_seeds
-from gyrelab.analysis.significance import ALPHA, holm, sign_test
+from gyrelab.analysis.significance import ALPHA, holm
 
 
 @dataclass(frozen=True)
@@ -55,17 +55,16 @@ def find_claims(merits: Scores, pairs: Pairs) -> Claims:
     problem = _side(problem_p, tests.a12 - 0.5)
     problem[problem == -by_median] = 0
 
-    better, equal, worse = functions_ahead(merits, pairs)
-    majority = np.sign(better - worse)
+    signs = sign_tests(merits, pairs)
+    majority = np.sign(signs["better"] - signs["worse"])
     study_p = holm(looks * tests.pooled_p, pairs.untested)
     study = _side(study_p, tests.pooled_a12 - 0.5)
     disputed = study * majority < 0
     study[disputed] = 0
 
     # A claim over functions needs the claim over seeds too, so take the larger p.
-    signs_p = np.where(better + equal + worse > 0, sign_test(better, worse), np.nan)
-    functions_p = holm(signs_p, pairs.untested)
-    functions_p = np.where(np.isnan(study_p), functions_p, np.maximum(functions_p, study_p))
+    signs_p = signs["sign_holm"]
+    functions_p = np.where(np.isnan(study_p), signs_p, np.maximum(signs_p, study_p))
     functions = _side(functions_p, majority) * (np.isnan(study_p) | (study != 0))
 
     circular = _in_cycle(pairs, np.sign(study + functions), len(merits.algorithms))

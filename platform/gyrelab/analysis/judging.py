@@ -14,7 +14,7 @@ from gyrelab.base.wording import counted, listed, p_value
 
 
 def judge(study: Evidence) -> Verdict:
-    bias, ranks = CentreBias.of(study), study.ranked
+    bias, ranks = CentreBias(study), study.ranked
     verdict = Verdict(None, [], [], cautions(study, bias), _claims(study), ranks.to_dict())
     ran = [study.scores.algorithms[i] for i in np.flatnonzero(study.scores.counts.any(axis=0))]
     beaten = {worse for _, worse in verdict.beaten}
@@ -146,7 +146,7 @@ def _details(study: Evidence, verdict: Verdict, top: str) -> list[str]:
 def _single_algorithm(study: Evidence) -> list[str]:
     scores = study.scores
     sentences = [f"Only {study.first} ran, so there is nothing to compare it with."]
-    if known := int(scores.cases["has_optimum"].to_numpy()[scores.case].sum()):
+    if known := int(scores.has_optimum.sum()):
         sentences.append(
             f"It came within {scores.solved_at} of the known optimum in {scores.solved.sum():,} "
             f"of {counted(known, 'trial')}."

@@ -1,7 +1,7 @@
 """Compare algorithms two at a time, by the tests that papers print. The verdict has its own."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,7 @@ from gyrelab.analysis.significance import ALPHA, RankSum, holm
 
 MAX_FOR_ALL_PAIRS = 40  # with more algorithms, only the leader and random search are tested
 
-_OPPOSITE_COLUMNS = [
-    ("algorithm", "opponent"),
-    ("wins", "losses"),
-    ("better", "worse"),
-    ("r_plus", "r_minus"),
-]
+_OPPOSITES = {"algorithm": "opponent", "wins": "losses", "better": "worse", "r_plus": "r_minus"}
 _OPPOSITE_OUTCOMES = {"win": "loss", "loss": "win", "tie": "tie"}
 
 
@@ -77,7 +72,7 @@ def compare_pairs(
             "a12": a12,
             "stratified_p": pooled_p,
             "stratified_holm": holm(pooled_p, pairs.untested),
-            **_sign_tests(merits, pairs),
+            **sign_tests(merits, pairs),
             **_post_hoc_tests(pairs, mean_rank, test),
             **_signed_ranks_over_problems(scores, pairs),
         }
@@ -87,7 +82,7 @@ def compare_pairs(
 
 def oriented_to(table: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     """Select an algorithm's rows from either table, oriented so that it is always `algorithm`."""
-    swaps = dict(_OPPOSITE_COLUMNS) | {b: a for a, b in _OPPOSITE_COLUMNS}
+    swaps = _OPPOSITES | {b: a for a, b in _OPPOSITES.items()}
     turned = table[table["opponent"] == algorithm].rename(columns=swaps)
     for name in {"a12", "study_a12"}.intersection(turned):
         turned[name] = 1 - turned[name]
@@ -131,12 +126,15 @@ def paired_samples(
             yield cases[at], both, table[at, pairs.first[both]], table[at, pairs.second[both]]
 
 
-def functions_ahead(scores: Scores, pairs: Pairs) -> tuple[Integers, Integers, Integers]:
+def sign_tests(scores: Scores, pairs: Pairs) -> dict[str, NDArray[Any]]:
     """Count the functions on which the first has the better, the same and the worse median."""
     first, second = scores.medians[:, pairs.first], scores.medians[:, pairs.second]
     ahead = np.select([first < second, first > second, first == second], [1, -1, 0], np.nan)
     ahead = by_function(scores, ahead)
-    return (ahead > 0).sum(axis=0), (ahead == 0).sum(axis=0), (ahead < 0).sum(axis=0)
+    better, equal, worse = np.sum([ahead > 0, ahead == 0, ahead < 0], axis=1)
+    p = np.where(better + equal + worse > 0, significance.sign_test(better, worse), np.nan)
+    adjusted = holm(p, pairs.untested)
+    return {"better": better, "equal": equal, "worse": worse, "sign_p": p, "sign_holm": adjusted}
 
 
 def _test_cases(scores: Scores, pairs: Pairs) -> tuple[RankSum, Floats]:
@@ -152,13 +150,6 @@ def _places_by_seed(scores: Scores) -> Integers:
     repeat = seed.groupby([scores.cell, seed]).cumcount()  # a joined table may repeat a seed
     places = (seed + repeat * len(seed)).groupby(scores.case).rank(method="dense")
     return np.asarray(places, dtype=np.intp) - 1
-
-
-def _sign_tests(merits: Scores, pairs: Pairs) -> dict[str, Floats | Integers]:
-    better, equal, worse = functions_ahead(merits, pairs)
-    p = np.where(better + equal + worse > 0, significance.sign_test(better, worse), np.nan)
-    adjusted = holm(p, pairs.untested)
-    return {"better": better, "equal": equal, "worse": worse, "sign_p": p, "sign_holm": adjusted}
 
 
 def _post_hoc_tests(pairs: Pairs, mean_rank: Floats, test: Friedman | None) -> dict[str, Floats]:

@@ -27,6 +27,7 @@ class Friedman:
     iman_davenport_p: float
     permutation_p: float | None  # only for tables too small for either approximation
     critical_difference: float  # Nemenyi's
+    standard_error: float  # of the difference between two mean ranks
 
     @property
     def p(self) -> float:
@@ -36,11 +37,6 @@ class Friedman:
     @property
     def significant(self) -> bool:
         return self.p < ALPHA
-
-    @property
-    def standard_error(self) -> float:
-        """Of the difference between two mean ranks."""
-        return _standard_error(self.functions, self.algorithms)
 
 
 def rank_cases(medians: Floats) -> Floats:
@@ -79,6 +75,7 @@ def friedman(blocks: Floats) -> Friedman | None:
     # F is infinite when all functions agree, so floor p at the chance of that agreement.
     rarest = math.exp(-(n - 1) * math.lgamma(k + 1))
     q = stats.studentized_range.ppf(1 - ALPHA, k, np.inf) / math.sqrt(2)
+    standard_error = math.sqrt(k * (k + 1) / (6 * n))
     return Friedman(
         functions=n,
         algorithms=k,
@@ -88,7 +85,8 @@ def friedman(blocks: Floats) -> Friedman | None:
         iman_davenport=f,
         iman_davenport_p=max(float(stats.f.sf(f, k - 1, (k - 1) * (n - 1))), rarest),
         permutation_p=_permutation_p(centred) if max(n, k) <= _MAX_PERMUTED else None,
-        critical_difference=float(q * _standard_error(n, k)),
+        critical_difference=float(q * standard_error),
+        standard_error=standard_error,
     )
 
 
@@ -121,7 +119,3 @@ def _permutation_p(centred: Floats) -> float:
         rng=np.random.default_rng(0),
     )
     return float(result.pvalue)
-
-
-def _standard_error(functions: int, algorithms: int) -> float:
-    return math.sqrt(algorithms * (algorithms + 1) / (6 * functions))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores
-from gyrelab.analysis.traces import trace_reader
 from gyrelab.results.floors import FLOOR
 from gyrelab.results.study_results import CELL_COLUMNS
 
@@ -21,16 +20,16 @@ def expected_running_times(scores: Scores, targets: Sequence[float]) -> tuple[Fl
     Give those times and the successes, a row a target and a column a cell.
     """
     times, successes = np.full((2, len(targets), scores.size), np.nan)
-    traces = trace_reader(scores)
-    if traces is None:
+    if not scores.has_traces:
         return times, successes
     # A failed trial records no evaluations. It is charged those of its cell's longest trial.
-    spent = np.where(scores.failed, _longest(scores, scores.cell), scores.column("evaluations"))
+    longest = scores.longest_trials.ravel()[scores.cell]
+    spent = np.where(scores.failed, longest, scores.column("evaluations"))
     costs = np.tile(spent, (len(targets), 1))
     errors = np.array(targets)[:, None] * _scales(scores)
     success = scores.error <= errors[:, scores.case]
     for case in np.unique(scores.case[success.any(axis=0)]):
-        found = traces[case]
+        found = scores.traces(case)
         hits = np.minimum([found.first_hits(error) for error in errors[:, case]], spent[found.rows])
         costs[:, found.rows] = np.where(success[:, found.rows], hits, spent[found.rows])
     defined = ((scores.counts > 0) & scores.cases["has_optimum"].to_numpy()[:, None]).ravel()
@@ -61,17 +60,17 @@ def areas_over_curves(scores: Scores) -> Floats:
 
     The budget is the longest trial's on the problem, and one that ends sooner keeps its best.
     """
-    areas, traces = np.full(len(scores.trials), np.nan), trace_reader(scores)
-    if traces is None:
+    areas = np.full(len(scores.trials), np.nan)
+    if not scores.has_traces:
         return areas
-    budgets, floors = _longest(scores, scores.case), scores.cases["solved_at"].to_numpy()
+    floors = scores.cases["solved_at"].to_numpy()
     for case in np.flatnonzero(scores.cases["has_optimum"] & scores.counts.any(axis=1)).tolist():
-        found = traces[case]
+        found = scores.traces(case)
         decades_left = np.log10(np.maximum(found.scores, floors[case])) - np.log10(floors[case])
         level = 1 - np.minimum(decades_left / _DECADES, 1)
         starts = np.diff(found.trial, prepend=-1) != 0
         gains = np.where(starts, level, np.diff(level, prepend=0))
-        budget = max(budgets[found.rows[0]], 1)
+        budget = max(scores.longest_trials[case].max(), 1)
         shares = (budget - found.evaluations + 1) / budget
         areas[found.rows] = np.bincount(found.trial, gains * shares, len(found.rows))
     return areas
@@ -80,9 +79,3 @@ def areas_over_curves(scores: Scores) -> Floats:
 def _scales(scores: Scores) -> Floats:
     """Scale the targets of a problem in small units, as its floor is scaled."""
     return np.asarray(scores.cases["solved_at"], dtype=float) / FLOOR
-
-
-def _longest(scores: Scores, groups: np.ndarray) -> Floats:
-    longest = np.zeros(scores.size)
-    np.fmax.at(longest, groups, scores.column("evaluations"))
-    return np.asarray(longest[groups])

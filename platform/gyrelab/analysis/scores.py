@@ -23,6 +23,29 @@ SCORED_COLUMNS = (  # all that a claim rests on
 
 
 @dataclass(frozen=True, eq=False)
+class Traces:
+    """The traces of one case's trials, end to end, in the terms of `Scores.score` but unfloored."""
+
+    rows: Integers  # the trials, as rows of the table
+    trial: Integers  # for each point, its trial's place in `rows`
+    evaluations: Floats
+    scores: Floats
+
+    def at(self, budgets: Floats) -> Floats:
+        """Give each trial's best so far at rising budgets. One that has ended keeps its last."""
+        found = np.full((len(self.rows), len(budgets) + 1), np.inf)
+        np.minimum.at(found, (self.trial, budgets.searchsorted(self.evaluations)), self.scores)
+        return np.minimum.accumulate(found[:, :-1], axis=1)
+
+    def first_hits(self, target: float) -> Floats:
+        """Give the evaluation at which each trial reached the target, or infinity."""
+        hits = np.full(len(self.rows), np.inf)
+        reached = self.scores <= target
+        np.minimum.at(hits, self.trial[reached], self.evaluations[reached])
+        return hits
+
+
+@dataclass(frozen=True, eq=False)
 class Scores:
     """A study, indexed. A case is a problem at one dimension; the arrays have an entry a trial."""
 
@@ -58,6 +81,13 @@ class Scores:
         return np.bincount(self.cell, minlength=self.size).reshape(self.shape)
 
     @cached_property
+    def longest_trials(self) -> Floats:
+        """The evaluations of each cell's longest trial: a row a case, a column an algorithm."""
+        ends = np.zeros(self.size)
+        np.fmax.at(ends, self.cell, self.column("evaluations"))
+        return ends.reshape(self.shape)
+
+    @cached_property
     def medians(self) -> Floats:
         return medians(self.cell, self.score, self.size).reshape(self.shape)
 
@@ -74,6 +104,10 @@ class Scores:
     def looks(self) -> int:
         """The looks of a sequential test: the numbers of seeds at which the study could end."""
         return int(np.fmax.reduce(self.column("looks"), initial=1))
+
+    @cached_property
+    def has_optimum(self) -> NDArray[np.bool_]:
+        return self.cases["has_optimum"].to_numpy(dtype=bool)[self.case]
 
     @cached_property
     def solved(self) -> NDArray[np.bool_]:
@@ -106,6 +140,28 @@ class Scores:
 
     def column(self, name: str) -> Floats:
         return numbers(self.trials, name)
+
+    @property
+    def has_traces(self) -> bool:
+        """Another tool's table may have none."""
+        needed = {"trace_evaluations", "trace_values", "evaluations", "optimum"}
+        return needed <= set(self.trials) and len(self.trials) > 0
+
+    def traces(self, case: int) -> Traces:
+        rows = self.rows_of_case[case]
+        places = np.flatnonzero(~self.failed[rows])
+        evaluations = self.trials["trace_evaluations"].to_numpy()[rows[places]]
+        values = self.trials["trace_values"].to_numpy()[rows[places]]
+        trial = np.repeat(places, [len(trace) for trace in evaluations])
+        values = np.concatenate([np.empty(0), *values])
+        with np.errstate(over="ignore"):
+            gaps = self.cases.at[case, "sign"] * (values - self._origins[rows][trial])
+        gaps[~np.isfinite(values)] = np.inf
+        return Traces(rows, trial, np.concatenate([np.empty(0), *evaluations]), gaps)
+
+    @cached_property
+    def _origins(self) -> Floats:
+        return np.where(self.has_optimum, self.column("optimum"), 0.0)
 
 
 def numbers(table: pd.DataFrame, name: str) -> Floats:

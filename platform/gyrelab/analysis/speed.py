@@ -7,17 +7,16 @@ import pandas as pd
 
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores
-from gyrelab.analysis.traces import trace_reader
 
 
 def evaluations_to_optimum(scores: Scores) -> Floats:
     """Give NaN for a trial that did not reach it, or does not say when."""
     if "solved_after" in scores.trials:
         spent = scores.column("solved_after")
-    elif traces := trace_reader(scores):
+    elif scores.has_traces:
         spent = scores.column("evaluations")
         for case in np.unique(scores.case[scores.solved]):
-            found = traces[case]
+            found = scores.traces(case)
             hits = found.first_hits(scores.cases.at[case, "solved_at"])
             spent[found.rows] = np.minimum(hits, spent[found.rows])
     else:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gyrelab.analysis import ranks
 from gyrelab.analysis.cells import summarize_scores
-from gyrelab.analysis.claims import Claims, find_claims
+from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.judging import judge
 from gyrelab.analysis.pairs import choose_pairs, compare_pairs, testable
@@ -46,6 +46,18 @@ def analyze(
     pairs = choose_pairs(scores, leader=int(order[0]) if len(order) else 0)
     pairwise, head_to_head = compare_pairs(scores, merits, pairs, mean_rank, friedman)
     claims = find_claims(merits, pairs)
+    tested = testable(scores, pairs)
+    pairwise = pairwise.assign(
+        claim=claims.problem.outcomes[tested], claim_p=claims.problem.p[tested]
+    )
+    head_to_head = head_to_head.assign(
+        study_claim=claims.study.outcomes,
+        study_p=claims.study.p,
+        study_a12=claims.a12,
+        functions_claim=claims.functions.outcomes,
+        functions_p=claims.functions.p,
+        withheld=np.select([claims.disputed, claims.circular], ["disputed", "circular"], ""),
+    )
     ranking = _ranking(scores, of_cases, mean_rank, None if pairs.untested else head_to_head)
     return Analysis(
         scores=scores,
@@ -58,27 +70,11 @@ def analyze(
             index=pd.MultiIndex.from_frame(scores.cases[["problem", "dimension"]]),
             columns=scores.algorithms,
         ),
-        pairwise=pairwise.assign(**_claims_by_problem(scores, claims)),
-        head_to_head=head_to_head.assign(**_claims_overall(claims)),
+        pairwise=pairwise,
+        head_to_head=head_to_head,
         friedman=friedman,
         earlier_seeds=tuple(earlier_seeds),
     )
-
-
-def _claims_by_problem(scores: Scores, claims: Claims) -> dict[str, np.ndarray]:
-    tested = testable(scores, claims.pairs)
-    return {"claim": claims.problem.outcomes[tested], "claim_p": claims.problem.p[tested]}
-
-
-def _claims_overall(claims: Claims) -> dict[str, np.ndarray]:
-    return {
-        "study_claim": claims.study.outcomes,
-        "study_p": claims.study.p,
-        "study_a12": claims.a12,
-        "functions_claim": claims.functions.outcomes,
-        "functions_p": claims.functions.p,
-        "withheld": np.select([claims.disputed, claims.circular], ["disputed", "circular"], ""),
-    }
 
 
 def _ranking(

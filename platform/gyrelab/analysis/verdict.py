@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from gyrelab.analysis.significance import ALPHA
@@ -56,14 +57,13 @@ class Verdict:
             return not {(names[a], names[b]), (names[b], names[a])} & self.beaten
 
         groups: list[list[int]] = []
-        for first in range(len(names)):
-            for second in range(first + 1, len(names)):
-                if is_alike(first, second) and not any({first, second} <= {*g} for g in groups):
-                    group = [first, second]
-                    for other in range(len(names)):
-                        if other not in group and all(is_alike(other, each) for each in group):
-                            group.append(other)
-                    groups.append(sorted(group))
+        for first, second in combinations(range(len(names)), 2):
+            if is_alike(first, second) and not any({first, second} <= {*g} for g in groups):
+                group = [first, second]
+                for other in range(len(names)):
+                    if other not in group and all(is_alike(other, each) for each in group):
+                        group.append(other)
+                groups.append(sorted(group))
         return groups
 
     def without_claims(self) -> "Verdict":

@@ -154,10 +154,8 @@ class MeansTable:
 
 def _has_best_mean(scores: Scores) -> np.ndarray:
     """A failed trial makes its cell's mean infinite, so no algorithm is best through failing."""
-    sign, floor, known = (
-        scores.cases[name].to_numpy() for name in ("sign", "floor", "has_optimum")
-    )
-    loss = np.where(known[scores.case], scores.error, sign[scores.case] * scores.value)
+    sign, floor = scores.cases["sign"].to_numpy(), scores.cases["floor"].to_numpy()
+    loss = np.where(scores.has_optimum, scores.error, sign[scores.case] * scores.value)
     mean = samples.means(scores.cell, np.where(np.isnan(loss), np.inf, loss), scores.size)
     mean = np.maximum(mean.reshape(scores.shape), floor[:, None])
     lowest = np.fmin.reduce(mean, axis=1, keepdims=True)

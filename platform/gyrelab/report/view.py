@@ -52,8 +52,7 @@ class View:
     @cached_property
     def outcomes(self) -> Floats:
         """Each trial's error, or else its value; the worst infinity if it has neither."""
-        scores = self.scores
-        known = scores.cases["has_optimum"].to_numpy()[scores.case]
+        scores, known = self.scores, self.scores.has_optimum
         worst = np.where(known, 1, scores.cases["sign"].to_numpy()[scores.case]) * np.inf
         return np.where(
             np.isfinite(scores.value), np.where(known, scores.error, scores.value), worst
