@@ -14,6 +14,7 @@ from gyrelab.report.style import GRID, INK, MUTED, RULE, Pen
 
 PANEL = (350.0, 250.0)
 WIDE_PANEL = (530.0, 320.0)
+DOT_RADIUS = 2.8
 _TITLE_SIZE = 12.0
 _TOP, _BOTTOM, _RIGHT, _ROW = 26.0, 40.0, 16.0, 18.0
 MAX_LABEL_WIDTH = 290.0
@@ -27,6 +28,11 @@ class Series(NamedTuple):
     band: tuple[ArrayLike, ArrayLike] | None = None
     line: bool = True
     dots: bool = False
+    radius: float = DOT_RADIUS
+
+
+def scatter(pen: Pen, x: ArrayLike, y: ArrayLike, radius: float = DOT_RADIUS) -> Series:
+    return Series(pen, x, y, line=False, dots=True, radius=radius)
 
 
 def line_chart(
@@ -66,11 +72,10 @@ def line_chart(
         if pen.marker is not None:
             phase = (place + 0.5) / len(series)  # staggered, so that equal curves show
             stops = left + (np.arange(_MARKERS) + phase) * (right - left) / _MARKERS
-            symbols += markers(
-                pen, [point for run in curve for point in _marker_points(run, stops)]
-            )
+            points = [point for run in curve for point in _marker_points(run, stops)]
+            symbols += markers(pen, points)
         dotted = [point for run in curve if one.dots or len(run) == 1 for point in run]
-        marks += [Dot(*point, pen.color, key=pen.key, tip=pen.label) for point in dotted]
+        marks += [Dot(*point, pen.color, one.radius, pen.key, pen.label) for point in dotted]
     drawing.add(*marks, *symbols)
     if not any(isinstance(mark, Dot) or mark.runs for mark in marks):
         drawing.add(Text((left + right) / 2, drawing.height / 2, "no values", "middle", MUTED))

@@ -33,7 +33,7 @@ class Dot(NamedTuple):
     x: float
     y: float
     color: str
-    radius: float = 2.8
+    radius: float
     key: int | None = None
     tip: str = ""
 

@@ -51,25 +51,16 @@ def write_report(
     verdict = Section("Verdict", analysis.verdict.findings, cautions=cautions)
     page = sorted([verdict, *sections], key=lambda section: not section.leads)
     page += tables.design_sections(best_designs(analysis.scores))
-    if failures := tables.failure_table(analysis):
-        page.append(Section("Failed trials", tables=failures))
+    page += tables.failure_sections(analysis)
     page += [Section(title, figures=figures) for title, figures in study_figures(view).items()]
     if len(analysis.ranked) > 1:
         overall = [tables.ranking_table(analysis), *tables.head_to_head_tables(view)]
         page += [Section("Ranking and tests", tables=overall), *standard_test_sections(analysis)]
     if len(analysis.summary):
-        of_problems, notes = tables.problem_tables(view)
-        page.append(Section("Tables by problem", notes, of_problems))
+        page.append(tables.tables_by_problem(view))
     page += running_time_sections(view)
     page.append(Section("Method", [*_METHOD, *_not_shown(analysis)], listings=listings(results)))
-    return write_page(
-        path,
-        results.name,
-        page,
-        subtitle=_subtitle(analysis),
-        notices=results.notices,
-        legend=view.legend,
-    )
+    return write_page(path, results.name, page, _subtitle(analysis), results.notices, view.legend)
 
 
 def _subtitle(analysis: Analysis) -> str:

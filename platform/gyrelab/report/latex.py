@@ -76,7 +76,7 @@ def _ranking_table(analysis: Analysis) -> LatexTable:
         )
     counts += [name for name in ("failed", "infeasible") if ranking[name].any()]
     if test := analysis.friedman:
-        caption += f" Friedman's test: $p {_p_value(test.p)}$."
+        caption += f" Friedman's test: ${p_value(test.p)}$."
     rows = [
         TableRow(
             name if short[name] == name else f"{short[name]}: {name}",
@@ -98,7 +98,7 @@ def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
         return "better" if wins else "worse" if loses else r"$\approx$"
 
     def p(value: float) -> str:
-        return "--" if np.isnan(value) else f"${_p_value(value).removeprefix('= ')}$"
+        return "--" if np.isnan(value) else f"${p_value(value).lstrip('p =')}$"
 
     rows = [
         TableRow(
@@ -128,7 +128,3 @@ def _tests_table(analysis: Analysis, reference: str) -> LatexTable:
         "against it as the control."
     )
     return LatexTable("tests", caption, "Opponent", headings, rows, [], short_caption)
-
-
-def _p_value(p: float) -> str:
-    return p_value(p).removeprefix("p ")

@@ -44,11 +44,8 @@ def to_pdf(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-def to_png(figure: Figure, dpi: int = 120) -> bytes:
-    file = io.BytesIO()
-    with _default_rc_params():
-        _sheet(figure.panels, figure.legend).savefig(file, format="png", dpi=dpi)
-    return file.getvalue()
+def to_png(figure: Figure) -> bytes:
+    return _png(to_matplotlib(figure), dpi=120)
 
 
 def to_matplotlib(figure: Figure) -> Sheet:
@@ -59,10 +56,14 @@ def to_matplotlib(figure: Figure) -> Sheet:
 class _ShownSheet(Sheet):
     def _repr_png_(self) -> bytes:
         """A notebook shows other figures only once pyplot has started."""
-        file = io.BytesIO()
-        with _default_rc_params():
-            self.savefig(file, format="png", dpi=_PIXELS_AN_INCH)
-        return file.getvalue()
+        return _png(self, dpi=_PIXELS_AN_INCH)
+
+
+def _png(sheet: Sheet, dpi: int) -> bytes:
+    file = io.BytesIO()
+    with _default_rc_params():
+        sheet.savefig(file, format="png", dpi=dpi)
+    return file.getvalue()
 
 
 @contextmanager
@@ -108,12 +109,8 @@ def _legend(legend: Sequence[Pen], width: float) -> Drawing:
         entry_width = 46 + text_width(label)
         if x > 10 and x + entry_width > width:
             x, y = 10.0, y + 17
-        line = Path(
-            [[(x, y), (x + 26, y)]],
-            pen.color,
-            width=2.2 if pen.marker is None else pen.width,
-            dash=pen.dash,
-        )
+        thickness = 2.2 if pen.marker is None else pen.width
+        line = Path([[(x, y), (x + 26, y)]], pen.color, width=thickness, dash=pen.dash)
         drawing.add(line, *markers(pen, [(x + 13, y)]), Text(x + 31, y + 4, label))
         x += entry_width
     drawing.height = y + 14

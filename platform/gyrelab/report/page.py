@@ -55,7 +55,6 @@ def write_page(
     path: Path | str,
     title: str,
     sections: Sequence[Section],
-    *,
     subtitle: str = "",
     notices: Sequence[str] = (),
     legend: Sequence[Pen] = (),

@@ -48,7 +48,7 @@ def convergence(
     return Figure("Convergence", panels, caption, list(pens.values()), "convergence")
 
 
-def box_plots(view: View) -> Figure | None:
+def box_plots(view: View) -> Figure:
     panels = []
     for case in view.cases:
         rows, label = view.scores.rows_of_case[case], view.case_rows[case].label
@@ -61,15 +61,14 @@ def box_plots(view: View) -> Figure | None:
     )
     if np.isinf(view.outcomes).any():
         caption += " Trials without a finite, feasible result lie at “none”."
-    return Figure("Final results", panels, caption, name="box_plots") if panels else None
+    return Figure("Final results", panels, caption, name="box_plots")
 
 
 def scaling_by_problem(view: View) -> Figure | None:
     cases = view.scores.cases.loc[view.cases].dropna(subset="dimension")
+    cases = cases.sort_values("dimension", kind="stable")
     panels = []
-    for problem, group in cases.sort_values("dimension", kind="stable").groupby(
-        "problem", sort=False
-    ):
+    for problem, group in cases.groupby("problem", sort=False):
         # An optimum may be known at some dimensions only, and errors and values share no axis.
         group = group[group["has_optimum"] == (group["has_optimum"].mean() >= 0.5)]
         if len(group) < 2:

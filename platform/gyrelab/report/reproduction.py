@@ -32,7 +32,7 @@ def reproduction_extras(details: Details) -> Extras:
     controls = pd.DataFrame(details["standings"], columns=CONTROL_COLUMNS)
     counts = {v.replace(" ", "_"): float((claims["verdict"] == v).sum()) for v in VERDICTS}
     return Extras(
-        sections=reproduction_sections(details),
+        sections=_sections(details),
         tables={
             "reproduction.csv": claims,
             "controls.csv": controls.assign(scale=details["scale"]),
@@ -42,7 +42,7 @@ def reproduction_extras(details: Details) -> Extras:
     )
 
 
-def reproduction_sections(details: Details) -> list[Section]:
+def _sections(details: Details) -> list[Section]:
     claims = details["claims"]
     if not claims:
         unfinished = "The reproduction has not finished. The same command goes on with it."

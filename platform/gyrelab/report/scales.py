@@ -1,7 +1,7 @@
 """Axes that keep every value: zeros, negative values and infinities too."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -36,6 +36,12 @@ class Axis:
 class Scale:
     place: Callable[[ArrayLike], Floats]  # from values to 0..1
     ticks: Ticks  # places and their labels
+
+
+def categorical_axis(names: Iterable[str], label: str = "") -> Axis:
+    """Give an axis with the names at 0, 1, 2 and so on."""
+    ticks = list(enumerate(names))
+    return Axis(label, "linear", include=[-0.5, len(ticks) - 0.5], ticks=ticks)
 
 
 def fit_scale(axis: Axis, values: ArrayLike) -> Scale:

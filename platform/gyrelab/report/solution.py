@@ -11,11 +11,11 @@ from gyrelab.base.wording import counted
 from gyrelab.formats.evaluations import feasible_mask
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.problems.own.variables import Variable, Variables
-from gyrelab.report.charts import WIDE_PANEL, Series, line_chart
-from gyrelab.report.drawing import Dot, Drawing, Figure
+from gyrelab.report.charts import DOT_RADIUS, WIDE_PANEL, Series, line_chart, scatter
+from gyrelab.report.drawing import Figure
 from gyrelab.report.html import listings
 from gyrelab.report.page import Section, Table, write_page
-from gyrelab.report.scales import Axis
+from gyrelab.report.scales import Axis, categorical_axis
 from gyrelab.report.study_tables import design_tables
 from gyrelab.report.style import COLORS, INK, RULE, Pen
 from gyrelab.results.designs import shown
@@ -35,10 +35,9 @@ class SolutionPage:
         self._points = np.array([each.x for each in evaluations]).reshape(-1, len(variables.items))
         self._values = np.array([each.value for each in evaluations])
         self._feasible = feasible_mask(evaluations)
-        self._is_drawn = np.zeros(len(evaluations), dtype=bool)
-        self._is_drawn[
-            np.linspace(0, len(evaluations) - 1, min(len(evaluations), _MOST_DOTS), dtype=int)
-        ] = True
+        count = len(evaluations)
+        self._is_drawn = np.zeros(count, dtype=bool)
+        self._is_drawn[np.linspace(0, count - 1, min(count, _MOST_DOTS), dtype=int)] = True
         better = "higher" if solution.maximize else "lower"
         self._axis = Axis(f"value ({better} is better)", infinity="none")
 
@@ -76,11 +75,11 @@ class SolutionPage:
         solution, items = self._solution, self._variables.items
         panels = []
         for column, item in enumerate(items[:_MOST_PANELS]):
-            series = self._dots(self._points[:, column])
+            series = self._dots(self._points[:, column], radius=2)
             if solution.feasible:
                 at = item.number(solution.design[item.name], item.name)
-                series.insert(0, Series(_CHOSEN, [at], [solution.value], line=False, dots=True))
-            panels.append(_highlighted(line_chart(item.name, series, _axis_of(item), self._axis)))
+                series.insert(0, scatter(_CHOSEN, [at], [solution.value], radius=5))
+            panels.append(line_chart(item.name, series, _axis_of(item), self._axis))
         caption = "A dot is an evaluation, so the other variables differ from dot to dot."
         if len(items) > _MOST_PANELS:
             caption += f" These are the first {_MOST_PANELS} of {len(items):,} variables."
@@ -89,7 +88,7 @@ class SolutionPage:
             "Value against each variable", panels, caption + self._subsampling_note(), legend
         )
 
-    def _dots(self, places: np.ndarray) -> list[Series]:
+    def _dots(self, places: np.ndarray, radius: float = DOT_RADIUS) -> list[Series]:
         has_value = np.isfinite(self._values)
         values = np.where(has_value, self._values, -np.inf if self._solution.maximize else np.inf)
         kinds = {
@@ -98,7 +97,7 @@ class SolutionPage:
             _FAILED: ~has_value,
         }
         return [
-            Series(pen, places[rows], values[rows], line=False, dots=True)
+            scatter(pen, places[rows], values[rows], radius)
             for pen, kind in kinds.items()
             if (rows := kind & self._is_drawn).any()
         ]
@@ -130,19 +129,9 @@ _METHOD = (
 
 def _axis_of(item: Variable) -> Axis:
     if item.choices:
-        ticks = [(float(place), shown(choice)) for place, choice in enumerate(item.choices)]
-        return Axis("", "linear", include=[-0.5, len(ticks) - 0.5], ticks=ticks)
-    is_short = item.integer and item.high - item.low < 8
-    ticks = (
-        [(float(n), str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
-    )
+        return categorical_axis(map(shown, item.choices))
     if not (item.log or item.ends):  # unbounded, so its values may span many decades
         return Axis("")
+    is_short = item.integer and item.high - item.low < 8
+    ticks = [(n, str(n)) for n in range(int(item.low), int(item.high) + 1)] if is_short else []
     return Axis("", "log" if item.log else "linear", include=item.ends, ticks=ticks)
-
-
-def _highlighted(drawing: Drawing) -> Drawing:
-    for place, shape in enumerate(drawing.shapes):
-        if isinstance(shape, Dot):
-            drawing.shapes[place] = shape._replace(radius=5 if shape.color == _CHOSEN.color else 2)
-    return drawing

@@ -44,9 +44,8 @@ def running_time_sections(view: View) -> list[Section]:
 def _running_time(row: pd.Series) -> str:
     if not row.successes:
         return "∞"
-    return f"{row.expected_running_time:,.0f}" + f" ({row.successes})" * (
-        row.successes < row.trials
-    )
+    successes = f" ({row.successes})" if row.successes < row.trials else ""
+    return f"{row.expected_running_time:,.0f}{successes}"
 
 
 def _signed_ranks(analysis: Analysis) -> list[Table]:

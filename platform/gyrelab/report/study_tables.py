@@ -47,8 +47,6 @@ def ranking_table(analysis: Analysis) -> Table:
 
 def head_to_head_tables(view: View) -> list[Table]:
     """Give the first's record in the open, and the others' folded."""
-    if len(view.analysis.ranked) < 2:
-        return []
     tables = [_record_table(view.analysis, pen.label) for pen in view.legend]
     caption = (
         "These are the verdict's comparisons, and each p has Holm's correction over all pairs. A12 "
@@ -58,8 +56,7 @@ def head_to_head_tables(view: View) -> list[Table]:
     return [replace(tables[0], caption=caption, folded=False), *tables[1:]]
 
 
-def problem_tables(view: View) -> tuple[list[Table], list[str]]:
-    """Give a table a problem, and what the reader must be told about them."""
+def tables_by_problem(view: View) -> Section:
     analysis, scores = view.analysis, view.scores
     cells = analysis.summary.set_index(scores.cells.index)
     cells["case"], algorithm = np.divmod(cells.index, len(scores.algorithms))
@@ -96,10 +93,10 @@ def problem_tables(view: View) -> tuple[list[Table], list[str]]:
         rows = slice(places[0], places[-1] + 1)
         more = [table[rows] for table in (outcomes, tests) if table.shape[1] > 1]
         tables.append(Table(values[rows], label, "", len(scores.cases) > 3, bold, label, more))
-    return tables, notes
+    return Section("Tables by problem", notes, tables)
 
 
-def failure_table(analysis: Analysis) -> list[Table]:
+def failure_sections(analysis: Analysis) -> list[Section]:
     failed = analysis.scores.trials[analysis.scores.failed]
     if failed.empty:
         return []
@@ -111,7 +108,7 @@ def failure_table(analysis: Analysis) -> list[Table]:
     caption = f"{counted(len(failed), 'trial')} failed."
     if len(table) > _MAX_MESSAGES:
         caption += f" These are the first {_MAX_MESSAGES} of {len(table):,} rows."
-    return [Table(table[:_MAX_MESSAGES], caption=caption)]
+    return [Section("Failed trials", tables=[Table(table[:_MAX_MESSAGES], caption=caption)])]
 
 
 def _record_table(analysis: Analysis, algorithm: str) -> Table:
@@ -119,16 +116,14 @@ def _record_table(analysis: Analysis, algorithm: str) -> Table:
     claims = {claim[:3] for claim in analysis.verdict.claims}
 
     def words(scope: str) -> list[str]:
-        return [
-            "better"
-            if (scope, algorithm, opponent) in claims
-            else "worse"
-            if (scope, opponent, algorithm) in claims
-            else "mixed"
-            if withheld
-            else "not told apart"
-            for opponent, withheld in zip(record["opponent"], record["withheld"], strict=True)
-        ]
+        def word(opponent: str, withheld: str) -> str:
+            if (scope, algorithm, opponent) in claims:
+                return "better"
+            if (scope, opponent, algorithm) in claims:
+                return "worse"
+            return "mixed" if withheld else "not told apart"
+
+        return list(map(word, record["opponent"], record["withheld"]))
 
     columns = {"Opponent": record["opponent"]}
     if len(analysis.pairwise):
@@ -162,22 +157,18 @@ def _value_columns(cells: pd.DataFrame) -> pd.DataFrame:
     def values(name: str) -> list[str]:
         return [number(value, int(n)) for value, n in zip(cells[name], digits, strict=True)]
 
-    ends = zip(values("mean_low"), values("mean_high"), strict=True)
     columns: dict[str, Any] = {"Algorithm": cells["algorithm"], "Trials": cells["trials"]}
     columns |= {name.title(): cells[name] for name in ("failed", "missing") if cells[name].any()}
     if (cells["feasible_share"] < 1).any():
         columns["Feasible"] = format_column(cells["feasible_share"], _percent)
-    columns |= {name.title(): values(name) for name in ("best", "worst", "mean", "median")}
-    columns |= {
-        "Std": format_column(cells["std"], number),
-        "95% interval of the mean": [
-            "–" if low == "–" else f"{low} to {high}" for low, high in ends
-        ],
-    }
     if cells["trials"].max() == 1:
-        columns["Value"] = columns["Median"]
-        for name in ("Best", "Worst", "Mean", "Median"):
-            del columns[name]
+        columns["Value"] = values("median")
+    else:
+        columns |= {name.title(): values(name) for name in ("best", "worst", "mean", "median")}
+        columns["Std"] = format_column(cells["std"], number)
+        ends = zip(values("mean_low"), values("mean_high"), strict=True)
+        intervals = ["–" if low == "–" else f"{low} to {high}" for low, high in ends]
+        columns["95% interval of the mean"] = intervals
     return _without_empty_columns(columns)
 
 

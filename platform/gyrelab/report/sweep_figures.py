@@ -10,11 +10,11 @@ from scipy.stats import rankdata
 
 from gyrelab.analysis.samples import Floats, means
 from gyrelab.analysis.sweeps import Sweep, Swept, find_sweeps
-from gyrelab.report.charts import Series, line_chart
+from gyrelab.report.charts import Series, line_chart, scatter
 from gyrelab.report.drawing import Drawing, Figure
 from gyrelab.report.overall_figures import rank_axis
 from gyrelab.report.rank_charts import heat_map
-from gyrelab.report.scales import Axis, digits_to_tell_apart, number
+from gyrelab.report.scales import Axis, categorical_axis, digits_to_tell_apart, number
 from gyrelab.report.style import INK, Pen
 from gyrelab.report.view import View
 
@@ -47,8 +47,7 @@ def _ranks(view: View, sweep: Sweep) -> Figure | None:
         mean = means(parameter.places, ranks, len(x))
         series = [Series(Pen("mean", INK), x, mean, line=parameter.numeric, dots=True)]
         if len(ranks) > len(x):
-            each = Pen("one setting", "#b4bcc7")
-            series.append(Series(each, x[parameter.places], ranks, line=False, dots=True))
+            series.append(scatter(Pen("one setting", "#b4bcc7"), x[parameter.places], ranks))
         panels.append(line_chart(parameter.name, series, axis, rank_axis(len(ranked))))
     crossed = (pair for pair in combinations(sweep.parameters, 2) if _crossed(*pair))
     pairs = list(islice(crossed, _MAX_PAIRS))
@@ -95,7 +94,7 @@ def _curve(view: View, sweep: Sweep, case: int) -> Drawing:
     if parameter.numeric:
         series = [Series(pen, x, median, (low, high), dots=True)]
     else:  # choices have no order, so nothing joins them
-        series = [Series(pen, x, median, line=False, dots=True)]
+        series = [scatter(pen, x, median)]
         series += [Series(pen, [at, at], ends) for at, *ends in zip(x, low, high, strict=True)]
     return replace(line_chart(label, series, axis, view.outcome_axis(case)), problem=label)
 
@@ -139,14 +138,13 @@ def _heat_map(
 
 def _parameter_axis(parameter: Swept) -> tuple[Floats, Axis]:
     count = len(parameter.values)
-    x = np.array(parameter.values if parameter.numeric else range(count), dtype=float)
-    ticks = list(zip(x.tolist(), _labels(parameter), strict=True))
     if not parameter.numeric:
-        return x, Axis(parameter.name, "linear", include=(-0.5, count - 0.5), ticks=ticks)
+        return np.arange(count, dtype=float), categorical_axis(_labels(parameter), parameter.name)
+    x = np.array(parameter.values, dtype=float)
     # Take the axis on which the values lie further apart.
     logarithmic = x[0] > 0 and _least_gap(np.log(x)) > 1.001 * _least_gap(x)
-    few = ticks if count <= 12 else []
-    return x, Axis(parameter.name, "log" if logarithmic else "linear", ticks=few)
+    ticks = list(zip(x.tolist(), _labels(parameter), strict=True)) if count <= 12 else []
+    return x, Axis(parameter.name, "log" if logarithmic else "linear", ticks=ticks)
 
 
 def _least_gap(rising: Floats) -> float:

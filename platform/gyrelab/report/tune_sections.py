@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.base.wording import counted, listed, p_value
-from gyrelab.report.charts import WIDE_PANEL, Series, bar_chart, line_chart
-from gyrelab.report.drawing import Dot, Drawing, Figure
+from gyrelab.report.charts import DOT_RADIUS, WIDE_PANEL, Series, bar_chart, line_chart, scatter
+from gyrelab.report.drawing import Drawing, Figure
 from gyrelab.report.page import Section, Table
-from gyrelab.report.scales import Axis, number
+from gyrelab.report.scales import Axis, categorical_axis, number
 from gyrelab.report.style import COLORS, MUTED, Pen
 from gyrelab.study.labels import show_value
 from gyrelab.tuning.holdout import NEW_PROBLEMS, NEW_SEEDS, Comparison
@@ -75,7 +75,8 @@ def search_sections(details: Mapping[str, Any], space: Space) -> list[Section]:
         x, series = np.array(places, dtype=float), []
         for pen in legend:
             shown = np.array([own == pen for own in pens]) & ~np.isnan(x)
-            series.append(Series(pen, x[shown], scores[shown], line=False, dots=True))
+            radius = 5 if pen in (_WINNER, _DEFAULTS) else DOT_RADIUS
+            series.append(scatter(pen, x[shown], scores[shown], radius))
         return series
 
     numbers = np.arange(len(scores))
@@ -83,12 +84,12 @@ def search_sections(details: Mapping[str, Any], space: Space) -> list[Section]:
     steps = Series(_BEST_SO_FAR, numbers.repeat(2)[1:], best.repeat(2)[:-1])
     across = Axis("candidate", "linear")
     chart = line_chart("", [*dots(numbers.tolist()), steps], across, _SCORE_AXIS, WIDE_PANEL)
-    history = Figure("History", [_highlighted(chart)], legend=[*legend, _BEST_SO_FAR])
+    history = Figure("History", [chart], legend=[*legend, _BEST_SO_FAR])
 
     panels: list[Drawing] = []
     for name in shares or space:
         places, axis = _places([c["parameters"][name] for c in candidates], space[name])
-        panels.append(_highlighted(line_chart(name, dots(places), axis, _SCORE_AXIS)))
+        panels.append(line_chart(name, dots(places), axis, _SCORE_AXIS))
     caption = "A dot is a candidate, so the other parameters differ from dot to dot."
     figures = [*_importance(shares), Figure("Score against parameter", panels, caption, legend)]
     too_few = ["The candidates are too few or too alike to show which parameters matter."]
@@ -117,14 +118,6 @@ def _pen(candidate: Mapping[str, Any], winner: int | None) -> Pen:
     return _COMPLETE if candidate["state"] == "complete" else _DROPPED
 
 
-def _highlighted(chart: Drawing) -> Drawing:
-    """Enlarge the dots of the winner and the defaults."""
-    for place, shape in enumerate(chart.shapes):
-        if isinstance(shape, Dot) and shape.color in (_WINNER.color, _DEFAULTS.color):
-            chart.shapes[place] = shape._replace(radius=5)
-    return chart
-
-
 def _method(details: Mapping[str, Any]) -> list[str]:
     candidates, seeds = details["candidates"], list(accumulate(details["rounds"]))
     complete = sum(candidate["state"] == "complete" for candidate in candidates)
@@ -149,9 +142,8 @@ def _method(details: Mapping[str, Any]) -> list[str]:
 def _places(values: Sequence[Any], domain: Domain) -> tuple[list[float], Axis]:
     """Place values on an axis. A default of another kind, such as null, has no place."""
     if isinstance(domain, Choices):
-        ticks = [(float(place), show_value(choice)) for place, choice in enumerate(domain.choices)]
         places = [domain.choices.index(value) if value in domain else np.nan for value in values]
-        return places, Axis("", "linear", include=[-0.5, len(ticks) - 0.5], ticks=ticks)
+        return places, categorical_axis(map(show_value, domain.choices))
     places = [
         value if type(value) in (int, float) and (value > 0 or not domain.log) else np.nan
         for value in values
