@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gyrelab.base.wording import listed
 from gyrelab.papers import rules
 from gyrelab.papers.evidence import Case, Evidence
 from gyrelab.papers.measures import mean_and_deviation, named, places
@@ -40,6 +41,22 @@ def _places(claimed: dict[str, int], number: int, where: str = "") -> Claim:
         "place of 13: " + named(f"{name} {place}" for name, place in claimed.items()),
         rules.takes_places(claimed, _COMPARED, _F[number]),
     )
+
+
+def _best_mean_rank(statement: str, best: str, compared: Sequence[str]) -> Claim:
+    others = [name for name in compared if name != best]
+    return Claim(statement, "first", rules.ranks_above([best], others, compared, _ALL))
+
+
+def _above_sparrow(subject: str, label: str, compared: Sequence[str]) -> Claim:
+    rule = rules.ranks_above([label], ["sparrow"], compared, _ALL)
+    return Claim(f"{subject} ranks above sparrow", "a better mean rank", rule)
+
+
+def _beats(better: list[str], worse: list[str], number: int, note: str = "") -> Claim:
+    statement = f"{listed(better)} {'beat' if len(better) > 1 else 'beats'} {listed(worse)}"
+    pairs, rule = len(better) * len(worse), rules.lower_means(better, worse, _F[number])
+    return Claim(f"{statement} on f{number}", f"{pairs} of {pairs}", rule, note)
 
 
 def _gains(orders: int, number: int) -> Claim:
@@ -89,11 +106,7 @@ def _optimal_design(design: str, variants: Sequence[str]) -> Claim:
 
 
 _OF_COMPARISON = [
-    Claim(
-        "clssa has the best mean rank of the 13",
-        "first",
-        rules.ranks_above(["clssa"], _COMPARED[1:], _COMPARED, _ALL),
-    ),
+    _best_mean_rank("clssa has the best mean rank of the 13", "clssa", _COMPARED),
     Claim(
         "clssa is the best of the 13 on about half the functions",
         "12 of 23",
@@ -121,21 +134,13 @@ _OF_COMPARISON = [
     *(_places({"clssa": 1}, number) for number in (1, 2, 3, 4, 6, 12, 13, 19, 21, 23)),
     _places({"hho": 1, "clssa": 2}, 7),
     _places({"gsa": 1, "clssa": 2}, 22),
-    Claim(
-        "gsa, pso, bbo and mfo beat clssa on f8",
-        "4 of 4",
-        rules.lower_means(["gsa", "pso", "bbo", "mfo"], ["clssa"], _F[8]),
-    ),
+    _beats(["gsa", "pso", "bbo", "mfo"], ["clssa"], 8),
     Claim(
         "clssa, sparrow and hho reach the optimum of f9 to f11",
         "in every run",
         rules.every_run_within(_MACHINE_ZERO, ["clssa", "sparrow", "hho"], _ALL[8:11]),
     ),
-    Claim(
-        "clssa beats sparrow, woa, gsa, gwo and bbo on f14",
-        "5 of 5",
-        rules.lower_means(["clssa"], ["sparrow", "woa", "gsa", "gwo", "bbo"], _F[14]),
-    ),
+    _beats(["clssa"], ["sparrow", "woa", "gsa", "gwo", "bbo"], 14),
     Claim(
         "clssa and sparrow can reach the optimum of f15",
         "2 of 2",
@@ -146,10 +151,10 @@ _OF_COMPARISON = [
         "13 of 13",
         rules.some_run_within(1e-4, _COMPARED, _F[16]),
     ),
-    Claim(
-        "clssa beats woa, hho, gsa, sca, mvo, bbo and fpa on f17",
-        "7 of 7",
-        rules.lower_means(["clssa"], ["woa", "hho", "gsa", "sca", "mvo", "bbo", "fpa"], _F[17]),
+    _beats(
+        ["clssa"],
+        ["woa", "hho", "gsa", "sca", "mvo", "bbo", "fpa"],
+        17,
         note="The paper's CSA is read as SCA.",
     ),
     Claim(
@@ -161,22 +166,11 @@ _OF_COMPARISON = [
 ]
 _WITH_MAPS = ["sparrow", *_LABELS.values()]
 _OF_MAPS = [
-    Claim(
-        "The iterative map has the best mean rank of the 11",
-        "first",
-        rules.ranks_above(
-            [_LABELS["iterative"]],
-            [label for label in _WITH_MAPS if label != _LABELS["iterative"]],
-            _WITH_MAPS,
-            _ALL,
-        ),
+    _best_mean_rank(
+        "The iterative map has the best mean rank of the 11", _LABELS["iterative"], _WITH_MAPS
     ),
     *(
-        Claim(
-            f"The {name} map ranks above sparrow",
-            "a better mean rank",
-            rules.ranks_above([_LABELS[name]], ["sparrow"], _WITH_MAPS, _ALL),
-        )
+        _above_sparrow(f"The {name} map", _LABELS[name], _WITH_MAPS)
         for name in ("circle", "gauss", "iterative", "logistic", "sine")
     ),
     *(
@@ -190,19 +184,10 @@ _OF_MAPS = [
 ]
 _ABLATED = ["clssa", "sparrow", *_ALONE]
 _OF_ABLATION = [
-    Claim(
-        "All three strategies together have the best mean rank of the five",
-        "first",
-        rules.ranks_above(["clssa"], _ABLATED[1:], _ABLATED, _ALL),
+    _best_mean_rank(
+        "All three strategies together have the best mean rank of the five", "clssa", _ABLATED
     ),
-    *(
-        Claim(
-            f"{label} ({name}) ranks above sparrow",
-            "a better mean rank",
-            rules.ranks_above([label], ["sparrow"], _ABLATED, _ALL),
-        )
-        for label, name in _ALONE.items()
-    ),
+    *(_above_sparrow(f"{label} ({name})", label, _ABLATED) for label, name in _ALONE.items()),
 ]
 _AT_100 = "At d = 100, "
 _OF_D100 = [

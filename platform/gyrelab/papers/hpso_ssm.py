@@ -40,33 +40,17 @@ TABLE_2 = {
     24: ((3.70e1, 9.96), ZERO),
 }
 
-# HPSO-SSM alone, at each of these dimensions.
+# HPSO-SSM alone, at each of these dimensions. The rows not listed are 0 throughout.
 DIMENSIONS = (100, 500, 1000, 5000)
-TABLE_3 = {
-    1: (ZERO, ZERO, ZERO, ZERO),
-    2: (ZERO, ZERO, ZERO, ZERO),
-    3: (ZERO, ZERO, ZERO, ZERO),
-    4: (ZERO, ZERO, ZERO, ZERO),
+TABLE_3 = dict.fromkeys(TABLE_2, (ZERO, ZERO, ZERO, ZERO)) | {
     5: (ZERO, ZERO, (6.65, 2.49e1), (1.33e1, 3.40e1)),
     6: ((9.90e1, 2.56e-2), (4.99e2, 2.99e-2), (9.99e2, 3.07e-2), (5.00e3, 1.50e-1)),
-    7: (ZERO, ZERO, ZERO, ZERO),
-    8: (ZERO, ZERO, ZERO, ZERO),
     9: ((4.60e1, 2.16), (2.40e2, 3.97), (4.90e2, 7.18), (2.47e3, 1.32e1)),
     10: (ZERO, ZERO, (3.44e-1, 8.77e-1), (8.90e-1, 1.78)),
-    11: (ZERO, ZERO, ZERO, ZERO),
-    12: (ZERO, ZERO, ZERO, ZERO),
-    13: (ZERO, ZERO, ZERO, ZERO),
     14: ((1.99e2, 3.53), (9.98e2, 1.91e-1), (1.99e3, 3.08e1), (1.04e4, 1.44e3)),
-    15: (ZERO, ZERO, ZERO, ZERO),
-    16: (ZERO, ZERO, ZERO, ZERO),
-    17: (ZERO, ZERO, ZERO, ZERO),
-    18: (ZERO, ZERO, ZERO, ZERO),
     19: ((9.99, 1.41e-2), (5.00e1, 2.80e-3), (1.00e2, 5.22e-3), (5.00e2, 8.51e-3)),
-    20: (ZERO, ZERO, ZERO, ZERO),
-    21: (ZERO, ZERO, ZERO, ZERO),
     22: ((7.74e-2, 2.92e-1), ZERO, ZERO, ZERO),
     23: ((1.36e-1, 2.10e-1), (1.86e-1, 2.30e-1), (3.14e-1, 2.24e-1), (3.30e-1, 2.33e-1)),
-    24: (ZERO, ZERO, ZERO, ZERO),
 }
 
 _EASOM = 21
