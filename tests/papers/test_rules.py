@@ -10,8 +10,8 @@ from scipy.stats import rankdata
 from gyrelab.papers import clssa, rules
 from gyrelab.papers.controls import median_errors, standings
 from gyrelab.papers.evidence import Case, Evidence
-from gyrelab.papers.measures import mean_ranks
 from gyrelab.papers.paper import Claim, Paper, Part
+from gyrelab.papers.rules import mean_ranks
 from gyrelab.papers.verdicts import judge
 
 F, G, H = Case("f"), Case("g"), Case("h")

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gyrelab.analysis.pairs import Pairs, sign_tests
+from gyrelab.analysis import brunner_munzel, significance
+from gyrelab.analysis.pairs import Pairs, paired_samples, sign_tests, stream_groups, testable
 from gyrelab.analysis.samples import Floats, Integers
 from gyrelab.analysis.scores import Scores
-from gyrelab.analysis.seed_tests import compare_over_seeds
-from gyrelab.analysis.significance import ALPHA, holm
+from gyrelab.analysis.significance import ALPHA, RankSum, holm
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Claims:
 
 
 def find_claims(merits: Scores, pairs: Pairs) -> Claims:
-    tests, looks = compare_over_seeds(merits, pairs), merits.looks
+    tests, looks = _compare_over_seeds(merits, pairs), merits.looks
     with np.errstate(invalid="ignore", over="ignore"):
         by_median = np.sign(merits.medians[:, pairs.second] - merits.medians[:, pairs.first])
     untested = pairs.untested * len(merits.cases)
@@ -85,3 +86,84 @@ def _in_cycle(pairs: Pairs, side: Integers, algorithms: int) -> NDArray[np.bool_
     graph = coo_array((side[claimed], tuple(ends[:, claimed])), (algorithms, algorithms))
     component = connected_components(graph, connection="strong")[1]
     return np.asarray(claimed & (component[pairs.first] == component[pairs.second]))
+
+
+@dataclass(frozen=True)
+class _SeedTests:
+    """Nothing is corrected yet, and NaN means untested. A column is a pair, and a row a case."""
+
+    p: Floats
+    a12: Floats
+    pooled_p: Floats
+    pooled_a12: Floats
+
+
+def _compare_over_seeds(scores: Scores, pairs: Pairs) -> _SeedTests:
+    """The verdict's rank tests over seeds: on each problem, and pooled over all of them."""
+    run = _run_numbers(scores)
+    shape = len(scores.cases), len(pairs.first)
+    found = np.full((7, *shape), np.nan)
+    p, a12, variance, step, m, n, far_tail = found
+    weight = _weights(scores, pairs)
+    # For another tool's table: the sums for each run number, over all problems.
+    is_own = scores.has_independent_streams
+    runs = np.zeros((6, shape[1], 0 if is_own else run.max(initial=0) + 1))
+    for case, pair, first, second in paired_samples(scores, pairs, run):
+        if scores.looks > 1:  # a pair may be tested at the planned sizes only
+            first, second = np.where(np.isnan(first) | np.isnan(second), np.nan, [first, second])
+            enough = (~np.isnan(first)).sum(axis=1) > 1
+            case, pair, first, second = case[enough], pair[enough], first[enough], second[enough]
+        at, present = (case, pair), [~np.isnan(first), ~np.isnan(second)]
+        test = significance.rank_sum(first, second, exact=True)
+        placed = brunner_munzel.placements(first, second)
+        a12[at], step[at], (m[at], n[at]) = test.a12, test.step, np.sum(present, axis=2)
+        unequal = brunner_munzel.null_variance(test.a12, placed.first, placed.second)
+        far_tail[at] = brunner_munzel.far_tail_p(first, second, test.a12)
+        unequal_p = brunner_munzel.variance_p(test.a12, unequal, m[at] + n[at] - 2)
+        p[at] = np.fmax(np.fmax(test.p, unequal_p), far_tail[at])
+        is_apart = np.isnan(unequal) & (test.variance > 0) & (np.abs(test.a12 - 0.5) == 0.5)
+        widest = 0.25 / np.minimum(m[at], n[at])
+        variance[at] = np.fmax(test.variance, np.where(is_apart, widest, unequal))
+        if not is_own:
+            for total, terms in zip(runs, (*placed, *present), strict=True):
+                np.add.at(total[:, : terms.shape[1]], pair, weight[at][:, None] * terms)
+    pooled_p, pooled_a12 = significance.stratified_rank_sum(
+        RankSum(p, a12, variance, step), m, n, stream_groups(scores), weight
+    )
+    if not is_own:
+        informative = variance > 0
+        agreeing = informative & ((a12 > 0.5) == (pooled_a12 > 0.5))
+        floor = np.where(agreeing, far_tail, 1.0).min(axis=0, initial=1.0)
+        by_runs = np.maximum(_p_by_runs(runs, pooled_a12), floor)
+        pooled_p = np.where(informative.sum(axis=0) > 1, by_runs, pooled_p)
+    return _SeedTests(p, a12, pooled_p, pooled_a12)
+
+
+def _p_by_runs(runs: Floats, a12: Floats) -> Floats:
+    """Take run r on all problems as one observation, since it may have had seed r on each."""
+    first, second = np.where(runs[4:] > 0, runs[2:4].round(12), np.nan)
+    test = significance.rank_sum(first, second, exact=True)
+    degrees = (runs[4:] > 0).sum(axis=2).min(axis=0) - 1  # the conservative choice
+    unequal_p = brunner_munzel.variance_p(
+        a12, brunner_munzel.null_variance(a12, runs[0], runs[1]), degrees
+    )
+    return np.where((test.a12 - 0.5) * (a12 - 0.5) > 0, np.fmax(test.p, unequal_p), 1.0)
+
+
+def _weights(scores: Scores, pairs: Pairs) -> Floats:
+    """Each function counts once, as in the mean rank. A pair's weights add up to 1."""
+    tested = testable(scores, pairs)
+    functions = pd.factorize(scores.cases["function"])[0]
+    cases = np.zeros((functions.max(initial=0) + 1, tested.shape[1]))
+    np.add.at(cases, functions, tested)
+    return tested / np.maximum(cases[functions] * (cases > 0).sum(axis=0), 1)
+
+
+def _run_numbers(scores: Scores) -> Integers:
+    """Number each algorithm's seeds, or each cell's if its problems share few of them."""
+    seeds = pd.Series(np.nan_to_num(scores.column("seed")))
+    numbers = seeds.groupby(scores.algorithm).rank(method="dense")
+    repeats = pd.DataFrame({"cell": scores.cell, "number": numbers}).duplicated().any()
+    if repeats or numbers.max() > 2 * scores.counts.max(initial=1):
+        numbers = seeds.groupby(scores.cell).rank(method="first")
+    return np.asarray(numbers, dtype=np.intp) - 1

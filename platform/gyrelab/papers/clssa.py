@@ -7,8 +7,8 @@ import numpy as np
 from gyrelab.base.wording import listed
 from gyrelab.papers import rules
 from gyrelab.papers.evidence import Case, Evidence
-from gyrelab.papers.measures import mean_and_deviation, named, places
 from gyrelab.papers.paper import Claim, Outcome, Paper, Part, Rule
+from gyrelab.papers.rules import mean_and_deviation, named, places
 
 _F = {number: Case(f"classic23/f{number}") for number in range(1, 24)}
 _ALL = list(_F.values())

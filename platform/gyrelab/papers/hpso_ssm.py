@@ -6,8 +6,8 @@ import numpy as np
 
 from gyrelab.papers import rules
 from gyrelab.papers.evidence import Case, Evidence
-from gyrelab.papers.measures import is_lower, mean_value, named
 from gyrelab.papers.paper import Claim, Outcome, Paper, Part, Rule
+from gyrelab.papers.rules import is_lower, mean_value, named
 
 # The paper's tables give the mean and standard deviation of 30 runs.
 ZERO = (0.0, 0.0)

@@ -4,8 +4,8 @@ import numpy as np
 
 from gyrelab.papers import rules
 from gyrelab.papers.evidence import Case, Evidence
-from gyrelab.papers.measures import named
 from gyrelab.papers.paper import Claim, Outcome, Paper, Part, Rule
+from gyrelab.papers.rules import named
 
 _CASES = [Case(f"vortex7/f{number}") for number in range(1, 8)]
 _REPAIRS = ("independent", "shared")

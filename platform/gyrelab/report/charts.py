@@ -1,6 +1,8 @@
-"""Line, box and bar charts, each one panel of a `Figure`."""
+"""Line, box and bar charts, heat maps and rank diagrams, each one panel of a `Figure`."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +12,17 @@ from gyrelab.analysis.samples import Floats, quantile
 from gyrelab.report.drawing import Dot, Drawing, Path, Point, Text, rectangle, shortened, text_width
 from gyrelab.report.markers import markers
 from gyrelab.report.scales import Axis, Scale, fit_scale, number
-from gyrelab.report.style import GRID, INK, MUTED, RULE, Pen
+from gyrelab.report.style import GRID, INK, MUTED, PAPER, RULE, Pen, shade
 
 PANEL = (350.0, 250.0)
 WIDE_PANEL = (530.0, 320.0)
 DOT_RADIUS = 2.8
 _TITLE_SIZE = 12.0
 _TOP, _BOTTOM, _RIGHT, _ROW = 26.0, 40.0, 16.0, 18.0
-MAX_LABEL_WIDTH = 290.0
+_MAX_LABEL_WIDTH = 290.0
 _MARKERS = 3  # on a curve
+_RANK_ROW, _BAR = 19.0, 9.0
+_SLANT = 40.0  # degrees
 
 
 class Series(NamedTuple):
@@ -137,24 +141,24 @@ def titled(title: str, width: float, height: float) -> Drawing:
     return drawing
 
 
-def name_at(x: float, y: float, pen: Pen, width: float = MAX_LABEL_WIDTH) -> Text:
-    text = shortened(pen.label, width)
+def _name_at(x: float, y: float, pen: Pen) -> Text:
+    text = shortened(pen.label, _MAX_LABEL_WIDTH)
     return Text(x, y, text, "end", INK, key=pen.key, tip=pen.label if text != pen.label else "")
 
 
-def name_width(labels: Sequence[str], most: float = MAX_LABEL_WIDTH) -> float:
-    return min(max(map(text_width, labels), default=0.0), most)
+def _name_width(labels: Sequence[str]) -> float:
+    return min(max(map(text_width, labels), default=0.0), _MAX_LABEL_WIDTH)
 
 
 def _rows(
     title: str, names: list[Pen], scale: Scale, label: str, width: float
 ) -> tuple[Drawing, float, float]:
-    left = 14 + name_width([pen.label for pen in names])
+    left = 14 + _name_width([pen.label for pen in names])
     bottom = _TOP + _ROW * len(names)
     drawing = titled(title, max(width, left + 230), bottom + _BOTTOM)
     right = drawing.width - _RIGHT
     _draw_x_axis(drawing, scale, label, left, right, bottom)
-    drawing.add(*(name_at(left - 7, _TOP + (i + 0.5) * _ROW + 4, p) for i, p in enumerate(names)))
+    drawing.add(*(_name_at(left - 7, _TOP + (i + 0.5) * _ROW + 4, p) for i, p in enumerate(names)))
     return drawing, left, right
 
 
@@ -202,3 +206,94 @@ def _marker_points(run: Sequence[Point], stops: Floats) -> list[Point]:
 
 def _joined(parts: Sequence[ArrayLike]) -> Floats:
     return np.concatenate([np.empty(0), *(np.asarray(part, dtype=float) for part in parts)])
+
+
+def heat_map(
+    title: str,
+    rows: Sequence[str],
+    columns: Sequence[Pen],
+    shares: Floats,
+    texts: Sequence[Sequence[str]],
+    axes: tuple[str, str] = ("", ""),
+) -> Drawing:
+    """Shade cells from 0 (best) to 1, NaN for none. `axes` names the columns and the rows."""
+    labels = [shortened(pen.label, _MAX_LABEL_WIDTH) for pen in columns]
+    cell = max(32.0, 10 + max(text_width(text, 10) for row in texts for text in row))
+    widest = _name_width(labels)
+    slanted = widest > 64
+    cell = cell if slanted else max(cell, widest + 8)
+    left = 12 + _name_width(rows) + (18 if axes[1] else 0)
+    top = 22.0 * bool(title) + 16 * bool(axes[0]) + 20
+    top += widest * math.sin(math.radians(_SLANT)) * slanted
+    right, bottom = left + cell * len(columns), top + _RANK_ROW * len(rows)
+    overhang = widest * math.cos(math.radians(_SLANT)) * slanted
+    width = max(right + overhang + 10, min(350, 1.12 * text_width(title, 12) + 14))
+    drawing = titled(title, width, bottom + 10)
+    if axes[0]:
+        across, down = shortened(axes[0], right - left + 60), shortened(axes[1], bottom - 10)
+        middle = min((top + bottom) / 2, bottom + 8 - text_width(down) / 2)
+        drawing.add(
+            Text((left + right) / 2, 22.0 * bool(title) + 12, across, "middle", MUTED),
+            Text(13, middle, down, "middle", MUTED, angle=90),
+        )
+    for column, (pen, label) in enumerate(zip(columns, labels, strict=True)):
+        x = left + column * cell
+        heading = Text(x + cell / 2, top - 9, label, "middle", key=pen.key, tip=pen.label)
+        drawing.add(heading._replace(anchor="start", angle=_SLANT) if slanted else heading)
+        if pen.key is not None:
+            swatch = rectangle(x + 1, top - 5, x + cell - 1, top - 2)
+            drawing.add(Path([swatch], fill=pen.color, key=pen.key))
+    for row, name in enumerate(rows):
+        y = top + row * _RANK_ROW
+        drawing.add(_name_at(left - 6, y + 13.5, Pen(name)))
+        for column, pen in enumerate(columns):
+            x, share = left + column * cell, shares[row, column]
+            fill, ink = (GRID, MUTED) if np.isnan(share) else shade(round(share, 2))
+            drawing.add(
+                Path([rectangle(x, y, x + cell, y + _RANK_ROW)], PAPER, fill, key=pen.key),
+                Text(x + cell / 2, y + 13, texts[row][column], "middle", ink, 10, key=pen.key),
+            )
+    return drawing
+
+
+def rank_diagram(
+    ranks: Sequence[tuple[Pen, float]],
+    algorithms: int,
+    cliques: Sequence[Sequence[int]],
+) -> Drawing:
+    """Place algorithms, the best first, on an axis of mean ranks; a bar joins each clique."""
+    side = 66 + _name_width([pen.label for pen, _ in ranks])
+    length = 500 if algorithms < 8 or side > 180 else 680
+    left, right, axis = side, side + length, 28.0
+    first_row = axis + 22 + _BAR * len(cliques)
+    half = math.ceil(len(ranks) / 2)
+    drawing = Drawing(right + side, first_row + _RANK_ROW * half, "Mean ranks")
+
+    def at(rank: float) -> float:
+        return left + (rank - 1) / (algorithms - 1) * (right - left)
+
+    ticks = range(1, algorithms + 1, math.ceil(algorithms / 25))
+    marks = [[(at(rank), axis - 5), (at(rank), axis)] for rank in ticks]
+    drawing.add(Path([[(left, axis), (right, axis)], *marks], INK))
+    drawing.add(*(Text(at(rank), axis - 9, str(rank), "middle", MUTED) for rank in ticks))
+    for place, (pen, rank) in enumerate(ranks):
+        on_left = place < half
+        y = first_row + _RANK_ROW * (place if on_left else len(ranks) - 1 - place)
+        edge, outward = (left - 12, -1) if on_left else (right + 12, 1)
+        line = [(at(rank), axis), (at(rank), y), (edge, y)]
+        name = _name_at(edge + 42 * outward, y + 4, pen)
+        value = Text(edge + 20 * outward, y + 4, f"{rank:.2f}", "middle", MUTED, key=pen.key)
+        drawing.add(
+            Path([line], pen.color, width=1.6, dash=pen.dash, key=pen.key, tip=pen.label),
+            Dot(at(rank), axis, pen.color, 3.4, pen.key, pen.label),
+            name if on_left else name._replace(anchor="start"),
+            value,
+        )
+    for level, group in enumerate(cliques):
+        y, tip = axis + 13 + _BAR * level, "These cannot be told apart"
+        for first, second in pairwise(group):
+            run = [(at(ranks[first][1]), y), (at(ranks[second][1]), y)]
+            # The bar is thin where it passes an algorithm outside the clique.
+            drawing.add(Path([run], INK, width=3 if second == first + 1 else 0.8, tip=tip))
+        drawing.add(*(Dot(at(ranks[place][1]), y, INK, 3, None, tip) for place in group))
+    return drawing

@@ -4,10 +4,7 @@ import math
 import re
 import unicodedata
 
-import numpy as np
-
 from gyrelab.base.limits import MAX_NAME_LENGTH
-from gyrelab.base.wording import counted
 
 _LONGEST_HEADING = 60
 _GREEK_NAMES = (
@@ -110,12 +107,3 @@ def short_names(algorithms: list[str]) -> dict[str, str]:
         name: f"#{place}" if len(name) + 7 * len(unprintable(name)) > _LONGEST_HEADING else name
         for place, name in enumerate(algorithms, 1)
     }
-
-
-def counted_runs(counts: np.ndarray) -> str:
-    least, most = int(counts[counts > 0].min()), int(counts.max())
-    return f"{least} to " * (least < most) + counted(most, "run")
-
-
-def two_decimals(value: float) -> str:
-    return "--" if math.isnan(value) else f"{value:.2f}"

@@ -6,9 +6,16 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.base.wording import counted
-from gyrelab.report.charts import PANEL, WIDE_PANEL, Series, bar_chart, line_chart
+from gyrelab.report.charts import (
+    PANEL,
+    WIDE_PANEL,
+    Series,
+    bar_chart,
+    heat_map,
+    line_chart,
+    rank_diagram,
+)
 from gyrelab.report.drawing import Figure
-from gyrelab.report.rank_charts import heat_map, rank_diagram
 from gyrelab.report.scales import Axis
 from gyrelab.report.view import View
 
