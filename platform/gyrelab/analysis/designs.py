@@ -8,7 +8,7 @@ import numpy as np
 from gyrelab.analysis.scores import Scores
 from gyrelab.results.designs import Design, shown
 
-_MOST_PROBLEMS = 20
+_MAX_PROBLEMS = 20
 
 
 class BestDesign(NamedTuple):
@@ -23,7 +23,7 @@ def best_designs(scores: Scores) -> list[BestDesign]:
         return found
     for case, rows in zip(scores.cases.itertuples(), scores.rows_of_case, strict=True):
         rows = rows[np.isfinite(scores.value[rows])]
-        if len(rows) and len(found) < _MOST_PROBLEMS:
+        if len(rows) and len(found) < _MAX_PROBLEMS:
             row = rows[np.argmin(case.sign * scores.value[rows])]
             trial = scores.trials.iloc[row]
             design = Design(*(_read(trial.get(name)) for name in ("design", "margins", "outputs")))

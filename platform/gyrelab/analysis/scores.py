@@ -202,7 +202,7 @@ def score_trials(trials: pd.DataFrame, missing: pd.DataFrame | None = None) -> S
     np.fmin.at(solved_at, case, numbers(trials, "floor"))
     floor = _floors(case, score, np.where(known, solved_at, -np.inf))
     cases = cases.assign(sign=sign, has_optimum=known, solved_at=solved_at, floor=floor)
-    score = _without_rounding(case, np.maximum(score, floor[case]), value)
+    score = _merge_near_ties(case, np.maximum(score, floor[case]), value)
     return Scores(
         trials, list(algorithms), cases, cells, algorithm, case, failed, value, error, score
     )
@@ -229,7 +229,7 @@ def _cases(keys: pd.DataFrame, trials: pd.DataFrame, first_rows: Integers) -> pd
     return cases.assign(label=labels, function=function).reset_index(drop=True)
 
 
-def _without_rounding(case: Integers, score: Floats, value: Floats) -> Floats:
+def _merge_near_ties(case: Integers, score: Floats, value: Floats) -> Floats:
     """Give scores that differ only in their values' last digits the lowest score among them."""
     order = np.lexsort((score, case))
     with np.errstate(invalid="ignore", over="ignore"):

@@ -19,7 +19,7 @@ ALPHA = 0.05
 _MAX_ARRANGEMENTS = math.comb(16, 8)
 _MAX_SPLITS_OF_TIES = 2**13
 _MAX_EXACT_RANK_SUM = 30
-_MAX_ENUMERATED_SIGNS = 13  # these two limits are SciPy's own defaults
+_MAX_ENUMERATED_SIGNS = 13  # these two thresholds are SciPy's own defaults
 _MAX_EXACT_SIGNED_RANKS = 50
 
 

@@ -91,7 +91,7 @@ def same_mean(algorithm: str, case: Case, mean: float, deviation: float) -> Rule
         rounding = 10.0 ** (floor(log10(mean)) - 2) / 2
         if not abs(ours - mean) <= 3 * error + rounding:
             return Outcome(measured, False)
-        # A few wild runs widen the standard error so much that any mean would pass.
+        # A few outliers widen the standard error so much that any mean would pass.
         if not mean / 10 <= ours <= mean * 10:
             return Outcome(measured, False, "Within sampling error, but not a factor of 10.")
         return Outcome(measured, True)

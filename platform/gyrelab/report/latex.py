@@ -22,7 +22,7 @@ from gyrelab.report.latex_text import escape, escape_sentence, number, short_nam
 # The outcome is the reference's, and the mark is its opponent's.
 _MARKS = {"loss": "+", "tie": r"\approx", "win": "-"}
 _DIGITS = range(3, 8)
-_MOST_ON_ONE_LINE = 3  # algorithms; with more, the sd goes under the mean
+_MAX_ON_ONE_LINE = 3  # algorithms; with more, the sd goes under the mean
 
 
 def write_latex(
@@ -173,8 +173,8 @@ class _MeansTable:
         )
 
     def _row(self, case: int, mean: Floats, std: Floats) -> TableRow:
-        digits = _digits_that_show_the_best(mean, self.is_best[case])
-        stacked = len(mean) > _MOST_ON_ONE_LINE and not np.isnan(std).all()
+        digits = _digits_to_distinguish_best(mean, self.is_best[case])
+        stacked = len(mean) > _MAX_ON_ONE_LINE and not np.isnan(std).all()
         cells = [self._cell((case, n), mean[n], std[n], digits, stacked) for n in range(len(mean))]
         case_row = self.scores.cases.loc[case]
         dimensions = self.scores.cases["dimension"]
@@ -272,7 +272,7 @@ def _has_best_mean(scores: Scores) -> np.ndarray:
         return np.isfinite(mean) & np.isclose(mean, lowest, rtol=ROUNDING, atol=0)
 
 
-def _digits_that_show_the_best(mean: Floats, is_best: np.ndarray) -> int:
+def _digits_to_distinguish_best(mean: Floats, is_best: np.ndarray) -> int:
     """Print enough digits that no other mean looks the same as a bold one."""
     for digits in _DIGITS:
         best, rest = (

@@ -13,8 +13,8 @@ PREAMBLE = rf"""% Needs \usepackage{{{PACKAGES}}}.
 \providecommand{{\fitcell}}[1]{{\leavevmode{{\sbox0{{#1}}%
 \ifdim\wd0>\linewidth\resizebox{{\linewidth}}{{!}}{{\usebox0}}\else\usebox0\fi}}}}
 """
-_MOST_COLUMNS = 7
-_LINES_ON_A_PAGE = 30  # with the caption, on the small page of a 12pt article
+_MAX_COLUMNS = 7
+_LINES_PER_PAGE = 30  # with the caption, on the small page of a 12pt article
 _LINE_LETTERS = 80  # in a full line, when the letters are wide
 _FLOATS_AT_A_TIME = 12  # more unprocessed floats overflow LaTeX's queue
 
@@ -39,7 +39,7 @@ class LatexTable:
 
 def floats(table: LatexTable) -> str:
     count = len(table.headings)
-    width = math.ceil(count / math.ceil(count / _MOST_COLUMNS))
+    width = math.ceil(count / math.ceil(count / _MAX_COLUMNS))
     label_share = max(0.17, min(0.34, 1 - 0.12 * width))
     pages = list(_pages(table.rows, label_share))
     parts: list[str] = []
@@ -79,11 +79,11 @@ def _pages(rows: list[TableRow], label_share: float) -> Iterator[list[TableRow]]
         return max(row.lines, math.ceil(letters / (_LINE_LETTERS * label_share)))
 
     heights = list(map(height, rows))
-    even_share = sum(heights) / max(math.ceil(sum(heights) / _LINES_ON_A_PAGE), 1)
+    even_share = sum(heights) / max(math.ceil(sum(heights) / _LINES_PER_PAGE), 1)
     page: list[TableRow] = []
     used = 0
     for row, lines in zip(rows, heights, strict=True):
-        if page and (used >= even_share or used + lines > _LINES_ON_A_PAGE):
+        if page and (used >= even_share or used + lines > _LINES_PER_PAGE):
             yield page
             page, used = [], 0
         page.append(row)

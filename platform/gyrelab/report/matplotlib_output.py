@@ -16,21 +16,21 @@ vars(ft2font).setdefault("__path__", [])
 
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure as Sheet
+from matplotlib.figure import Figure as MplFigure
 from matplotlib.patches import Circle, PathPatch
-from matplotlib.path import Path as Outline
-from matplotlib.text import Text as Label
+from matplotlib.path import Path as MplPath
+from matplotlib.text import Text as MplText
 from matplotlib.transforms import Affine2D
 
 from gyrelab.report.drawing import Anchor, Dot, Drawing, Figure, Path, Text, shortened, text_width
 from gyrelab.report.markers import markers
 from gyrelab.report.style import Pen
 
-_PIXELS_AN_INCH = 96
-_POINTS_A_PIXEL = 72 / _PIXELS_AN_INCH
+_PIXELS_PER_INCH = 96
+_POINTS_PER_PIXEL = 72 / _PIXELS_PER_INCH
 _FONT_SCALE = 0.9  # Matplotlib's own font is wider than a browser's
-_SHEET_WIDTH = 1100
-_PANELS_A_SHEET = 12
+_PAGE_WIDTH = 1100
+_PANELS_PER_PAGE = 12
 _ALIGNMENTS: dict[Anchor, Literal["left", "center", "right"]]
 _ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 
@@ -39,8 +39,8 @@ def to_pdf(figure: Figure) -> bytes:
     """Give a page to every twelve panels. Title and caption are left to the paper's author."""
     file = io.BytesIO()
     with _default_rc_params(), PdfPages(file, metadata={"CreationDate": None}) as pages:
-        for start in range(0, len(figure.panels), _PANELS_A_SHEET):
-            pages.savefig(_sheet(figure.panels[start : start + _PANELS_A_SHEET], figure.legend))
+        for start in range(0, len(figure.panels), _PANELS_PER_PAGE):
+            pages.savefig(_page(figure.panels[start : start + _PANELS_PER_PAGE], figure.legend))
     return file.getvalue()
 
 
@@ -48,21 +48,21 @@ def to_png(figure: Figure) -> bytes:
     return _png(to_matplotlib(figure), dpi=120)
 
 
-def to_matplotlib(figure: Figure) -> Sheet:
+def to_matplotlib(figure: Figure) -> MplFigure:
     with _default_rc_params():
-        return _sheet(figure.panels, figure.legend)
+        return _page(figure.panels, figure.legend)
 
 
-class _ShownSheet(Sheet):
+class _NotebookFigure(MplFigure):
     def _repr_png_(self) -> bytes:
         """A notebook shows other figures only once pyplot has started."""
-        return _png(self, dpi=_PIXELS_AN_INCH)
+        return _png(self, dpi=_PIXELS_PER_INCH)
 
 
-def _png(sheet: Sheet, dpi: int) -> bytes:
+def _png(page: MplFigure, dpi: int) -> bytes:
     file = io.BytesIO()
     with _default_rc_params():
-        sheet.savefig(file, format="png", dpi=dpi)
+        page.savefig(file, format="png", dpi=dpi)
     return file.getvalue()
 
 
@@ -77,11 +77,11 @@ def _default_rc_params() -> Iterator[None]:
         yield
 
 
-def _sheet(panels: Sequence[Drawing], legend: Sequence[Pen]) -> Sheet:
+def _page(panels: Sequence[Drawing], legend: Sequence[Pen]) -> MplFigure:
     placed: list[tuple[Drawing, float, float]] = []
     x = y = width = height = 0.0
     for panel in panels:
-        if x and x + panel.width > _SHEET_WIDTH:
+        if x and x + panel.width > _PAGE_WIDTH:
             x, y = 0.0, height
         placed.append((panel, x, y))
         x += panel.width
@@ -90,16 +90,16 @@ def _sheet(panels: Sequence[Drawing], legend: Sequence[Pen]) -> Sheet:
         key = _legend(legend, width)
         placed.append((key, 0.0, height))
         height += key.height
-    sheet = _ShownSheet(figsize=(width / _PIXELS_AN_INCH, height / _PIXELS_AN_INCH))
+    page = _NotebookFigure(figsize=(width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH))
     for panel, x, y in placed:
         placing = Affine2D().translate(x, y - height).scale(1 / width, -1 / height)
-        transform = placing + sheet.transFigure
+        transform = placing + page.transFigure
         for shape in panel.shapes:
             if not isinstance(shape, Path) or shape.runs:
                 artist = _artist(shape)
                 artist.set_transform(transform)
-                sheet.add_artist(artist)
-    return sheet
+                page.add_artist(artist)
+    return page
 
 
 def _legend(legend: Sequence[Pen], width: float) -> Drawing:
@@ -121,12 +121,12 @@ def _artist(shape: Path | Dot | Text) -> Artist:
     if isinstance(shape, Dot):
         return Circle((shape.x, shape.y), shape.radius, facecolor=shape.color, linewidth=0)
     if isinstance(shape, Text):
-        return Label(
+        return MplText(
             shape.x,
             shape.y,
             shape.text,
             color=shape.color,
-            fontsize=shape.size * _POINTS_A_PIXEL * _FONT_SCALE,
+            fontsize=shape.size * _POINTS_PER_PIXEL * _FONT_SCALE,
             parse_math=False,
             usetex=False,
             fontweight="bold" if shape.bold else "normal",
@@ -135,10 +135,10 @@ def _artist(shape: Path | Dot | Text) -> Artist:
             rotation_mode="anchor",
         )
     return PathPatch(
-        Outline.make_compound_path(*map(Outline, shape.runs)),
+        MplPath.make_compound_path(*map(MplPath, shape.runs)),
         facecolor=(shape.fill, shape.opacity) if shape.fill else "none",
         edgecolor=shape.stroke or "none",
-        linewidth=shape.width * _POINTS_A_PIXEL,
+        linewidth=shape.width * _POINTS_PER_PIXEL,
         linestyle=(0, [length / shape.width for length in shape.dash]) if shape.dash else "solid",
         joinstyle="round",
     )

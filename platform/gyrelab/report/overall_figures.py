@@ -19,7 +19,7 @@ from gyrelab.report.drawing import Figure
 from gyrelab.report.scales import Axis
 from gyrelab.report.view import View
 
-_ROWS_A_HEAT_MAP = 30
+_ROWS_PER_HEAT_MAP = 30
 _MAX_DIMENSIONS = 24
 
 
@@ -45,7 +45,7 @@ def rank_heat_map(view: View) -> Figure | None:
         return None
     ranks = view.analysis.ranks.to_numpy()[:, list(view.pens)]
     panels = []
-    for cases in np.array_split(view.cases, math.ceil(len(view.cases) / _ROWS_A_HEAT_MAP)):
+    for cases in np.array_split(view.cases, math.ceil(len(view.cases) / _ROWS_PER_HEAT_MAP)):
         texts = [["–" if np.isnan(rank) else f"{rank:g}" for rank in ranks[case]] for case in cases]
         labels = [view.case_rows[case].label for case in cases]
         panels.append(heat_map("", labels, view.legend, (ranks[cases] - 1) / (count - 1), texts))

@@ -1,4 +1,4 @@
-"""Axes that keep every value: zeros, negative values and infinities too."""
+"""Axis scales that can show every value: zeros, negative values and infinities too."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence

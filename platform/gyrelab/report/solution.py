@@ -25,7 +25,7 @@ from gyrelab.results.study_results import StudyResults
 _FEASIBLE, _INFEASIBLE = Pen("feasible", COLORS[0]), Pen("infeasible", RULE)
 _FAILED, _CHOSEN = Pen("no value", COLORS[3]), Pen("the design", COLORS[1])
 _BEST_SO_FAR = Pen("best so far", INK)
-_MOST_DOTS, _MOST_PANELS, _MOST_REASONS = 1_000, 40, 20
+_MAX_DOTS, _MAX_PANELS, _MAX_REASONS = 1_000, 40, 20
 
 
 class SolutionPage:
@@ -37,7 +37,7 @@ class SolutionPage:
         self._feasible = feasible_mask(evaluations)
         count = len(evaluations)
         self._is_drawn = np.zeros(count, dtype=bool)
-        self._is_drawn[np.linspace(0, count - 1, min(count, _MOST_DOTS), dtype=int)] = True
+        self._is_drawn[np.linspace(0, count - 1, min(count, _MAX_DOTS), dtype=int)] = True
         better = "higher" if solution.maximize else "lower"
         self._axis = Axis(f"value ({better} is better)", infinity="none")
 
@@ -74,15 +74,15 @@ class SolutionPage:
     def _by_variable(self) -> Figure:
         solution, items = self._solution, self._variables.items
         panels = []
-        for column, item in enumerate(items[:_MOST_PANELS]):
+        for column, item in enumerate(items[:_MAX_PANELS]):
             series = self._dots(self._points[:, column], radius=2)
             if solution.feasible:
                 at = item.number(solution.design[item.name], item.name)
                 series.insert(0, scatter(_CHOSEN, [at], [solution.value], radius=5))
             panels.append(line_chart(item.name, series, _axis_of(item), self._axis))
         caption = "A dot is an evaluation, so the other variables differ from dot to dot."
-        if len(items) > _MOST_PANELS:
-            caption += f" These are the first {_MOST_PANELS} of {len(items):,} variables."
+        if len(items) > _MAX_PANELS:
+            caption += f" These are the first {_MAX_PANELS} of {len(items):,} variables."
         legend = [each.pen for each in series]
         return Figure(
             "Value against each variable", panels, caption + self._subsampling_note(), legend
@@ -105,12 +105,12 @@ class SolutionPage:
     def _subsampling_note(self) -> str:
         if self._is_drawn.all():
             return ""
-        return f" The dots are {_MOST_DOTS:,} evaluations, evenly spaced; evaluations.csv has all."
+        return f" The dots are {_MAX_DOTS:,} evaluations, evenly spaced; evaluations.csv has all."
 
     def _failures(self) -> list[Section]:
         failed = [each for each in self._evaluations if each.failure]
         first = {each.failure: each.number + 1 for each in reversed(failed)}
-        reasons = Counter(each.failure for each in failed).most_common(_MOST_REASONS)
+        reasons = Counter(each.failure for each in failed).most_common(_MAX_REASONS)
         rows = [{"Reason": text, "Times": count, "First": first[text]} for text, count in reasons]
         caption = (
             f"{counted(len(failed), 'evaluation')} failed. The folder failed/ has their files."

@@ -46,7 +46,7 @@ def ranking_table(analysis: Analysis) -> Table:
 
 
 def head_to_head_tables(view: View) -> list[Table]:
-    """Give the first's record in the open, and the others' folded."""
+    """Give a table an algorithm. Only that of the best mean rank starts unfolded."""
     tables = [_record_table(view.analysis, pen.label) for pen in view.legend]
     caption = (
         "These are the verdict's comparisons, and each p has Holm's correction over all pairs. A12 "

@@ -23,7 +23,7 @@ _MAX_PAIRS = 10
 _MAX_HEAT_MAP_CELLS = 10_000  # in one figure
 
 
-class Swept(NamedTuple):
+class SweptParameter(NamedTuple):
     name: str
     values: list[Any]  # in rising order if all are numbers, else in the study's
     places: Integers  # for each algorithm of the sweep, which value it has
@@ -36,7 +36,7 @@ class Swept(NamedTuple):
 class Sweep(NamedTuple):
     method: str
     algorithms: Integers
-    parameters: list[Swept]
+    parameters: list[SweptParameter]
 
 
 def _find_sweeps(scores: Scores) -> list[Sweep]:
@@ -47,7 +47,9 @@ def _find_sweeps(scores: Scores) -> list[Sweep]:
     for method, group in first.groupby("method", sort=False):
         settings = [json.loads(text) for text in group["parameters"].fillna("{}")]
         names = dict.fromkeys(name for setting in settings for name in setting)
-        parameters = [_swept(name, [setting.get(name) for setting in settings]) for name in names]
+        parameters = [
+            _swept_parameter(name, [setting.get(name) for setting in settings]) for name in names
+        ]
         varied = [parameter for parameter in parameters if len(parameter.values) > 1]
         # Two settings that differ in several parameters say nothing about any one of them.
         if len(varied) == 1 or (varied and len(settings) > 2):
@@ -55,12 +57,14 @@ def _find_sweeps(scores: Scores) -> list[Sweep]:
     return sweeps
 
 
-def _swept(name: str, given: list[Any]) -> Swept:
+def _swept_parameter(name: str, given: list[Any]) -> SweptParameter:
     keys = [value if _all_numbers([value]) else json.dumps(value) for value in given]
     by_key = dict(zip(keys, given, strict=True))
     order = sorted(by_key) if _all_numbers(given) else list(by_key)
     place = {key: i for i, key in enumerate(order)}
-    return Swept(name, [by_key[key] for key in order], np.array([place[key] for key in keys]))
+    return SweptParameter(
+        name, [by_key[key] for key in order], np.array([place[key] for key in keys])
+    )
 
 
 def _all_numbers(values: list[Any]) -> bool:
@@ -161,19 +165,19 @@ def _result_map(view: View, sweep: Sweep, case: int) -> Drawing:
     return replace(_heat_map(case_row.label, across, down, order, texts), problem=case_row.label)
 
 
-def _crossed(first: Swept, second: Swept) -> bool:
-    """Two parameters that only ever change together make no map."""
+def _crossed(first: SweptParameter, second: SweptParameter) -> bool:
+    """False for parameters that only ever change together: their heat map would be a diagonal."""
     settings = set(zip(first.places, second.places, strict=True))
     return len(settings) > min(len(first.values), len(second.values))
 
 
-def _grid(across: Swept, down: Swept, values: Floats) -> Floats:
+def _grid(across: SweptParameter, down: SweptParameter, values: Floats) -> Floats:
     shape = len(down.values), len(across.values)
     return means(down.places * shape[1] + across.places, values, shape[0] * shape[1]).reshape(shape)
 
 
 def _heat_map(
-    title: str, across: Swept, down: Swept, grid: Floats, texts: list[list[str]]
+    title: str, across: SweptParameter, down: SweptParameter, grid: Floats, texts: list[list[str]]
 ) -> Drawing:
     low, high = np.fmin.reduce(grid, axis=None), np.fmax.reduce(grid, axis=None)
     shares = (grid - low) / (high - low) if high > low else grid * 0 + 0.5
@@ -181,22 +185,22 @@ def _heat_map(
     return heat_map(title, _labels(down), columns, shares, texts, (across.name, down.name))
 
 
-def _parameter_axis(parameter: Swept) -> tuple[Floats, Axis]:
+def _parameter_axis(parameter: SweptParameter) -> tuple[Floats, Axis]:
     count = len(parameter.values)
     if not parameter.numeric:
         return np.arange(count, dtype=float), categorical_axis(_labels(parameter), parameter.name)
     x = np.array(parameter.values, dtype=float)
     # Take the axis on which the values lie further apart.
-    logarithmic = x[0] > 0 and _least_gap(np.log(x)) > 1.001 * _least_gap(x)
+    logarithmic = x[0] > 0 and _min_gap(np.log(x)) > 1.001 * _min_gap(x)
     ticks = list(zip(x.tolist(), _labels(parameter), strict=True)) if count <= 12 else []
     return x, Axis(parameter.name, "log" if logarithmic else "linear", ticks=ticks)
 
 
-def _least_gap(rising: Floats) -> float:
+def _min_gap(rising: Floats) -> float:
     return float(np.diff(rising).min() / (np.ptp(rising) or 1))
 
 
-def _labels(parameter: Swept) -> list[str]:
+def _labels(parameter: SweptParameter) -> list[str]:
     if parameter.numeric:
         digits = digits_to_tell_apart(parameter.values, least=5)
         return [number(value, digits) for value in parameter.values]

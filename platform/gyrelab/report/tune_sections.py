@@ -23,7 +23,7 @@ _COMPLETE, _DROPPED = Pen("ran every seed", MUTED), Pen("dropped early", "#c4cad
 _BEST_SO_FAR = Pen("best so far", COLORS[2])
 _SCORE_AXIS = Axis("score (lower is better)", "linear", include=[0, 1])
 _TITLES = {NEW_SEEDS: "New seeds of the search's problems", NEW_PROBLEMS: "Held-out problems"}
-_MOST_CANDIDATES = 200
+_MAX_CANDIDATES = 200
 
 
 def held_out_section(comparisons: Sequence[Comparison]) -> Section:
@@ -176,7 +176,7 @@ def _parameter_table(details: Mapping[str, Any], space: Space) -> Table:
 
 def _candidate_table(details: Mapping[str, Any], space: Space) -> Table:
     ordered = sorted(details["candidates"], key=lambda c: (c["state"] != "complete", c["score"]))
-    shown = ordered[:_MOST_CANDIDATES]
+    shown = ordered[:_MAX_CANDIDATES]
     rows = [
         [str(c["candidate"] or "defaults"), f"{c['score']:.3f}", c["state"], c["trials"]]
         + [show_value(c["parameters"][name]) for name in space]
