@@ -68,7 +68,7 @@ def test_an_interrupted_study_opens_and_lacks_one_trial(committed):
     study = gyrelab.load("study-interrupted")
     assert (len(study.trials), study.missing.values.tolist()) == (11, [["auto", "bracket", 3, 1]])
     done = call("run", "study.yaml", "output=study-interrupted", "--dry-run", cwd=".")
-    assert "11 are already in study-interrupted, and 1 " in done.out
+    assert "11 are already in study-interrupted, and 1 is to run." in done.out
 
 
 @pytest.mark.parametrize(("folder", "count"), [("solve-finished", 40), ("solve-interrupted", 25)])

@@ -132,4 +132,5 @@ def show_places(study: Study, tracked: Tracked | None, terminal: Terminal) -> No
 
 
 def _stored_and_due(study: Study, due: int) -> str:
-    return f"{study.trial_count - due:,} are already in {study.output}, and {due:,} are to run."
+    stored, to_run = (f"{n:,} {'is' if n == 1 else 'are'}" for n in (study.trial_count - due, due))
+    return f"{stored} already in {study.output}, and {to_run} to run."
