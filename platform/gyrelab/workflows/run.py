@@ -1,7 +1,8 @@
 """Run a study, or say what running it would take."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gyrelab.base.errors import GyrelabError
@@ -10,11 +11,12 @@ from gyrelab.console.terminal import Terminal
 from gyrelab.execution.executor import Executor
 from gyrelab.results.reuse import History, explain
 from gyrelab.study.counting import count_evaluations
-from gyrelab.study.grid import Study
+from gyrelab.study.grid import Cell, Study
+from gyrelab.study.seeds import AutoSeeds
 from gyrelab.tracking.client import sqlite_file
 from gyrelab.tracking.tracker import Tracked
 from gyrelab.tracking.views import run_page, view_page
-from gyrelab.workflows.session import Finished, open_session
+from gyrelab.workflows.session import Finished, Session, open_session
 
 _MOST_NOTICES = 10
 _ALWAYS_ENOUGH_SEEDS = 25  # for the most comparisons that a study can have
@@ -31,9 +33,7 @@ def run_study(
     with open_session(study, terminal, executor=executor, kind=kind) as session:
         announce(study, terminal)
         if study.auto_seeds:
-            from gyrelab.workflows.rounds import run_rounds
-
-            run_rounds(session, study.auto_seeds, terminal)
+            _run_rounds(session, study.auto_seeds, terminal)
             return session.finish()
         session.declare(study.cells, details)
         due = len(session.due(study.cells))
@@ -41,6 +41,45 @@ def run_study(
             terminal.say(_stored_and_due(study, due))
         session.compute(study.cells)
         return session.finish()
+
+
+def _run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
+    """`seeds: auto`: add seeds in rounds, where the ranking is still open.
+
+    Each round depends on the trials before it alone, so a second run takes the same path.
+    """
+    from gyrelab.analysis.rounds import undecided_cells
+
+    cells: Sequence[Cell] = session.study.cells
+    # What the folder has already stays in its study, and in MLflow, while the path is retraced.
+    reached = session.seeds_before()
+    while True:
+        session.declare([_with(c, max(len(c.seeds), reached.get(c.key, 0))) for c in cells])
+        session.compute(cells)
+        wanted = undecided_cells(session.table(cells))
+        grown = [
+            _with(cell, auto.after(len(cell.seeds)))
+            if (cell.algorithm, cell.problem, cell.dimension) in wanted
+            else cell
+            for cell in cells
+        ]
+        added = [len(new.seeds) - len(old.seeds) for new, old in zip(grown, cells, strict=True)]
+        if not any(added):
+            break
+        cells = grown
+        if session.due(cells):
+            terminal.say(
+                f"The ranking is still open in {sum(map(bool, added)):,} of "
+                f"{counted(len(cells), 'cell')}: adding {counted(sum(added), 'trial')}."
+            )
+    session.declare(cells)
+    trials = sum(len(cell.seeds) for cell in cells)
+    end = f"reached the limit of {auto.most:,} seeds" if wanted else "is settled"
+    terminal.say(f"The ranking {end} after {counted(trials, 'trial')}.")
+
+
+def _with(cell: Cell, seeds: int) -> Cell:
+    return replace(cell, seeds=tuple(range(seeds)))
 
 
 def dry_run(study: Study, terminal: Terminal) -> None:

@@ -1,24 +1,26 @@
 """A program as an objective: it runs with no shell, and its last line is the result."""
 
+import atexit
 import json
 import os
 import re
 import shlex
 import shutil
 import signal
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gyrelab.base.arrays import Vector
 from gyrelab.base.errors import InputError, brief
+from gyrelab.base.process_tree import MARK_VARIABLE
 from gyrelab.base.values import as_list, is_list
 from gyrelab.problems.evaluation import EvaluationFailed
 from gyrelab.problems.own.input_files import find, locate_input
-from gyrelab.problems.own.programs import ProgramResult, run_program
 from gyrelab.problems.own.templates import Template
 from gyrelab.problems.own.variables import Variables
 from gyrelab.usercode.code import Code
@@ -31,6 +33,13 @@ _SHELL_OPERATORS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
 _PATH = re.compile(r"(?:\.\./)*\w[\w.-]*(?:/[\w.-]+)*")
 _MAX_SCRIPT_BYTES = 2**20
 _KEPT_CHARACTERS = 20_000
+_idle: list["subprocess.Popen[str]"] = []
+
+
+class ProgramResult(NamedTuple):
+    status: int | None  # None after the timeout, and negative after a signal
+    out: str  # the tail of stdout and of stderr
+    err: str
 
 
 @dataclass(frozen=True)
@@ -206,3 +215,59 @@ def _failed(
     lines = [line[:200] for text in (result.out, result.err) for line in text.splitlines()[-8:]]
     shown = "\n".join(f"    {line}" for line in lines if line.strip())
     return EvaluationFailed(reason, "\n".join(parts) + "\n", shown)
+
+
+def run_program(argv: list[str], timeout: float | None) -> ProgramResult:
+    """Run it in the current folder, by way of a supervisor that kills its process tree."""
+    if os.name != "posix":
+        raise InputError("command needs Linux or macOS. On Windows, use WSL")
+    supervisor = _idle.pop() if _idle else _start()
+    assert supervisor.stdin and supervisor.stdout
+    request = {"argv": argv, "folder": str(Path.cwd()), "timeout": timeout, "env": dict(os.environ)}
+    try:
+        with suppress(BrokenPipeError):
+            print(json.dumps(request), file=supervisor.stdin, flush=True)
+        line = supervisor.stdout.readline()
+    except BaseException:  # Ctrl-C, or a time limit
+        _shut_down(supervisor)
+        raise
+    if not line:
+        _shut_down(supervisor)
+        raise InputError(f"the supervisor process of {argv[0]} was killed")
+    _idle.append(supervisor)
+    response = json.loads(line)
+    if "error" in response:
+        raise InputError(f"cannot start {argv[0]}: {response['error']}")
+    return ProgramResult(**response)
+
+
+@atexit.register
+def _shut_down_idle() -> None:
+    while _idle:
+        supervisor = _idle.pop()
+        assert supervisor.stdin and supervisor.stdout
+        with suppress(OSError), supervisor.stdin, supervisor.stdout:
+            pass  # with no wait, since a forked copy of this process may hold the pipes too
+
+
+def _start() -> "subprocess.Popen[str]":
+    supervisor = subprocess.Popen(
+        [sys.executable, "-I", "-S", str(Path(__file__).with_name("supervisor.py"))],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd="/",
+        env=os.environ | {MARK_VARIABLE: ""},  # it must outlive a trial's process tree
+        start_new_session=True,
+    )
+    supervisor.wait()  # it has forked, and its child keeps the pipes
+    return supervisor
+
+
+def _shut_down(supervisor: "subprocess.Popen[str]") -> None:
+    """Close its input, and wait until it has killed all that it started."""
+    assert supervisor.stdin and supervisor.stdout
+    with suppress(OSError):
+        supervisor.stdin.close()
+    with supervisor.stdout:
+        supervisor.stdout.read()

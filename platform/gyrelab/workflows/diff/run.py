@@ -11,8 +11,7 @@ from gyrelab.base.wording import counted, listed, p_value
 from gyrelab.console.terminal import Terminal
 from gyrelab.results.study_results import StudyResults
 from gyrelab.workflows.compare import open_study_or_comparison
-from gyrelab.workflows.diff.causes import causes, is_same_problem
-from gyrelab.workflows.diff.matching import FoundCell, Matched, match_cells
+from gyrelab.workflows.diff.matching import FoundCell, Matched, causes, is_same_problem, match_cells
 
 Pairs = Sequence[tuple[FoundCell, FoundCell]]
 _MOST_CAUSES, _MOST_UNDECIDED_ROWS = 30, 10

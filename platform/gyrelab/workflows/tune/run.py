@@ -10,6 +10,7 @@ from gyrelab.console.terminal import Terminal, duration
 from gyrelab.results.reuse import Records
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Cell
+from gyrelab.study.labels import show_value
 from gyrelab.tuning.plan import Plan
 from gyrelab.workflows.run import conclude
 from gyrelab.workflows.session import Finished, Session, open_session
@@ -19,15 +20,13 @@ if TYPE_CHECKING:
     from gyrelab.tuning.search import Search
 
 _SLOW_ROUND_SECONDS = 30.0  # after such a round, the next shows a progress bar of its own
+_MOST_ROWS = 75
 
 
 def tune(plan: Plan, terminal: Terminal) -> int:
     """Search, test and show the winner, and give the exit status."""
     finished = run_tuning(plan, terminal)
-    from gyrelab.workflows.tune.closing import show_outcome
-
-    assert finished.results.manifest is not None
-    show_outcome(terminal, finished.results.manifest.details, finished.outputs.extras)
+    _show_winner(finished, terminal)
     terminal.say()
     terminal.bullets(finished.outputs.analysis.verdict.sentences)
     status = conclude(plan.study, finished, terminal)
@@ -65,6 +64,29 @@ def run_tuning(plan: Plan, terminal: Terminal) -> Finished:
             terminal.note(f"Running the winner, {winner.label}, on the held-out trials.")
         session.compute(cells)
         return session.finish()
+
+
+def _show_winner(finished: Finished, terminal: Terminal) -> None:
+    """Print the winner's parameters, and its medians if they fit on a screen or two."""
+    from gyrelab.report.tune_sections import held_out_rows, medians_title
+
+    assert finished.results.manifest is not None
+    details = finished.results.manifest.details
+    if not details["winner"]:
+        return
+    defaults, tuned = (details["candidates"][n]["parameters"] for n in (0, details["winner"]))
+    terminal.say()
+    terminal.table(
+        [
+            {"parameter": name, "default": show_value(value), "tuned": show_value(tuned[name])}
+            for name, value in defaults.items()
+            if value != tuned[name]
+        ],
+        left_columns=1,
+    )
+    if len(problems := finished.outputs.extras.tables["holdout.csv"]) <= _MOST_ROWS:
+        terminal.say(f"\n{medians_title(problems)} on the held-out seeds:")
+        terminal.table(held_out_rows(problems), left_columns=1)
 
 
 def _search(plan: Plan, session: Session, terminal: Terminal) -> "Search":
