@@ -37,15 +37,8 @@ class BbobFunction(Definition):
                 return np.empty(0)
             return np.array(native(np.ascontiguousarray(points)), dtype=float)
 
-        lower, upper = self.box(dimension)
-        return Problem(
-            name=name,
-            function=function,
-            lower=lower,
-            upper=upper,
-            optimum=float(native.optimum.y),
-            minimizer=np.array(native.optimum.x, dtype=float),
-        )
+        minimizer = np.array(native.optimum.x, dtype=float)
+        return self._problem(name, dimension, function, float(native.optimum.y), minimizer)
 
     def optimum_text(self) -> str:
         return "by instance"

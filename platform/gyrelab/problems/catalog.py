@@ -6,21 +6,10 @@ from collections.abc import Sequence
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.limits import MAX_DIMENSION, MAX_SEED
 from gyrelab.base.values import as_choice, as_count, as_list, as_number, as_switch, normal_name
-from gyrelab.problems.listing import problem_rows, suite_member_rows, suite_rows
 from gyrelab.problems.moves import MAX_SHIFT, SHIFT_MODES
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.spec import ProblemSpec, installed_version
 from gyrelab.problems.suites import DEFINITIONS, SUITES
-
-__all__ = [
-    "ProblemSpec",
-    "get_problem",
-    "members",
-    "problem_rows",
-    "specify",
-    "suite_member_rows",
-    "suite_rows",
-]
 
 MAX_INSTANCE = 2**15 - 1  # IOHprofiler's readers keep instance numbers in 16 bits
 

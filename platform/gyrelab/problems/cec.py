@@ -67,15 +67,8 @@ class CecFunction(Definition):
     optimum: float
 
     def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
-        lower, upper = self.box(dimension)
-        return Problem(
-            name=name,
-            function=_Evaluator(self.year, self.number, dimension),
-            lower=lower,
-            upper=upper,
-            optimum=self.optimum,
-            minimizer=self._minimizer(dimension),
-        )
+        function = _Evaluator(self.year, self.number, dimension)
+        return self._problem(name, dimension, function, self.optimum, self._minimizer(dimension))
 
     def optimum_text(self) -> str:
         return f"{self.optimum:g}"

@@ -1,11 +1,12 @@
 """What the catalogue knows of a built-in problem before it is built."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from gyrelab.base.arrays import Vector
+from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
 from gyrelab.base.limits import MAX_DIMENSION
 from gyrelab.problems.problem import Problem, Traits
@@ -83,10 +84,20 @@ class Definition(ABC):
     def optimum_text(self) -> str:
         """Give the optimum for a listing, without building anything."""
 
-    def box_text(self) -> str:
-        pairs = [f"[{low:g}, {high:g}]" for low, high in self.bounds]
-        return " × ".join(pairs)
-
-    def box(self, dimension: int) -> tuple[Vector, Vector]:
-        lower, upper = zip(*self.bounds, strict=True)
-        return np.full(dimension, lower, dtype=float), np.full(dimension, upper, dtype=float)
+    def _problem(
+        self,
+        name: str,
+        dimension: int,
+        function: Callable[[Points], Values],
+        optimum: float,
+        minimizer: Vector | None,
+    ) -> Problem:
+        lower, upper = (np.full(dimension, end, float) for end in zip(*self.bounds, strict=True))
+        return Problem(
+            name=name,
+            function=function,
+            lower=lower,
+            upper=upper,
+            optimum=optimum,
+            minimizer=minimizer,
+        )

@@ -29,19 +29,13 @@ class Function(Definition):
     noise: Literal["evaluation", "coordinate"] | None = None  # adds one uniform draw for each
 
     def build(self, name: str, dimension: int, instance: int | None, seed: int) -> Problem:
-        lower, upper = self.box(dimension)
-        minimizer = self.minimizer(dimension) if callable(self.minimizer) else self.minimizer
+        at = self.minimizer(dimension) if callable(self.minimizer) else self.minimizer
         function = self.formula
         if self.noise:
             function = partial(self._noisy, stream("noise", name, dimension, seed))
-        return Problem(
-            name=name,
-            function=function,
-            lower=lower,
-            upper=upper,
-            optimum=self.optimum * dimension if self.optimum_per_coordinate else self.optimum,
-            minimizer=np.full(dimension, minimizer, dtype=float),
-        )
+        optimum = self.optimum * dimension if self.optimum_per_coordinate else self.optimum
+        minimizer = np.full(dimension, at, dtype=float)
+        return self._problem(name, dimension, function, optimum, minimizer)
 
     def optimum_text(self) -> str:
         return f"{self.optimum:.10g}{' × d' if self.optimum_per_coordinate else ''}"

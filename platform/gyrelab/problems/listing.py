@@ -35,7 +35,7 @@ def _row(name: str, problem: Definition) -> dict[str, str]:
         "name": name,
         "description": problem.title,
         "dimensions": str(problem.dimensions),
-        "box": problem.box_text(),
+        "box": " × ".join(f"[{low:g}, {high:g}]" for low, high in problem.bounds),
         "optimum": problem.optimum_text(),
     }
 

@@ -15,9 +15,7 @@ Rotation = Callable[[Points], Points]  # may overwrite its argument
 
 
 def random_rotation(dimension: int, rng: Generator) -> Rotation:
-    if dimension <= LARGEST_DENSE:
-        return _dense(dimension, rng)
-    return _structured(dimension, rng)
+    return _dense(dimension, rng) if dimension <= LARGEST_DENSE else _structured(dimension, rng)
 
 
 def _dense(dimension: int, rng: Generator) -> Rotation:

@@ -65,10 +65,7 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
     before, after = then.problem_entry, json.loads(json.dumps(now.problem_entry))
     for key in _differing(old, new):
         is_named_alike = before.get(key) == after.get(key)
-        if key in (
-            "source",
-            "code",
-        ):  # of an unreleased build, whose revision differs too
+        if key in ("source", "code"):  # of an unreleased build, whose revision differs too
             continue
         if key == "dimensions" and then.dimension == now.dimension:  # comes with equal bounds
             continue

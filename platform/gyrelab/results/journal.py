@@ -31,10 +31,8 @@ def journal_files(folder: Path) -> list[Path]:
 
 
 def cell_line(cell: StoredCell) -> dict[str, Any]:
-    description = {
-        name: value for name, value in cell.fields().items() if name not in ("key", "seeds")
-    }
-    return {"type": "cell", "cell": cell.key, **description}
+    fields = {name: value for name, value in cell.fields().items() if name not in ("key", "seeds")}
+    return {"type": "cell", "cell": cell.key, **fields}
 
 
 def described_cells(folder: Path) -> dict[str, StoredCell]:
@@ -72,10 +70,9 @@ def whole_lines(path: Path, position: int = 0) -> Iterator[bytes]:
         with path.open("rb") as file:
             file.seek(position)
             for line in file:
-                if line.endswith(b"\n"):  # else it is still being written, or torn
-                    yield line
-                else:
+                if not line.endswith(b"\n"):  # it is still being written, or torn
                     return
+                yield line
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
@@ -133,9 +130,9 @@ class JournalReader:
                 for seed in line["seeds"] if line["cell"] in self.records else ():
                     self.records[line["cell"]].withdraw(seed)
                 changed.add(line["cell"])
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            if isinstance(error, InputError):
-                raise
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
             self.damage.append(f"{path} has a damaged record at byte {position}, which is skipped.")
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -22,13 +22,10 @@ from gyrelab.results.release_1 import (
     is_from_release_1,
     upgraded,
 )
-from gyrelab.results.stored_trials import flagged_trials
-from gyrelab.search.trial import TrialRecord
+from gyrelab.results.stored_trials import Records, flagged_trials
 from gyrelab.study.grid import Cell, Study
 from gyrelab.study.seeds import AutoSeeds
 from gyrelab.usercode.code import Code, stale
-
-Records = Mapping[str, Mapping[int, TrialRecord]]  # by the folder's key for a cell, and seed
 
 _FAILED = "they failed last time"
 _CONSTRAINTS_MENDED = "gyrelab now handles their constraints otherwise"

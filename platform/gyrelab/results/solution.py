@@ -55,8 +55,8 @@ class Solution:
         return answer_html([self.headline(), *self.cautions()], self.as_design().tables())
 
     def as_json(self) -> bytes:
-        facts = {name: getattr(self, name) for name in _KEYS}
-        document = _without_nan(facts | {"format": FORMAT_VERSION})
+        facts = {name: getattr(self, name) for name in _KEYS} | {"format": FORMAT_VERSION}
+        document = json.loads(json.dumps(facts), parse_constant=lambda _: None)  # NaN, inf: null
         return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()
 
     def headline(self) -> str:
@@ -117,12 +117,12 @@ def conclude_solution(
     noisy: bool,
     output: Path,
 ) -> Solution:
-    """`record` is that of the finished search."""
+    """`evaluations` must not be empty. `record` is that of the finished search."""
     best_so_far = BestSoFar(maximize)
     for evaluation in evaluations:
         best_so_far.add(evaluation)
     best = best_so_far.best or Evaluation(violation=nan)
-    if record is not None and (best_so_far.best or not evaluations):
+    if record is not None and best_so_far.best:
         best = Evaluation(record.best, record.violation, record.margins, record.outputs)
         best.x = record.x.tolist()
     feasible = isfinite(best.value) and not best.violation
@@ -195,11 +195,3 @@ def _untried(variables: Variables, evaluations: Sequence[Evaluation]) -> list[st
                 "times, which rules nothing out. A large population, as of lshade, tries more."
             )
     return sentences
-
-
-def _without_nan(item: Any) -> Any:
-    if isinstance(item, dict):
-        return {key: _without_nan(each) for key, each in item.items()}
-    if isinstance(item, list | tuple):
-        return [_without_nan(each) for each in item]
-    return None if isinstance(item, float) and not isfinite(item) else item

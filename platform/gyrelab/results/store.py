@@ -14,12 +14,7 @@ from gyrelab.base.errors import InputError
 from gyrelab.base.files import write_atomically
 from gyrelab.evaluation.log import evaluation_line
 from gyrelab.problems.evaluation import Evaluation
-from gyrelab.results.journal import (
-    JournalReader,
-    JournalWriter,
-    cell_line,
-    journal_files,
-)
+from gyrelab.results.journal import JournalReader, JournalWriter, cell_line, journal_files
 from gyrelab.results.manifest import MANIFEST_FILE, StoredCell, read_manifest
 from gyrelab.results.stored_trials import trial_line
 from gyrelab.search.trial import TrialRecord

@@ -14,6 +14,7 @@ from pydantic_core import from_json
 from gyrelab.base.errors import InputError
 from gyrelab.search.trial import TrialRecord
 
+Records = Mapping[str, Mapping[int, TrialRecord]]  # by the folder's key for a cell, and seed
 _ARRAYS = {
     "x": np.dtype("<f8"),
     "trace_evaluations": np.dtype("<i8"),

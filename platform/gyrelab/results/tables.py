@@ -17,12 +17,10 @@ from numpy.typing import NDArray
 from gyrelab.results.floors import FLOOR, error_at, floor_of
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import FORMAT_VERSION, Manifest, StoredCell, read_manifest
-from gyrelab.results.stored_trials import flagged_trials, in_order
+from gyrelab.results.stored_trials import Records, flagged_trials, in_order
 from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.seeds import AutoSeeds
-
-Records = Mapping[str, Mapping[int, TrialRecord]]
 
 _TEXT, _FLOAT, _COUNT, _SWITCH = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 SCHEMA = pa.schema(
@@ -167,7 +165,7 @@ def as_parquet(trials: pd.DataFrame) -> bytes:
 
 def parquet_pieces(trials: pd.DataFrame) -> Iterator[bytes]:
     """Give the file a group of rows at a time: whole, it would set the peak of memory."""
-    sink = _Pieces()
+    sink = io.BytesIO()
     # Dictionaries cost much time on traces, whose numbers seldom repeat.
     repeating = [field.name for field in SCHEMA if field.type == _TEXT]
     with pq.ParquetWriter(sink, SCHEMA, compression="zstd", use_dictionary=repeating) as writer:
@@ -175,24 +173,10 @@ def parquet_pieces(trials: pd.DataFrame) -> Iterator[bytes]:
             rows = trials.iloc[start : start + _ROWS_PER_GROUP]
             arrays = [pa.array(rows[field.name], field.type, from_pandas=True) for field in SCHEMA]
             writer.write_table(pa.table(arrays, schema=SCHEMA))
-            yield sink.take()
-    yield sink.take()
-
-
-class _Pieces(io.RawIOBase):
-    def __init__(self) -> None:
-        self._written: list[bytes] = []
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        self._written.append(bytes(data))
-        return len(self._written[-1])
-
-    def take(self) -> bytes:
-        written, self._written = self._written, []
-        return b"".join(written)
+            yield sink.getvalue()
+            sink.seek(0)  # Arrow counts the file's offsets itself
+            sink.truncate()
+    yield sink.getvalue()
 
 
 def _return_free_memory() -> None:

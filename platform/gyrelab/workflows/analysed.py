@@ -63,8 +63,8 @@ class AnalysedStudy(StudyResults):
     @property
     def winner(self) -> dict[str, Any] | None:
         """The winner of a tuning's search, as an item for `algorithms`. The verdict judges it."""
-        is_tuning = self.manifest is not None and self.manifest.kind == "tune"
-        entry = self.manifest.details.get("entry") if self.manifest and is_tuning else None
+        manifest = self.manifest
+        entry = manifest.details.get("entry") if manifest and manifest.kind == "tune" else None
         return entry and dict(entry)
 
     def plot(self, kind: str = "convergence", problem: str | None = None) -> "Figure":

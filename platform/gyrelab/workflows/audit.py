@@ -32,9 +32,8 @@ def audit_study(config: Config) -> Study:
     if not any(isinstance(item, Mapping) and set(item) & set(_MOVES) for item in items):
         if values["rotate"] or normal_name(values["shift_mode"]) == "diagonal":
             raise InputError("an audit sets rotate and shift_mode itself: leave them out")
-        shift = as_number(
-            _SHIFT if values["shift"] is None else values["shift"], "shift", 1e-6, 0.5
-        )
+        given = values["shift"]
+        shift = _SHIFT if given is None else as_number(given, "shift", 1e-6, 0.5)
         moves: list[dict[str, Any]] = [
             {"shift": [0, shift], "shift_mode": ["coordinate", "diagonal"]},
             {"rotate": True},

@@ -49,18 +49,14 @@ def write_comparison(results: StudyResults, folder: Path) -> "Outputs":
 
 def open_study_or_comparison(source: str, tracking_uri: str | None) -> StudyResults:
     folder = local_folder(source)
-    results = (folder and _open_comparison(folder)) or open_results(source, tracking_uri)
+    if folder and not (folder / MANIFEST_FILE).exists() and (folder / AS_READ_FILE).is_file():
+        results = read_table(folder / AS_READ_FILE, TableOptions(decimal=".", delimiter=","))
+        results = replace(results, name=folder.resolve().name, output=folder, notices=())
+    else:
+        results = open_results(source, tracking_uri)
     if results.trials.empty:
         raise InputError(f"no trial of {source} has finished yet")
     return results
-
-
-def _open_comparison(folder: Path) -> StudyResults | None:
-    """Read back what `compare_table` read, if it wrote this folder."""
-    if (folder / MANIFEST_FILE).exists() or not (folder / AS_READ_FILE).is_file():
-        return None
-    results = read_table(folder / AS_READ_FILE, TableOptions(decimal=".", delimiter=","))
-    return replace(results, name=folder.resolve().name, output=folder, notices=())
 
 
 def check_folder(folder: Path, tables: Sequence[Path]) -> None:

@@ -48,15 +48,13 @@ def summary_line(algorithm: type) -> str:
 def parameter_rows(algorithm: type) -> Rows:
     return [
         {
-            "parameter": parameter.name,
-            "default": "required"
-            if parameter.default is MISSING
-            else show_value(parameter.default),
-            "values": _valid_values(parameter),
-            "tuned over": _tuning_range(parameter),
-            "meaning": parameter.doc,
+            "parameter": each.name,
+            "default": "required" if each.default is MISSING else show_value(each.default),
+            "values": _valid_values(each),
+            "tuned over": _tuning_range(each),
+            "meaning": each.doc,
         }
-        for parameter in declared_parameters(algorithm).values()
+        for each in declared_parameters(algorithm).values()
     ]
 
 

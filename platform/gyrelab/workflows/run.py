@@ -1,9 +1,8 @@
 """Run a study, or say what running it would take."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.wording import counted
@@ -23,19 +22,14 @@ _ALWAYS_ENOUGH_SEEDS = 25  # for the most comparisons that a study can have
 
 
 def run_study(
-    study: Study,
-    terminal: Terminal,
-    *,
-    executor: Executor | None = None,
-    kind: str = "run",
-    details: Mapping[str, Any] | None = None,
+    study: Study, terminal: Terminal, *, executor: Executor | None = None, kind: str = "run"
 ) -> Finished:
     with open_session(study, terminal, executor=executor, kind=kind) as session:
         announce(study, terminal)
         if study.auto_seeds:
             _run_rounds(session, study.auto_seeds, terminal)
             return session.finish()
-        session.declare(study.cells, details)
+        session.declare(study.cells)
         due = len(session.due(study.cells))
         if due < study.trial_count:
             terminal.say(_stored_and_due(study, due))

@@ -14,20 +14,10 @@ from gyrelab.execution.executor import Executor, Trial
 from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.results.earlier import set_aside
 from gyrelab.results.failures import FailedFolders
-from gyrelab.results.manifest import (
-    MANIFEST_FILE,
-    Manifest,
-    read_manifest,
-    write_manifest,
-)
-from gyrelab.results.reuse import History, Records, explain, interim_looks, leaves_trials_out
-from gyrelab.results.store import (
-    Store,
-    check_output_folder,
-    locked_folder,
-    note_place,
-    study_id_of,
-)
+from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest, write_manifest
+from gyrelab.results.reuse import History, explain, interim_looks, leaves_trials_out
+from gyrelab.results.store import Store, check_output_folder, locked_folder, note_place, study_id_of
+from gyrelab.results.stored_trials import Records
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
 from gyrelab.study.grid import Cell, Study, folder_name
@@ -203,12 +193,8 @@ class Session:
         logged = {cell.key for cell in cells if cell.recipe.problem.traits.stored}
         stored = self.records(cells if trials and self.study.stop_after_failures else ())
         worked = [c.recipe for c in cells if any(r.ok for r in stored.get(c.key, {}).values())]
-        with (
-            Progress(
-                self._terminal if show_progress else Terminal(quiet=True), len(trials), work
-            ) as bar,
-            closing(self._trials.run(trials, worked)) as batches,
-        ):
+        bar = Progress(self._terminal if show_progress else Terminal(quiet=True), len(trials), work)
+        with bar, closing(self._trials.run(trials, worked)) as batches:
             for batch in batches:
                 self.store.add([self._as_stored(record) for record in batch])
                 for record in (record for record in batch if record.cell in logged):
@@ -233,9 +219,8 @@ class Session:
         status = "FAILED" if counts["failed_trials"] else "FINISHED"
         verdict, extras = outputs.analysis.verdict, outputs.extras
         metrics = counts | extras.metrics
-        for name, values in (
-            {"mean_rank": verdict.mean_ranks} | extras.metrics_by_algorithm
-        ).items():
+        by_algorithm = {"mean_rank": verdict.mean_ranks} | extras.metrics_by_algorithm
+        for name, values in by_algorithm.items():
             metrics |= by_label(name, values)
         tags = {"gyrelab.leader": verdict.leader or "none"}
         answer = Answer(answer_of(outputs.analysis, extras), metrics, tags)
@@ -266,8 +251,8 @@ class Session:
                 fresh.append(replace(cell, seeds=seeds))
         for cell in fresh:
             self._admitted[cell.key] = self._admitted.get(cell.key, ()) + cell.seeds
-        for cell in (cell for cell in fresh if cell.recipe.problem.traits.stored):
-            self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
+            if cell.recipe.problem.traits.stored:
+                self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
         return fresh
 
     def _as_stored(self, record: TrialRecord) -> TrialRecord:

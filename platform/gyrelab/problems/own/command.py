@@ -106,7 +106,7 @@ class CommandCall:
     """Call it with a point, in a scratch folder that holds the files named `copied`."""
 
     def __init__(self, command: Command, variables: Variables, copied: Sequence[str]):
-        self._command, self._variables, self._timeout = command, variables, command.timeout
+        self._command, self._variables = command, variables
         self._copied = set(map(Path, copied))
         self.words = [Template(w, variables, "command", is_word=True) for w in command.words]
 
@@ -119,20 +119,18 @@ class CommandCall:
                 path = Path(words[position]).absolute() if is_copied else script.file_here()
                 words[position] = str(path)
             words = [*_launch_argv(words[0]), *words[1:]]
-            result = run_program(words, self._timeout)
+            result = run_program(words, self._command.timeout)
         name = self._command.name
         if result.status is None:
-            raise _failed(f"{name} {TIMED_OUT} {self._timeout:g} s", words, result)
+            raise _failed(f"{name} {TIMED_OUT} {self._command.timeout:g} s", words, result)
         if result.status:
             raise _failed(f"{name} {_describe_status(result.status)}", words, result, quote=True)
         line = _last_line(result.out)
         if _NUMBER.fullmatch(line):
             return float(line.lower().replace("d", "e"))  # Fortran writes 1.5D+03
-        try:
+        with suppress(ValueError, RecursionError):
             if isinstance(answer := json.loads(line), dict):
                 return answer
-        except (ValueError, RecursionError):
-            pass
         said = f"is {brief(line)}" if line else "is missing"
         reason = f"the last line of {name} must be a number or a JSON object, and {said}"
         raise _failed(reason, words, result)

@@ -95,9 +95,8 @@ class ConstraintFunction:
         if not self._is_two_sided.any():
             return {}
         with np.errstate(invalid="ignore"):
-            both = (
-                np.column_stack([row - self._lower, self._upper - row]) + self._tolerance[:, None]
-            )
+            both = np.column_stack([row - self._lower, self._upper - row])
+            both += self._tolerance[:, None]
         items = zip(self._labels(len(row)), both.tolist(), strict=True)
         return dict(compress(items, cycle(self._is_two_sided.tolist())))
 

@@ -51,16 +51,11 @@ def specify_objective(
     name = _read_name(given.get("name", objective.name))
     try:
         shared = _read_shared(given, objective, folders)
-        specs = [
-            ObjectiveSpec(
-                name=name,
-                lower=lower,
-                upper=upper,
-                integers=_read_integers(given, len(lower)),
-                **shared,
-            )
-            for lower, upper in _read_boxes(given, shared["variables"], dimensions)
-        ]
+        specs = []
+        for lower, upper in _read_boxes(given, shared["variables"], dimensions):
+            integers = _read_integers(given, len(lower))
+            spec = ObjectiveSpec(name=name, lower=lower, upper=upper, integers=integers, **shared)
+            specs.append(spec)
         for spec in specs:
             spec.build(0)
     except InputError as error:

@@ -23,7 +23,8 @@ class Template:
         names = "|".join(map(re.escape, variables.names))
         escaped = _ESCAPED if is_word else "((?!))"
         self._text, self._placeholders = text, re.compile(rf"{escaped}|\{{({names}){_FORMAT}\}}")
-        self.used = {found[2] for found in self._placeholders.finditer(text) if found[2]}
+        formats = {(found[2], found[3]) for found in self._placeholders.finditer(text)}
+        self.used = {name for name, _ in formats if name}
         self.undefined = []  # names in braces that are no variable's
         for found in _ANY_NAME.finditer(self._placeholders.sub("", text)):
             lowered = [name.lower() for name in variables.names]
@@ -34,9 +35,7 @@ class Template:
             self.undefined.append(found[0])
         self.lossy = []  # placeholders whose format loses digits that matter
         for item in variables.items:
-            for spec in {
-                found[3] for found in self._placeholders.finditer(text) if found[2] == item.name
-            }:
+            for spec in {spec for name, spec in formats if name == item.name}:
                 for value in item.choices or [item.value(item.low)]:
                     try:
                         _formatted(value, spec)
@@ -67,9 +66,8 @@ def _loses_precision(item: Variable, spec: str) -> bool:
         return False
     for share in (0.0123456789, 0.456789123, 0.876543219):
         value = item.low * (1 + share) if item.log else item.low + share * (item.high - item.low)
-        if abs(float(format(value, spec)) - value) > 1e-4 * (
-            value if item.log else item.high - item.low
-        ):
+        scale = value if item.log else item.high - item.low
+        if abs(float(format(value, spec)) - value) > 1e-4 * scale:
             return True
     return False
 

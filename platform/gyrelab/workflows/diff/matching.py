@@ -113,7 +113,8 @@ def causes(old: StudyResults, new: StudyResults, matched: Matched) -> list[str]:
     phrases: Counter[str] = Counter()
     for then, now in matched.pairs:
         if then.stored and now.stored:
-            phrases.update(_cell_changes(then.stored, now.stored))
+            today = replace(now.stored, identity=upgraded(now.stored.identity, {}))
+            phrases.update(changes(then.stored, today, {}))
         before, after = (
             seed_ranges(set(c.trials["seed"].dropna().astype(int))) for c in (then, now)
         )
@@ -127,10 +128,6 @@ def causes(old: StudyResults, new: StudyResults, matched: Matched) -> list[str]:
         sentences += _differing({"blas": "the BLAS kernel"}, *kernels)
         sentences += _packages(*(each.environment.get("packages", {}) for each in (old, new)))
     return sentences
-
-
-def _cell_changes(then: StoredCell, now: StoredCell) -> list[str]:
-    return changes(then, replace(now, identity=upgraded(now.identity, {})), {})
 
 
 def is_same_problem(then: StoredCell, now: StoredCell) -> bool:

@@ -50,22 +50,16 @@ def diff(
 def _side_by_side(pairs: Pairs) -> pd.DataFrame:
     """Both sides get the new names, and only what both know: one may lack traces."""
     tables = [
-        cell.trials.assign(
-            side=side,
-            pair=number,
-            **dict(zip(("algorithm", "problem"), pair[1].name, strict=False)),
-        )
-        for number, pair in enumerate(pairs)
-        for side, cell in zip((OLD, NEW), pair, strict=True)
+        cell.trials.assign(side=side, pair=number, algorithm=now.name[0], problem=now.name[1])
+        for number, (then, now) in enumerate(pairs)
+        for side, cell in ((OLD, then), (NEW, now))
     ]
     return pd.concat(tables, join="inner", ignore_index=True)
 
 
-def _show_causes(sentences: Sequence[str], matched: Matched, terminal: Terminal) -> None:
-    sentences = [
-        *sentences[:_MOST_CAUSES],
-        *[f"and {len(sentences) - _MOST_CAUSES:,} more"] * (len(sentences) > _MOST_CAUSES),
-    ]
+def _show_causes(sentences: list[str], matched: Matched, terminal: Terminal) -> None:
+    if len(sentences) > _MOST_CAUSES:
+        sentences = [*sentences[:_MOST_CAUSES], f"and {len(sentences) - _MOST_CAUSES:,} more"]
     renamed = {
         f"{a.name[0]} is now {b.name[0]}": 0 for a, b in matched.pairs if a.name[0] != b.name[0]
     }
@@ -96,15 +90,14 @@ def _show_changes(changes: Changes, terminal: Terminal) -> None:
 
 def _row(cell: Mapping[Any, Any]) -> dict[str, str]:
     digits = 3 if cell["measure"] == "error" else 7
+    p = "-" if pd.isna(cell["p"]) else p_value(cell["p"])
     return {
         "algorithm": cell["algorithm"],
         "problem": cell["problem"],
         "d": "" if pd.isna(cell["dimension"]) else f"{cell['dimension']:.0f}",
         "median": cell["measure"],
         **{side: f"{cell[side]:.{digits}g}" for side in (OLD, NEW)},
-        "p": "-"
-        if pd.isna(cell["p"])
-        else p_value(cell["p"]).removeprefix("p ").removeprefix("= "),
+        "p": p.removeprefix("p ").removeprefix("= "),
     }
 
 

@@ -9,7 +9,6 @@ from gyrelab.execution.choice import open_executor
 from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
 from gyrelab.papers.verdicts import judge
-from gyrelab.results.cells import stored_cell
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Study
 from gyrelab.workflows.reproduce.forecast import forecast
@@ -45,10 +44,7 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
             status |= conclude(planned.study, finished, terminal)
             trials[planned.part.name] = finished.results.trials
         executor.close()
-        from gyrelab.results.tables import trials_table
-
-        cells = [stored_cell(cell) for cell in main.study.cells]
-        trials[main.part.name] = trials_table(cells, session.records(main.study.cells))
+        trials[main.part.name] = session.table(main.study.cells)
         details |= _findings(plan, trials)
         session.declare(main.study.cells, details)
         finished = session.finish()
@@ -90,13 +86,8 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
 
 def seeds_by_cell(study: Study) -> dict[CellName, tuple[int, ...]]:
     return {
-        (
-            cell.algorithm,
-            cell.recipe.problem.name,
-            cell.dimension,
-            str(cell.recipe.budget),
-        ): cell.seeds
-        for cell in study.cells
+        (c.algorithm, c.recipe.problem.name, c.dimension, str(c.recipe.budget)): c.seeds
+        for c in study.cells
     }
 
 

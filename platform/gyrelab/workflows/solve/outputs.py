@@ -9,11 +9,11 @@ from gyrelab.base.wording import counted
 from gyrelab.formats.csv_files import write_csv
 from gyrelab.formats.evaluations import evaluations_table
 from gyrelab.problems.own.bounds import read_bounds
-from gyrelab.problems.own.variables import Variables, numbered_variables
+from gyrelab.problems.own.variables import numbered_variables
 from gyrelab.report.matplotlib_output import to_png
 from gyrelab.report.solution import SolutionPage
 from gyrelab.results.journal import JournalReader, read_evaluations
-from gyrelab.results.manifest import Manifest, StoredCell
+from gyrelab.results.manifest import Manifest
 from gyrelab.results.solution import SOLUTION_FILES, Solution, conclude_solution
 from gyrelab.results.tables import as_parquet, assemble_results
 from gyrelab.search.trial import SOLVE_KEY
@@ -30,7 +30,8 @@ def write_solution(manifest: Manifest, folder: Path) -> Solution:
     evaluations = read_evaluations(folder, {cell.key}, seed).get(cell.key, [])
     if not evaluations:
         raise InputError(f"no evaluation of {manifest.name} has finished yet")
-    variables = _variables(cell, manifest)
+    box = read_bounds(zip(manifest.details["lower"], manifest.details["upper"], strict=True))
+    variables = cell.variables or numbered_variables(*box, cell.problem_entry.get("integers", ()))
     solution = conclude_solution(
         variables,
         evaluations,
@@ -44,22 +45,11 @@ def write_solution(manifest: Manifest, folder: Path) -> Solution:
     results = assemble_results(manifest, reader.records, folder, reader.damage)
     write_atomically(folder / "trials.parquet", as_parquet(results.trials))
     page = SolutionPage(solution, variables, evaluations)
-    facts = (
-        f"{cell.algorithm} on {cell.problem}",
-        counted(cell.dimension, "variable"),
-        f"seed {seed}",
+    subtitle = (
+        f"{cell.algorithm} on {cell.problem} · {counted(cell.dimension, 'variable')} · "
+        f"seed {seed} · budget: {cell.conditions()['budget']}"
     )
-    subtitle = " · ".join([*facts, f"budget: {cell.conditions()['budget']}"])
     # The page has the trial's notices among its cautions.
     page.write(folder / "report.html", replace(results, notices=manifest.notices), subtitle)
     write_atomically(folder / "convergence.png", to_png(page.convergence()))
     return solution
-
-
-def _variables(cell: StoredCell, manifest: Manifest) -> Variables:
-    lower, upper = read_bounds(
-        zip(manifest.details["lower"], manifest.details["upper"], strict=True)
-    )
-    return cell.variables or numbered_variables(
-        lower, upper, cell.problem_entry.get("integers", ())
-    )

@@ -48,11 +48,10 @@ def plan_solve(config: Config) -> Study:
         start, design = point.tolist(), variables.design(point)
     own = {"x0": design, "noisy": noisy, "cache": cache}
     stored = {key: item for key, item in study.config.items() if key != "seeds"}
+    recipe = replace(cell.recipe, solve=SolveSettings(start, noisy, cache))
     return replace(
         study,
-        cells=[
-            replace(cell, recipe=replace(cell.recipe, solve=SolveSettings(start, noisy, cache)))
-        ],
+        cells=[replace(cell, recipe=recipe)],
         config=stored | {"seed": seed} | {key: item for key, item in own.items() if item},
         notices=(*study.notices, *notices),
     )

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
-from gyrelab.results.reuse import Records
 from gyrelab.results.store import check_output_folder
+from gyrelab.results.stored_trials import Records
 from gyrelab.study.grid import Cell
 from gyrelab.study.labels import show_value
 from gyrelab.tuning.plan import Plan
