@@ -23,6 +23,7 @@ from gyrelab.results.release_1 import (
     upgraded,
 )
 from gyrelab.results.stored_trials import Records, flagged_trials
+from gyrelab.search.trial import TrialRecord
 from gyrelab.study.grid import Cell, Study
 from gyrelab.study.seeds import AutoSeeds
 from gyrelab.usercode.code import Code, stale
@@ -154,6 +155,19 @@ class History:
             for name in _names(cell):
                 versions.setdefault(name, []).append(cell)
         return versions
+
+
+def stored_trials(folders: Sequence[Path], cells: set[str]) -> dict[tuple[str, int], TrialRecord]:
+    """Find, by cell and seed, the trials that succeeded and depend on no data file."""
+    found: dict[tuple[str, int], TrialRecord] = {}
+    for folder in folders if cells else ():
+        history = History(folder)
+        own_keys = {history.key_for(key): key for key in cells}
+        for stored_key, records in history.read(own_keys).items():
+            key = own_keys[stored_key]
+            usable = (record for record in records.values() if record.ok and not record.inputs)
+            found |= {(key, record.seed): replace(record, cell=key) for record in usable}
+    return found
 
 
 def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:

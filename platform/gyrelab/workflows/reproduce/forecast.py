@@ -5,10 +5,9 @@ from collections import Counter
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
-from gyrelab.results.reuse import History, explain
+from gyrelab.results.reuse import History, explain, stored_trials
 from gyrelab.study.counting import relative_cost
 from gyrelab.workflows.reproduce.plan import Plan
-from gyrelab.workflows.reproduce.sharing import stored_trials
 
 _LONG_SECONDS = 1800
 

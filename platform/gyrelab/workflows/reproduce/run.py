@@ -1,19 +1,22 @@
 """Run the parts of a paper's protocol, and judge its claims."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
+from gyrelab.execution.executor import Batches, Executor, Trial
 from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
 from gyrelab.papers.verdicts import judge
+from gyrelab.results.checkpoints import Checkpoints
+from gyrelab.results.reuse import stored_trials
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.grid import Study
 from gyrelab.workflows.reproduce.forecast import forecast
 from gyrelab.workflows.reproduce.plan import Plan, PlannedPart
-from gyrelab.workflows.reproduce.sharing import SharingExecutor
 from gyrelab.workflows.run import announce, conclude, run_study
 from gyrelab.workflows.session import open_session
 
@@ -52,6 +55,30 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
 
     show_reproduction(terminal, details)
     return status | conclude(main.study, finished, terminal)
+
+
+class SharingExecutor(Executor):
+    """Copies a trial that one of `folders` holds, so that parts run a common trial only once."""
+
+    def __init__(self, executor: Executor, folders: Sequence[Path]):
+        self._executor, self._folders = executor, folders
+
+    def run(
+        self,
+        trials: Iterable[Trial],
+        time_limit: float | None = None,
+        checkpoints: Checkpoints | None = None,
+        dropped: Container[str] = (),
+    ) -> Batches:
+        due = {(trial.recipe.key, trial.seed): trial for trial in trials}
+        stored = stored_trials(self._folders, {key for key, _ in due})
+        yield [record for name, record in stored.items() if name in due]
+        others = [trial for name, trial in due.items() if name not in stored]
+        with closing(self._executor.run(others, time_limit, checkpoints, dropped)) as batches:
+            yield from batches
+
+    def close(self) -> None:
+        self._executor.close()
 
 
 def _heading(plan: Plan) -> dict[str, Any]:
