@@ -62,7 +62,7 @@ def specify(
         if numbers and not definition.has_instances:
             notices.append(f"{normal_name(name)} has no numbered instances: `instances` is ignored")
         own_numbers: Sequence[int | None] = (numbers or [1]) if definition.has_instances else [None]
-        for dimension in _settle_dimensions(member, asked, notices):
+        for dimension in _resolve_dimensions(member, asked, notices):
             specs += [ProblemSpec(member, dimension, *moves, number) for number in own_numbers]
     return specs, list(dict.fromkeys(notices))
 
@@ -102,16 +102,16 @@ def get_problem(
     return spec.build(as_count(seed, "seed", 0, MAX_SEED))
 
 
-def _settle_dimensions(member: str, asked: list[int] | None, notices: list[str]) -> list[int]:
+def _resolve_dimensions(member: str, asked: list[int] | None, notices: list[str]) -> list[int]:
     allowed = DEFINITIONS[member].dimensions
-    settled = []
+    resolved = []
     for dimension in asked or [allowed.customary]:
-        settled.append(allowed.settle(member, dimension))
-        if settled[-1] != dimension and not allowed.fixed:
+        resolved.append(allowed.resolve(member, dimension))
+        if resolved[-1] != dimension and not allowed.fixed:
             notices.append(
-                f"{member} runs at dimension {settled[-1]}, not {dimension}: it takes {allowed}"
+                f"{member} runs at dimension {resolved[-1]}, not {dimension}: it takes {allowed}"
             )
-    return list(dict.fromkeys(settled))
+    return list(dict.fromkeys(resolved))
 
 
 def _instance_numbers(instances: int | Sequence[int] | None) -> list[int] | None:

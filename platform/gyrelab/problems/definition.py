@@ -33,8 +33,8 @@ class Dimensions:
     def fixed(self) -> bool:
         return len(self.only) == 1
 
-    def settle(self, name: str, asked: int) -> int:
-        """Give the dimension that stands in for the one asked for, or refuse it."""
+    def resolve(self, name: str, asked: int) -> int:
+        """Give the dimension to use for the one asked for, or raise InputError."""
         if self.fixed:
             return self.customary
         if not self.least <= asked <= self.most or (self.only and asked not in self.only):

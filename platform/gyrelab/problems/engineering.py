@@ -36,7 +36,7 @@ class Design(Function):
 
 
 # Each optimum solves the design's active constraints, to 50 digits. It is cut after 14, so that
-# rounding puts no feasible point below it, and the minimiser lies as little inside them.
+# rounding puts no feasible point below it, and the minimiser is feasible by as small a margin.
 _VESSEL = Design(
     title="Pressure vessel, plates in steps of 0.0625",
     formula=designs.vessel_cost,

@@ -7,7 +7,7 @@ from gyrelab.problems.suites import PLAIN, SUITES
 
 def problem_rows() -> list[dict[str, str]]:
     """Describe each problem that has a plain name."""
-    return [_row(name, problem) | {"suites": _places(problem)} for name, problem in PLAIN.items()]
+    return [_row(name, problem) | {"suites": _suites(problem)} for name, problem in PLAIN.items()]
 
 
 def suite_rows() -> list[dict[str, str]]:
@@ -40,7 +40,7 @@ def _row(name: str, problem: Definition) -> dict[str, str]:
     }
 
 
-def _places(problem: Definition) -> str:
+def _suites(problem: Definition) -> str:
     return ", ".join(
         name if "/" in name else suite_name
         for suite_name, suite in SUITES.items()

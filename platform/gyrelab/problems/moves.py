@@ -1,4 +1,4 @@
-"""Move a problem's optimum, and turn the problem about it."""
+"""Shift a problem's optimum, and rotate the problem about it."""
 
 from dataclasses import replace
 
@@ -42,7 +42,7 @@ def moved(problem: Problem, shift: float, shift_mode: str, rotate: bool, seed: i
 def _draw_minimizer(
     problem: Problem, origin: Vector, shift: float, mode: str, rng: Generator
 ) -> Vector:
-    """Draw uniformly among the moves of at most `shift` widths that stay inside the box."""
+    """Draw uniformly among the shifts of at most `shift` widths that stay inside the box."""
     width = problem.upper - problem.lower
     least = np.maximum(-shift, (problem.lower - origin) / width)
     most = np.minimum(shift, (problem.upper - origin) / width)

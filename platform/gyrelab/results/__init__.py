@@ -1,1 +1,1 @@
-"""The crash-safe store, its tables, and import and export."""
+"""The crash-safe store, its tables, the rules of reuse, and migrations."""

@@ -1,4 +1,4 @@
-"""Cells between a study and its store."""
+"""Convert a study's cells to their stored form, and back."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -64,7 +64,7 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
         return
     before, after = then.problem_entry, json.loads(json.dumps(now.problem_entry))
     for key in _differing(old, new):
-        is_named_alike = before.get(key) == after.get(key)
+        has_same_entry = before.get(key) == after.get(key)
         if key in ("source", "code"):  # of an unreleased build, whose revision differs too
             continue
         if key == "dimensions" and then.dimension == now.dimension:  # comes with equal bounds
@@ -81,10 +81,10 @@ def _of_problem(old: _Part, new: _Part, then: StoredCell, now: StoredCell) -> It
             yield f"the variables of {now.function} changed: {names or 'their order'}"
         elif key == "library":
             yield _from_to("the suite's package", old.get(key), new.get(key))
-        elif key == "data" and is_named_alike:
+        elif key == "data" and has_same_entry:
             files = zip(after[key], old[key], new[key], strict=True)
             yield from (f"the data file {name} changed" for name, was, is_ in files if was != is_)
-        elif key in _MAY_HOLD_CODE and is_named_alike:
+        elif key in _MAY_HOLD_CODE and has_same_entry:
             yield from _of_code(then, now, after["objective"] if key == "objective" else "")
         elif key in (*_MAY_HOLD_CODE, "data"):
             yield _from_to(f"{key} of {now.function}", before.get(key), after.get(key))

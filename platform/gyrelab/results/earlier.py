@@ -11,7 +11,7 @@ from typing import Any
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.files import relative_path, write_atomically
-from gyrelab.results.journal import JOURNAL_FOLDER, described_cells, journal_files, whole_lines
+from gyrelab.results.journal import JOURNAL_FOLDER, complete_lines, described_cells, journal_files
 from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest, write_manifest
 from gyrelab.results.store import OUTPUT_FILES
 from gyrelab.study.yaml_files import read_yaml
@@ -26,15 +26,15 @@ _OTHER_FILES = (
 Line = dict[str, Any]
 
 
-def set_aside(folder: Path, last: Manifest) -> Path | None:
-    """Make a whole output folder of the last study, if that got as far as its tables."""
+def archive_study(folder: Path, last: Manifest) -> Path | None:
+    """Move the last study to an output folder of its own, if it got as far as its tables."""
     if not (folder / _TRIALS).exists():
         return None
     places = (folder / _EARLIER / str(number) for number in count(1))
     earlier = next(place for place in places if not place.exists())
     keys = {cell.key for cell in last.cells}
     _copy_journal(folder, earlier, lambda line: line["cell"] in keys)
-    write_manifest(earlier, _moved(last, folder, earlier, earlier.name))
+    write_manifest(earlier, _relocated(last, folder, earlier, earlier.name))
     try:
         for name in (*OUTPUT_FILES, *_OTHER_FILES):
             if (folder / name).exists():
@@ -45,7 +45,7 @@ def set_aside(folder: Path, last: Manifest) -> Path | None:
 
 
 def has_tables_only(folder: Path) -> bool:
-    """Release 1 set the tables aside, and left their trials in the study's own journal."""
+    """Release 1 archived only the tables, and left their trials in the study's own journal."""
     has_tables = (folder / _TRIALS).is_file() and (folder / "config.yaml").is_file()
     is_earlier = folder.resolve().parent.name == _EARLIER
     return is_earlier and has_tables and not (folder / MANIFEST_FILE).exists()
@@ -90,7 +90,7 @@ def restore_store(earlier: Path, target: Path) -> None:
         environment=environment,
         kind="audit" if (earlier / "audit.csv").exists() else "run",
     )
-    write_manifest(target, _moved(manifest, folder, target, earlier.resolve().name))
+    write_manifest(target, _relocated(manifest, folder, target, earlier.resolve().name))
 
 
 def _read_rows(path: Path) -> list[dict[str, Any]]:
@@ -105,24 +105,24 @@ def _read_rows(path: Path) -> list[dict[str, Any]]:
 
 
 def _copy_journal(folder: Path, target: Path, belongs: Callable[[Line], bool]) -> dict[str, Any]:
-    """Copy some lines, each below the heading of its run. Give the last such run's environment."""
+    """Copy some lines, each below the header of its run. Give the last such run's environment."""
     environment: dict[str, Any] = {}
     for path in journal_files(folder):
-        headings, lines, own = [], [], {}
-        for text in whole_lines(path):
+        headers, lines, own = [], [], {}
+        for text in complete_lines(path):
             with suppress(ValueError, KeyError, TypeError):  # a damaged line holds no trial
                 line = json.loads(text)
                 if line["type"] == "run":
-                    headings, own = [text], line["environment"]
+                    headers, own = [text], line["environment"]
                 elif belongs(line):
                     lines.append(text)
         if lines:
-            write_atomically(target / JOURNAL_FOLDER / path.name, b"".join(headings + lines))
+            write_atomically(target / JOURNAL_FOLDER / path.name, b"".join(headers + lines))
             environment = own
     return environment
 
 
-def _moved(manifest: Manifest, folder: Path, target: Path, number: str) -> Manifest:
+def _relocated(manifest: Manifest, folder: Path, target: Path, number: str) -> Manifest:
     """Make it a study of its own, which finds the user's code from its new place."""
     config = dict(manifest.config)
     if "code_path" in config:

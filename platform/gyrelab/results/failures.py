@@ -22,7 +22,7 @@ class FailedFolders:
         self.folder = folder / FAILED_FOLDER
         self.names: dict[str, str] = {}  # for cells' folders, by key
         self.last: Path | None = None
-        self._room = _MOST_BYTES
+        self._bytes_left = _MOST_BYTES
 
     def keep(self, key: str, seed: int, evaluations: Iterable[Evaluation]) -> None:
         for evaluation in evaluations:
@@ -55,5 +55,5 @@ class FailedFolders:
             (place / FAILURE_FILE).write_text(f"{evaluation.failure}\n", "utf-8")
             return
         with zipfile.ZipFile(io.BytesIO(evaluation.failure_archive)) as archive:
-            self._room -= sum(member.file_size for member in archive.infolist())
-            archive.extractall(place, None if self._room > 0 else [FAILURE_FILE])
+            self._bytes_left -= sum(member.file_size for member in archive.infolist())
+            archive.extractall(place, None if self._bytes_left > 0 else [FAILURE_FILE])

@@ -24,7 +24,7 @@ def floor_of(records: Iterable[TrialRecord]) -> float:
 
 
 def error_at(record: TrialRecord, floor: float) -> float:
-    """A trial takes up to 1e-8 beyond the optimum for rounding. In small units, it is not."""
+    """Give NaN if the best value beats the stated optimum by more than rounding at this floor."""
     if floor < FLOOR and record.optimum is not None:
         beyond = (record.best - record.optimum) * (1 if record.maximize else -1)
         if beyond > floor + 1e-6 * abs(record.optimum):

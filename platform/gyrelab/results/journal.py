@@ -39,7 +39,7 @@ def described_cells(folder: Path) -> dict[str, StoredCell]:
     """Give the last description of each cell, without seeds, by its key and the latest last."""
     cells: dict[str, StoredCell] = {}
     for path in journal_files(folder):
-        for text in whole_lines(path):
+        for text in complete_lines(path):
             if b'"cell"' in text[:16]:  # its type, which comes first: most lines need no parsing
                 with suppress(ValueError, KeyError, TypeError):
                     line = json.loads(text)
@@ -50,10 +50,10 @@ def described_cells(folder: Path) -> dict[str, StoredCell]:
 
 
 def read_evaluations(folder: Path, keys: Container[str], seed: int) -> dict[str, list[Evaluation]]:
-    """Give, by cell, the evaluations that `solve` stored. A damaged line costs only its own."""
+    """Give, by cell, the evaluations that `solve` stored. Damaged lines are skipped."""
     found: dict[str, dict[int, Evaluation]] = {}
     for path in journal_files(folder):
-        for text in whole_lines(path):
+        for text in complete_lines(path):
             with suppress(ValueError, KeyError, TypeError):
                 line = json.loads(text) if text.startswith(_EVALUATION) else None
                 if line is None or line["cell"] not in keys or line["seed"] != seed:
@@ -65,7 +65,7 @@ def read_evaluations(folder: Path, keys: Container[str], seed: int) -> dict[str,
     return {key: [own[number] for number in sorted(own)] for key, own in found.items()}
 
 
-def whole_lines(path: Path, position: int = 0) -> Iterator[bytes]:
+def complete_lines(path: Path, position: int = 0) -> Iterator[bytes]:
     try:
         with path.open("rb") as file:
             file.seek(position)
@@ -84,20 +84,20 @@ class JournalReader:
         self.folder = folder
         self.records: dict[str, CellTrials] = {}  # by cell key
         self.damage: list[str] = []
-        self.whole_bytes: dict[Path, int] = {}  # up to the end of the last whole line
+        self.whole_bytes: dict[Path, int] = {}  # up to the end of the last complete line
         self.environments: dict[Path, dict[str, Any]] = {}
         self._paths: list[Path] = []
         self._numbers: dict[Path, int] = {}
         self._cells = cells
 
     def refresh(self) -> set[str]:
-        """Read on, and give the keys of the cells that changed."""
+        """Read the new lines, and give the keys of the cells that changed."""
         changed: set[str] = set()
         for path in journal_files(self.folder):
             position, file = self.whole_bytes.get(path, 0), self.number_of(path)
-            for line in whole_lines(path, position):
+            for line in complete_lines(path, position):
                 if not line.startswith(_EVALUATION):
-                    self._take(line, file, position, changed)
+                    self._read_line(line, file, position, changed)
                 position += len(line)
             self.whole_bytes[path] = position
         return changed
@@ -108,12 +108,12 @@ class JournalReader:
             self._paths.append(path)
         return self._numbers[path]
 
-    def enter(self, line: dict[str, Any], file: int, position: int) -> None:
+    def add_to_index(self, line: dict[str, Any], file: int, position: int) -> None:
         if (trials := self.records.get(line["cell"])) is None:
             trials = self.records[line["cell"]] = CellTrials(self._paths)
-        trials.enter(line, file, position)
+        trials.add_to_index(line, file, position)
 
-    def _take(self, text: bytes, file: int, position: int, changed: set[str]) -> None:
+    def _read_line(self, text: bytes, file: int, position: int, changed: set[str]) -> None:
         path = self._paths[file]
         try:
             line = parse_line(text)
@@ -124,7 +124,7 @@ class JournalReader:
             elif self._cells is not None and line["cell"] not in self._cells:
                 return
             elif kind == "trial":
-                self.enter(read_fields(line), file, position)
+                self.add_to_index(read_fields(line), file, position)
                 changed.add(line["cell"])
             elif kind == "withdrawn":
                 for seed in line["seeds"] if line["cell"] in self.records else ():
@@ -139,9 +139,9 @@ class JournalReader:
 class JournalWriter:
     """Appends to a new journal file, which it makes when there is first something to keep."""
 
-    def __init__(self, folder: Path, heading: dict[str, Any]):
+    def __init__(self, folder: Path, header: dict[str, Any]):
         self._folder = folder
-        self._heading = {"type": "run", "format": FORMAT_VERSION, **heading}
+        self._header = {"type": "run", "format": FORMAT_VERSION, **header}
         self._writer: LineWriter | None = None
         self.path = folder  # the file, once there is one
 
@@ -155,7 +155,7 @@ class JournalWriter:
                 return []
             self.path = self._new_path()
             self._writer = LineWriter(self.path)
-            return self._writer.append([self._heading, *lines])[1:]
+            return self._writer.append([self._header, *lines])[1:]
         except OSError as error:
             raise GyrelabError(
                 f"cannot store results in {self._folder}: {error.strerror}. All earlier trials "

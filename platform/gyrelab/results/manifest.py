@@ -128,7 +128,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def from_fields(kind: type[T], values: dict[str, Any]) -> T:
-    """Pass over keys that we do not know: a later gyrelab may add some within a format."""
+    """Ignore unknown keys: a later gyrelab may add some within a format."""
     return kind(**{name: values[name] for name in kind.STORED_KEYS if name in values})
 
 

@@ -80,8 +80,8 @@ def former_fingerprints(codes: Iterable[Code]) -> dict[str, str]:
     return {code.former_fingerprint: code.fingerprint for code in codes}
 
 
-def had_constraint_fault(record: TrialRecord, recipe: Recipe) -> bool:
-    """Say whether a trial may have met one of the faults of constraints' revision 1."""
+def had_constraint_bug(record: TrialRecord, recipe: Recipe) -> bool:
+    """Say whether a trial may have met one of the bugs of constraints' revision 1."""
     if record.constraints_revision > 1 or not recipe.is_own:
         return False
     values = record.trace_values * (-1 if record.maximize else 1)

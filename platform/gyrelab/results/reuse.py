@@ -18,7 +18,7 @@ from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
 from gyrelab.results.release_1 import (
     fingerprints_in,
     former_fingerprints,
-    had_constraint_fault,
+    had_constraint_bug,
     is_from_release_1,
     upgraded,
 )
@@ -29,9 +29,9 @@ from gyrelab.study.seeds import AutoSeeds
 from gyrelab.usercode.code import Code, stale
 
 _FAILED = "they failed last time"
-_CONSTRAINTS_MENDED = "gyrelab now handles their constraints otherwise"
+_CONSTRAINTS_REVISED = "gyrelab now handles their constraints otherwise"
 _MOST_CAUSES = 10
-_NO_BEARING_ON_RESULTS = {"output", "code_path", "executor", "tracking", "stop_after_failures"}
+_KEYS_WITHOUT_EFFECT = {"output", "code_path", "executor", "tracking", "stop_after_failures"}
 
 
 @dataclass
@@ -71,7 +71,7 @@ class History:
         return replace(stored_cell(cell), key=self.key_for(cell.key))
 
     def migrated_cells(self) -> list[StoredCell]:
-        """Give release 1's cells in today's form, which alone outlasts an edited comment."""
+        """Give release 1's cells in today's form, whose fingerprints ignore comments."""
         cells = []
         for cell in (self._described[key] for key in self._keys.values()):
             former = fingerprints_in(cell.identity) if is_from_release_1(cell.identity) else []
@@ -103,8 +103,8 @@ class History:
                 inputs = zip(record.inputs, codes, strict=False)
                 names = [name for read, code in inputs for name in changed(json.dumps(read), code)]
                 causes = [f"{name} changed" for name in dict.fromkeys(names)]
-                if record.ok and record.constrained and had_constraint_fault(record, cell.recipe):
-                    causes.append(_CONSTRAINTS_MENDED)
+                if record.ok and record.constrained and had_constraint_bug(record, cell.recipe):
+                    causes.append(_CONSTRAINTS_REVISED)
                 if record.seed in seeds:
                     causes = causes if record.ok else [_FAILED]
                     found.causes.update(causes)
@@ -119,7 +119,7 @@ class History:
             key = self.key_for(cell.key)
             if self._described and (due := set(cell.seeds) - records.get(key, {}).keys()):
                 now = self.stored(cell)
-                named = (old for name in _names(now) for old in self._versions.get(name, ()))
+                named = (old for name in _lookup_keys(now) for old in self._versions.get(name, ()))
                 pairs.append((now, due, [old for old in named if old.key != key]))
         former = self.read(old.key for _, _, versions in pairs for old in versions)
         causes: Counter[str] = Counter()
@@ -142,8 +142,8 @@ class History:
 
     @cached_property
     def _keys(self) -> dict[str, str]:
-        # Of two that are now alike, as when a comment was edited under release 1, keep to the one
-        # that has been described in today's form.
+        # Two cells can now have one identity, as when a comment was edited under release 1.
+        # Prefer the one that has been migrated.
         cells = sorted(self._described.values(), key=lambda c: not is_from_release_1(c.identity))
         return {digest_of(upgraded(c.identity, self._fingerprints)): c.key for c in cells}
 
@@ -152,7 +152,7 @@ class History:
         """The stored cells under each of their names, the latest first."""
         versions: dict[str, list[StoredCell]] = {}
         for cell in (*self._last, *reversed(self._described.values())):
-            for name in _names(cell):
+            for name in _lookup_keys(cell):
                 versions.setdefault(name, []).append(cell)
         return versions
 
@@ -171,7 +171,7 @@ def stored_trials(folders: Sequence[Path], cells: set[str]) -> dict[tuple[str, i
 
 
 def explain(causes: Counter[str], *, is_search: bool = False) -> list[str]:
-    """Say why stored trials are due again. A search knows only its held-out ones beforehand."""
+    """Say why stored trials are due again. A tuning knows only its held-out ones beforehand."""
     lines = [
         f"Due again, since {cause}: {counted(count, 'trial')}"
         for cause, count in causes.most_common(_MOST_CAUSES)
@@ -188,7 +188,7 @@ def leaves_trials_out(
 ) -> bool:
     """Say whether the folder's last study had trials that this one has not."""
     if grows:
-        keys = {*last.config, *study.config} - _NO_BEARING_ON_RESULTS
+        keys = {*last.config, *study.config} - _KEYS_WITHOUT_EFFECT
         edited = {cell.key for cell in cells} - {cell.key for cell in last.cells}
         return bool(edited) or any(last.config.get(k) != study.config.get(k) for k in keys)
     seeds = {cell.key: cell.seeds for cell in cells}
@@ -214,12 +214,12 @@ def interim_looks(
     else:
         has_changed = bool(was_auto) or any(now[c.key] != set(c.seeds) for c in kept)
     has_ended = all(records.get(c.key, {}).keys() >= set(c.seeds) for c in kept)
-    # With one seed or two, it was a trial of the set-up, and no test could have been tempting.
+    # With one seed or two, the earlier run was a smoke test, and does not count as a look.
     return sorted({*last.earlier_seeds, *[seen] * (has_changed and has_ended and seen > 2)})
 
 
-def _names(cell: StoredCell) -> tuple[str, str]:
-    """A cell follows one with the same settings, or else one with the same place in the tables."""
+def _lookup_keys(cell: StoredCell) -> tuple[str, str]:
+    """Give the keys that find a cell's former versions: its settings, and then its labels."""
     return (
         digest_of([cell.algorithm_entry, cell.problem_entry, cell.budget]),
         digest_of([cell.algorithm, cell.problem, cell.dimension]),

@@ -25,7 +25,7 @@ _KEYS = (
     *("design", "value", "feasible", "evaluations", "finished", "violation", "margins"),
     *("on_bounds", "outputs", "failed_evaluations", "spread", "repeats", "maximize", "notices"),
 )
-_FAIR_TRIES = 10
+_MIN_TRIES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +147,7 @@ def conclude_solution(
         maximize=maximize,
         notices=(
             *_failures(evaluations),
-            *_untried(variables, evaluations),
+            *_rarely_tried_choices(variables, evaluations),
             *dict.fromkeys(notices),
         ),
         output=output,
@@ -176,22 +176,22 @@ def _failures(evaluations: Sequence[Evaluation]) -> list[str]:
             f"{reasons.total():,} of {counted(len(evaluations), 'evaluation')} failed, and the "
             f"folder failed/ says why. The {which}: {reason}"
         )
-    blank = sum(
+    nans = sum(
         each.value != each.value and not (each.failure or each.is_skipped) for each in evaluations
     )
-    if blank:
-        sentences.append(f"The objective gave NaN in {counted(blank, 'evaluation')}.")
+    if nans:
+        sentences.append(f"The objective gave NaN in {counted(nans, 'evaluation')}.")
     return sentences
 
 
-def _untried(variables: Variables, evaluations: Sequence[Evaluation]) -> list[str]:
-    """A method that soon narrows its search can pass over a choice."""
+def _rarely_tried_choices(variables: Variables, evaluations: Sequence[Evaluation]) -> list[str]:
+    """A method that converges early can leave a choice almost untried."""
     sentences = []
     for column, item in enumerate(variables.items):
         tries = Counter(each.x[column] for each in evaluations) if item.choices else Counter()
-        if rare := [shown(c) for at, c in enumerate(item.choices) if tries[at] < _FAIR_TRIES]:
+        if rare := [shown(c) for at, c in enumerate(item.choices) if tries[at] < _MIN_TRIES]:
             sentences.append(
-                f"For {item.name}, the search tried {listed(rare, 6)} fewer than {_FAIR_TRIES} "
+                f"For {item.name}, the search tried {listed(rare, 6)} fewer than {_MIN_TRIES} "
                 "times, which rules nothing out. A large population, as of lshade, tries more."
             )
     return sentences

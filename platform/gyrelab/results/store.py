@@ -23,12 +23,12 @@ OUTPUT_FILES = (
     *("config.yaml", "trials.parquet", "summary.csv", "ranking.csv"),
     *("convergence.png", "report.html", "verdict.json"),
 )
-_PLACE_FILE = ".place"
+_PATH_FILE = ".place"
 
 
 @contextmanager
 def locked_folder(folder: Path) -> Iterator[None]:
-    """Make the folder and hold it. The system frees the lock however the process ends."""
+    """Make the folder and lock it. The system frees the lock however the process ends."""
     lock = FileLock(folder / ".lock", timeout=0)
     made = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
     try:
@@ -71,17 +71,17 @@ def study_id_of(folder: Path) -> str:
     run of its original.
     """
     study_id = _stored_id(folder)
-    place, here = folder / _PLACE_FILE, folder.resolve()
+    place, here = folder / _PATH_FILE, folder.resolve()
     with suppress(OSError, InputError):
-        last_place = Path(os.fsdecode(place.read_bytes()))
-        if last_place.resolve() != here and _stored_id(last_place) == study_id:
+        last_path = Path(os.fsdecode(place.read_bytes()))
+        if last_path.resolve() != here and _stored_id(last_path) == study_id:
             study_id = None
     return study_id or uuid.uuid4().hex
 
 
-def note_place(folder: Path) -> None:
+def save_path(folder: Path) -> None:
     """Record where the folder is, once its manifest has the id that belongs there."""
-    write_atomically(folder / _PLACE_FILE, os.fsencode(folder.resolve()))
+    write_atomically(folder / _PATH_FILE, os.fsencode(folder.resolve()))
 
 
 def _stored_id(folder: Path) -> str | None:
@@ -94,16 +94,16 @@ def _stored_id(folder: Path) -> str | None:
 
 
 class Store:
-    """The trials of a locked folder. What `add` has returned from survives a kill."""
+    """The trials of a locked folder. Once `add` returns, its records survive a kill."""
 
-    def __init__(self, folder: Path, heading: dict[str, Any], cells: set[str] | None = None):
-        """`heading` describes this run. With `cells`, only those keys' trials are held."""
+    def __init__(self, folder: Path, header: dict[str, Any], cells: set[str] | None = None):
+        """`header` describes this run. With `cells`, only those keys' trials are held."""
         self._reader = reader = JournalReader(folder, cells)
         reader.refresh()
         self.folder = folder
         self.records = reader.records
         self.damage = reader.damage
-        self._writer = JournalWriter(folder, heading)
+        self._writer = JournalWriter(folder, header)
         self._undescribed: dict[str, StoredCell] = {}
         for path, size in reader.whole_bytes.items():
             if path.stat().st_size > size:
@@ -114,7 +114,7 @@ class Store:
                 )
 
     def expect(self, cells: Iterable[StoredCell]) -> None:
-        """Have each cell described before its first trial, so the journal explains itself."""
+        """Have each cell described before its first trial, so the journal is self-contained."""
         self._undescribed |= {cell.key: cell for cell in cells}
 
     def describe(self, cells: Iterable[StoredCell]) -> None:
@@ -131,7 +131,7 @@ class Store:
             file = self._reader.number_of(self._writer.path)
             for line, position in zip(lines, positions, strict=True):
                 if line["type"] == "trial":
-                    self._reader.enter(line, file, position)
+                    self._reader.add_to_index(line, file, position)
 
     def add_evaluations(self, key: str, seed: int, evaluations: Sequence[Evaluation]) -> None:
         cell = self._undescribed.pop(key, None) if evaluations else None
@@ -142,7 +142,7 @@ class Store:
         self._writer.append([{"type": "evaluations_withdrawn", "cell": key, "seed": seed}])
 
     def withdraw(self, seeds_by_cell: dict[str, list[int]]) -> None:
-        """Set trials aside that are to run again, so that old and new are never mixed."""
+        """Invalidate trials that are to run again, so that old and new are never mixed."""
         self._writer.append(
             {"type": "withdrawn", "cell": cell, "seeds": seeds}
             for cell, seeds in seeds_by_cell.items()

@@ -29,7 +29,7 @@ _KEYS = (
     *("failed_evaluations", "margins", "outputs", "notices", "spread", "repeats", "shared"),
 )
 _SEQUENCES = ("inputs", "notices", "shared")
-_ROUTINE = {
+_DEFAULTS = {
     **dict.fromkeys(("message", "traceback"), ""),
     **dict.fromkeys(("invalid_evaluations", "failed_evaluations", "repeats"), 0),
     **dict.fromkeys(("outside_evaluations", "stopped_early"), 0),
@@ -37,15 +37,15 @@ _ROUTINE = {
     **{name: {} for name in ("margins", "outputs")},
 }
 _KNOWN = {"type", *_KEYS}
-_FILE_BYTES = 2**48
+_MAX_FILE_BYTES = 2**48
 
 
 def trial_line(record: TrialRecord) -> dict[str, Any]:
     line = {"type": "trial"} | {name: getattr(record, name) for name in _KEYS}
     for name, layout in _ARRAYS.items():
         line[name] = b64encode(getattr(record, name).astype(layout).tobytes()).decode()
-    for name, routine in _ROUTINE.items():
-        if line[name] == routine:
+    for name, default in _DEFAULTS.items():
+        if line[name] == default:
             del line[name]
     if not record.repeats:
         del line["spread"]
@@ -58,7 +58,7 @@ def parse_line(text: bytes) -> Any:
     try:
         return from_json(text)  # in a quarter of the time
     except ValueError:
-        return json.loads(text)  # which also takes the half characters of undecodable text
+        return json.loads(text)  # which also takes the lone surrogates of undecodable text
 
 
 def read_fields(line: dict[str, Any]) -> dict[str, Any]:
@@ -78,11 +78,11 @@ class CellTrials(Mapping[int, TrialRecord]):
 
     def __init__(self, files: list[Path]):
         self._files = files  # shared by all cells
-        self._places: dict[int, int] = {}
+        self._offsets: dict[int, int] = {}  # file number and position, packed to save memory
         self._flagged: set[int] = set()
 
-    def enter(self, line: Mapping[str, Any], file: int, position: int) -> None:
-        self._places[seed := line["seed"]] = file * _FILE_BYTES + position
+    def add_to_index(self, line: Mapping[str, Any], file: int, position: int) -> None:
+        self._offsets[seed := line["seed"]] = file * _MAX_FILE_BYTES + position
         self._flagged.discard(seed)
         is_from_release_1 = line.get("constrained") and line.get("constraints_revision", 1) == 1
         has_more = any(line.get("inputs", ())) or line.get("notices") or is_from_release_1
@@ -90,18 +90,18 @@ class CellTrials(Mapping[int, TrialRecord]):
             self._flagged.add(seed)
 
     def withdraw(self, seed: int) -> None:
-        self._places.pop(seed, None)
+        self._offsets.pop(seed, None)
         self._flagged.discard(seed)
 
     def origin(self, seed: int) -> Path:
-        return self._files[self._places[seed] // _FILE_BYTES]
+        return self._files[self._offsets[seed] // _MAX_FILE_BYTES]
 
     def read(self, seeds: Iterable[int]) -> Iterator[TrialRecord]:
         """Give those of these trials that are stored."""
         opened: dict[int, BinaryIO] = {}
         with ExitStack() as files:
-            for seed in filter(self._places.__contains__, seeds):
-                number, position = divmod(self._places[seed], _FILE_BYTES)
+            for seed in filter(self._offsets.__contains__, seeds):
+                number, position = divmod(self._offsets[seed], _MAX_FILE_BYTES)
                 try:
                     if number not in opened:
                         opened[number] = files.enter_context(self._files[number].open("rb"))
@@ -114,19 +114,19 @@ class CellTrials(Mapping[int, TrialRecord]):
                 yield record
 
     def __getitem__(self, seed: int) -> TrialRecord:
-        if seed not in self._places:
+        if seed not in self._offsets:
             raise KeyError(seed)
         (record,) = self.read([seed])
         return record
 
     def __contains__(self, seed: object) -> bool:
-        return seed in self._places
+        return seed in self._offsets
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._places)
+        return iter(self._offsets)
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._offsets)
 
 
 def in_order(trials: Mapping[int, TrialRecord], seeds: Iterable[int]) -> Iterator[TrialRecord]:

@@ -130,8 +130,8 @@ def trials_table(
     ]
     counts = [0] * len(cells)
     of_cells = descriptions[0].keys() if cells else ()
-    parts: dict[str, list[Any]] = {f.name: [] for f in SCHEMA if f.name not in of_cells}
-    stream = ((n, record) for n, cell in enumerate(cells) for record in _found(cell, records))
+    chunks: dict[str, list[Any]] = {f.name: [] for f in SCHEMA if f.name not in of_cells}
+    stream = ((n, record) for n, cell in enumerate(cells) for record in _trials_of(cell, records))
     while batch := list(islice(stream, _ROWS_PER_GROUP)):  # so that few records exist at a time
         for number, record in batch:
             counts[number] += 1
@@ -144,16 +144,16 @@ def trials_table(
             "margins": [_json(record.margins) for _, record in batch],
             "outputs": [_json(record.outputs) for _, record in batch],
         }
-        for name, column in parts.items():
+        for name, column in chunks.items():
             values = derived.get(name) or [getattr(record, name) for _, record in batch]
-            column.append(_part(values, SCHEMA.field(name).type))
+            column.append(_chunk(values, SCHEMA.field(name).type))
     columns, cell_of_row = {}, np.repeat(np.arange(len(cells)), counts)
     for field in SCHEMA:
-        if field.name not in parts:
+        if field.name not in chunks:
             of_cell = pa.array([cell[field.name] for cell in descriptions], field.type)
-            columns[field.name] = _taken(of_cell, cell_of_row)
+            columns[field.name] = _take(of_cell, cell_of_row)
         else:
-            columns[field.name] = _joined(parts.pop(field.name), field.type)
+            columns[field.name] = _concatenated(chunks.pop(field.name), field.type)
     if len(cell_of_row) > _ROWS_PER_GROUP:
         _return_free_memory()
     return pd.DataFrame(columns, copy=False)
@@ -185,7 +185,7 @@ def _return_free_memory() -> None:
     pa.system_memory_pool().release_unused()
 
 
-def _found(cell: StoredCell, records: Records) -> Iterator[TrialRecord]:
+def _trials_of(cell: StoredCell, records: Records) -> Iterator[TrialRecord]:
     return in_order(records.get(cell.key, {}), cell.seeds)
 
 
@@ -193,7 +193,7 @@ def _floors(cells: Sequence[StoredCell], records: Records) -> dict[tuple[str, in
     own: dict[tuple[str, int], list[Iterator[TrialRecord]]] = {}
     for cell in cells:
         if cell.is_own:
-            own.setdefault((cell.problem, cell.dimension), []).append(_found(cell, records))
+            own.setdefault((cell.problem, cell.dimension), []).append(_trials_of(cell, records))
     return {case: floor_of(chain(*trials)) for case, trials in own.items()}
 
 
@@ -215,7 +215,7 @@ def _describe(cell: StoredCell) -> dict[str, Any]:
     }
 
 
-def _part(values: list[Any], kind: Any) -> Any:
+def _chunk(values: list[Any], kind: Any) -> Any:
     if not pa.types.is_list(kind):
         return pa.array(values, kind)
     joined, ends = np.concatenate(values), list(accumulate(map(len, values)))
@@ -223,20 +223,20 @@ def _part(values: list[Any], kind: Any) -> Any:
     return np.fromiter(views, dtype=object, count=len(values))
 
 
-def _joined(parts: list[Any], kind: Any) -> pd.Series:
+def _concatenated(chunks: list[Any], kind: Any) -> pd.Series:
     """Build a column with the type that pandas gives it when it reads the Parquet file."""
     if pa.types.is_list(kind):
-        return pd.Series(np.concatenate([np.empty(0, object), *parts]), copy=False)
-    whole = pa.chunked_array(parts, kind)
+        return pd.Series(np.concatenate([np.empty(0, object), *chunks]), copy=False)
+    whole = pa.chunked_array(chunks, kind)
     if kind == _TEXT and len(whole) > _MOST_COPIED_TEXTS:
         texts = whole.unique()
-        return _taken(texts, pc.index_in(whole, texts).to_numpy())
+        return _take(texts, pc.index_in(whole, texts).to_numpy())
     column: pd.Series = whole.to_pandas()
     return column
 
 
-def _taken(values: Any, places: NDArray[Any]) -> pd.Series:
+def _take(values: Any, indices: NDArray[Any]) -> pd.Series:
     column: pd.Series = values.to_pandas()
-    if isinstance(column.dtype, pd.StringDtype) and len(places) > _MOST_COPIED_TEXTS:
+    if isinstance(column.dtype, pd.StringDtype) and len(indices) > _MOST_COPIED_TEXTS:
         column = column.astype(pd.StringDtype("python", np.nan))  # whose rows share their text
-    return column.take(places).reset_index(drop=True)
+    return column.take(indices).reset_index(drop=True)

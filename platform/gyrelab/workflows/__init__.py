@@ -1,1 +1,1 @@
-"""What the commands do: each wires the rooms below it."""
+"""What the commands do: each combines the packages below this one."""

@@ -37,7 +37,7 @@ def run(study: StudySource = None, /, *, quiet: bool = False, **settings: Any) -
     """
     checked = expand(_compose(study, settings), may_add_seeds=True)
     terminal = Terminal(quiet=quiet)
-    return _handed_over(checked, run_study(checked, terminal), terminal)
+    return _conclude_and_warn(checked, run_study(checked, terminal), terminal)
 
 
 def tune(study: StudySource = None, /, *, quiet: bool = False, **settings: Any) -> "AnalysedStudy":
@@ -51,7 +51,7 @@ def tune(study: StudySource = None, /, *, quiet: bool = False, **settings: Any) 
     from gyrelab.workflows.tune.run import run_tuning
 
     plan, terminal = make_plan(_compose(study, settings, DEFAULTS)), Terminal(quiet=quiet)
-    return _handed_over(plan.study, run_tuning(plan, terminal), terminal)
+    return _conclude_and_warn(plan.study, run_tuning(plan, terminal), terminal)
 
 
 def audit(study: StudySource = None, /, *, quiet: bool = False, **settings: Any) -> "AnalysedStudy":
@@ -62,7 +62,7 @@ def audit(study: StudySource = None, /, *, quiet: bool = False, **settings: Any)
     from gyrelab.workflows.audit import DEFAULTS, audit_study
 
     checked, terminal = audit_study(_compose(study, settings, DEFAULTS)), Terminal(quiet=quiet)
-    return _handed_over(checked, run_study(checked, terminal, kind="audit"), terminal)
+    return _conclude_and_warn(checked, run_study(checked, terminal, kind="audit"), terminal)
 
 
 def compare(
@@ -115,8 +115,8 @@ def solve(study: StudySource = None, /, *, quiet: bool = False, **settings: Any)
     from gyrelab.workflows.solve.run import solve_study
 
     solved = solve_study(plan_solve(_compose(study, settings, DEFAULTS)), Terminal(quiet=quiet))
-    lacking = [f"MLflow lacks results: {solved.tracking_error}"] * bool(solved.tracking_error)
-    for message in (*solved.solution.notices, *lacking) if quiet else ():
+    errors = [f"MLflow lacks results: {solved.tracking_error}"] * bool(solved.tracking_error)
+    for message in (*solved.solution.notices, *errors) if quiet else ():
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return solved.solution
 
@@ -139,7 +139,7 @@ def _compose(
     return compose(None if study is None else Path(study), settings=settings, defaults=defaults)
 
 
-def _handed_over(study: Study, finished: Finished, terminal: Terminal) -> "AnalysedStudy":
+def _conclude_and_warn(study: Study, finished: Finished, terminal: Terminal) -> "AnalysedStudy":
     from gyrelab.workflows.analysed import AnalysedStudy
 
     conclude(study, finished, terminal)

@@ -22,23 +22,23 @@ DEFAULTS = {
     "shift": None,
 }
 _SHIFT = 0.1
-_MOVES = ("shift", "shift_mode", "rotate")
+_TRANSFORM_KEYS = ("shift", "shift_mode", "rotate")
 
 
 def audit_study(config: Config) -> Study:
     values = config.values
     items = as_list(values["problems"] or [])
-    # An audit's own config.yaml lists the variants already.
-    if not any(isinstance(item, Mapping) and set(item) & set(_MOVES) for item in items):
+    # The config.yaml that an audit wrote already lists the shifted and rotated variants.
+    if not any(isinstance(item, Mapping) and set(item) & set(_TRANSFORM_KEYS) for item in items):
         if values["rotate"] or normal_name(values["shift_mode"]) == "diagonal":
             raise InputError("an audit sets rotate and shift_mode itself: leave them out")
         given = values["shift"]
         shift = _SHIFT if given is None else as_number(given, "shift", 1e-6, 0.5)
-        moves: list[dict[str, Any]] = [
+        transforms: list[dict[str, Any]] = [
             {"shift": [0, shift], "shift_mode": ["coordinate", "diagonal"]},
             {"rotate": True},
         ]
-        problems = [_as_entry(item) | move for item in items for move in moves]
+        problems = [_as_entry(item) | transform for item in items for transform in transforms]
         values = values | {"problems": problems, "shift": 0}
     study = expand(replace(config, values=values))
     first = [cell for cell in study.cells if cell.algorithm == study.cells[0].algorithm]

@@ -37,11 +37,11 @@ def export_results(
     if reference is not None and form not in ("latex", "csv"):
         raise InputError("reference= is only for --format latex or csv")
     results = open_study_or_comparison(source, tracking_uri)
-    home = results.output or Path("results", f"{folder_name(results.name)}-{source[:8]}")
-    folder = output or home / "export" / form
+    study_folder = results.output or Path("results", f"{folder_name(results.name)}-{source[:8]}")
+    folder = output or study_folder / "export" / form
     with tempfile.TemporaryDirectory(prefix="gyrelab-") as scratch:
         notices = [*results.notices, *_write(results, form, Path(scratch), reference)]
-        names = _deliver(Path(scratch), folder, folder / f".gyrelab-{form}-files")
+        names = _replace_export(Path(scratch), folder, folder / f".gyrelab-{form}-files")
     if len(results.missing):
         notices.append(
             f"The results are incomplete: {counted(len(results.missing), 'trial')} missing."
@@ -83,18 +83,18 @@ def _write_csv(results: StudyResults, analysis: "Analysis", folder: Path, contro
     write_csv_tables(replace(results, trials=trials), folder)
     for name in ("summary", "ranking", "pairwise", "head_to_head"):
         write_csv(getattr(analysis, name), folder / f"{name}.csv")
-    further = {
+    optional = {
         "control": against_control(analysis.ranked, analysis.friedman, control),
         "cec_scores": cec_scores(analysis.scores, analysis.merits),
         "running_times": analysis.running_times,
     }
-    for name, table in further.items():
+    for name, table in optional.items():
         if len(table):
             write_csv(table, folder / f"{name}.csv")
 
 
-def _deliver(scratch: Path, folder: Path, record: Path) -> list[str]:
-    """Replace the earlier export, which `record` lists, and touch nothing else.
+def _replace_export(scratch: Path, folder: Path, index: Path) -> list[str]:
+    """Replace the earlier export, which `index` lists, and touch nothing else.
 
     Its leftovers must go: a reader of IOHprofiler files would load them with the new ones.
     """
@@ -102,21 +102,21 @@ def _deliver(scratch: Path, folder: Path, record: Path) -> list[str]:
     try:
         if (folder / MANIFEST_FILE).exists():
             raise InputError(f"{folder} is a study's own output folder: choose another output")
-        earlier = set(record.read_text("utf-8", "replace").splitlines() if record.exists() else ())
+        earlier = set(index.read_text("utf-8", "replace").splitlines() if index.exists() else ())
         for name in names:
             if name not in earlier and (folder / name).exists():
                 raise InputError(
                     f"{folder} holds a {name} that export did not write, and would lose it: "
                     "choose another output"
                 )
-        write_atomically(record, "\n".join(sorted(earlier.union(names))).encode())
+        write_atomically(index, "\n".join(sorted(earlier.union(names))).encode())
         for name in names:
             write_atomically(folder / name, (scratch / name).read_bytes())
         for name in earlier.difference(names):
             _remove(folder / name, folder)
     except OSError as error:
         raise GyrelabError(f"cannot export to {folder}: {error.strerror}") from error
-    write_atomically(record, "\n".join(names).encode())
+    write_atomically(index, "\n".join(names).encode())
     return names
 
 

@@ -55,7 +55,7 @@ def conclusions(results: StudyResults) -> tuple[Analysis, Extras]:
 
 
 def answer_of(analysis: Analysis, extras: Extras) -> list[str]:
-    """Give all that there is to say of a study, the most wanted first."""
+    """Give the sentences that sum up a study, the most important first."""
     return list(dict.fromkeys([*extras.answer, *analysis.verdict.sentences]))
 
 

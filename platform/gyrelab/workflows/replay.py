@@ -125,7 +125,7 @@ def _select(stored: list[_Stored], selection: Selection) -> list[_Stored]:
         raise InputError("no stored trial matches" if stored else "no trial has finished yet")
     if selection.sample is None or selection.sample >= len(chosen):
         return chosen
-    # Algorithms take turns, so that a small sample still meets each of them.
+    # Round robin over the algorithms, so that a small sample still includes each.
     turns: dict[str, int] = {}
     ranked: list[tuple[int, int, int]] = []
     for place in random.Random(0).sample(range(len(chosen)), len(chosen)):
@@ -143,7 +143,7 @@ def _run(
     terminal: Terminal,
 ) -> dict[tuple[str, int], TrialRecord]:
     if settings is None:
-        # A trial that failed may have done so by killing its process.
+        # A trial that killed its worker must not run in this process.
         quick = sum(record.seconds for _, record in chosen) < _SECONDS_WORTH_RAY
         safe = not any("lost its worker" in record.message for _, record in chosen)
         settings = ExecutorSettings(kind="serial" if quick and safe else "local")

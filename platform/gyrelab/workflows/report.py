@@ -20,7 +20,7 @@ def rebuild_report(
     """Write into the study's own folder, or make `output` a whole copy of it."""
     own = local_folder(source)
     if own and has_tables_only(own) and (output or own).resolve() == own.resolve():
-        _complete(own, terminal)
+        _migrate_release_1(own, terminal)
     with stored_study(source, tracking_uri) as stored:
         manifest = read_manifest(stored)
         named_for_run = Path("results", f"{folder_name(manifest.name)}-{source[:8]}")
@@ -29,11 +29,11 @@ def rebuild_report(
         with locked_folder(folder):
             if folder.resolve() != stored.resolve():
                 _copy_store(manifest, stored, folder)
-            (_of_solve if manifest.kind == "solve" else _of_study)(manifest, folder, terminal)
+            (_write_solve if manifest.kind == "solve" else _write_study)(manifest, folder, terminal)
     terminal.say(f"\nReport: {folder / 'report.html'}")
 
 
-def _of_study(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
+def _write_study(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
     from gyrelab.console.closing import show_verdict
     from gyrelab.results.tables import load_results
     from gyrelab.workflows.outputs import write_outputs
@@ -44,15 +44,15 @@ def _of_study(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
     show_verdict(terminal, write_outputs(results, folder).analysis)
 
 
-def _of_solve(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
+def _write_solve(manifest: Manifest, folder: Path, terminal: Terminal) -> None:
     from gyrelab.console.solution import show_solution
     from gyrelab.workflows.solve.outputs import write_solution
 
     show_solution(terminal, write_solution(manifest, folder))
 
 
-def _complete(earlier: Path, terminal: Terminal) -> None:
-    """Give the folder a store. Its notes, and a search's findings, are in its report alone."""
+def _migrate_release_1(earlier: Path, terminal: Terminal) -> None:
+    """Restore the folder's store. Keep the old report, which alone has its notes and findings."""
     with locked_folder(earlier):
         report, kept = earlier / "report.html", earlier / "report-original.html"
         if report.is_file() and not kept.exists():

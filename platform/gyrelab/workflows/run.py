@@ -18,7 +18,7 @@ from gyrelab.tracking.views import run_page, view_page
 from gyrelab.workflows.session import Finished, Session, open_session
 
 _MOST_NOTICES = 10
-_ALWAYS_ENOUGH_SEEDS = 25  # for the most comparisons that a study can have
+_ALWAYS_ENOUGH_SEEDS = 25  # even for the largest number of comparisons in a study
 
 
 def run_study(
@@ -40,27 +40,27 @@ def run_study(
 def _run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
     """`seeds: auto`: add seeds in rounds, where the ranking is still open.
 
-    Each round depends on the trials before it alone, so a second run takes the same path.
+    Each round depends on the trials before it alone, so a second run has the same rounds.
     """
     from gyrelab.analysis.rounds import undecided_cells
 
     cells: Sequence[Cell] = session.study.cells
-    # What the folder has already stays in its study, and in MLflow, while the path is retraced.
+    # Seeds of an earlier run stay declared while its rounds are repeated, so MLflow keeps them.
     reached = session.seeds_before()
     while True:
-        session.declare([_with(c, max(len(c.seeds), reached.get(c.key, 0))) for c in cells])
+        session.declare([_with_seeds(c, max(len(c.seeds), reached.get(c.key, 0))) for c in cells])
         session.compute(cells)
-        wanted = undecided_cells(session.table(cells))
-        grown = [
-            _with(cell, auto.after(len(cell.seeds)))
-            if (cell.algorithm, cell.problem, cell.dimension) in wanted
+        undecided = undecided_cells(session.table(cells))
+        extended = [
+            _with_seeds(cell, auto.after(len(cell.seeds)))
+            if (cell.algorithm, cell.problem, cell.dimension) in undecided
             else cell
             for cell in cells
         ]
-        added = [len(new.seeds) - len(old.seeds) for new, old in zip(grown, cells, strict=True)]
+        added = [len(new.seeds) - len(old.seeds) for new, old in zip(extended, cells, strict=True)]
         if not any(added):
             break
-        cells = grown
+        cells = extended
         if session.due(cells):
             terminal.say(
                 f"The ranking is still open in {sum(map(bool, added)):,} of "
@@ -68,11 +68,11 @@ def _run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
             )
     session.declare(cells)
     trials = sum(len(cell.seeds) for cell in cells)
-    end = f"reached the limit of {auto.most:,} seeds" if wanted else "is settled"
+    end = f"reached the limit of {auto.most:,} seeds" if undecided else "is settled"
     terminal.say(f"The ranking {end} after {counted(trials, 'trial')}.")
 
 
-def _with(cell: Cell, seeds: int) -> Cell:
+def _with_seeds(cell: Cell, seeds: int) -> Cell:
     return replace(cell, seeds=tuple(range(seeds)))
 
 

@@ -12,11 +12,11 @@ from gyrelab.console.terminal import Terminal
 from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Executor, Trial
 from gyrelab.results.checkpoints import Checkpoints
-from gyrelab.results.earlier import set_aside
+from gyrelab.results.earlier import archive_study
 from gyrelab.results.failures import FailedFolders
 from gyrelab.results.manifest import MANIFEST_FILE, Manifest, read_manifest, write_manifest
 from gyrelab.results.reuse import History, explain, interim_looks, leaves_trials_out
-from gyrelab.results.store import Store, check_output_folder, locked_folder, note_place, study_id_of
+from gyrelab.results.store import Store, check_output_folder, locked_folder, save_path, study_id_of
 from gyrelab.results.stored_trials import Records
 from gyrelab.search.trial import TrialRecord
 from gyrelab.study.counting import relative_cost
@@ -80,14 +80,14 @@ class Session:
         if adapt:
             self.study = study = adapt(study, self.executor)
         self._environment = describe_environment(Path.cwd())
-        heading = {
+        header = {
             "study_id": self._study_id,
             "config": study.config,
             "environment": self._environment,
         }
         self._history = History(folder, study.cells)
         keys = {self._history.key_for(cell.key) for cell in study.cells}
-        self.store = Store(folder, heading, None if self._grows else keys)
+        self.store = Store(folder, header, None if self._grows else keys)
         self._resources.callback(self.store.close)
         self.store.describe(self._history.migrated_cells())
         for message in self.store.damage:
@@ -102,7 +102,7 @@ class Session:
 
         Cells that are never declared are kept in the journal, and left out of the tables.
         """
-        fresh = self._fresh(cells)
+        fresh = self._admit_new(cells)
         self.store.withdraw(self._history.unusable(fresh, self.store.records).seeds)
         self.store.expect(map(self._history.stored, fresh))
 
@@ -110,12 +110,12 @@ class Session:
         """Admit these cells, and make them the folder's study."""
         study, folder = self.study, self.study.output
         stored = [self._history.stored(cell) for cell in cells]
-        unusable = self._history.unusable(self._fresh(cells), self.store.records)
+        unusable = self._history.unusable(self._admit_new(cells), self.store.records)
         if self._manifest is None:
             causes = unusable.causes + self._history.replaced(cells, self.store.records)
             for line in explain(causes, is_search=self._grows):
                 self._terminal.say(line)
-            # First, so that a bug in an objective leaves the folder's last study as it is.
+            # Check first, so that a bug in an objective leaves the folder's last study as it is.
             self._trials.check(
                 self.due([c for c in cells if c.recipe.problem.traits.stored], unusable.seeds)
             )
@@ -128,7 +128,7 @@ class Session:
                 self._earlier_seeds = interim_looks(last, study, stored, self.store.records)
             changed = leaves_trials_out(last, study, stored, self._kind, self._grows)
             changed |= unusable.any_outdated
-            if changed and (earlier := set_aside(folder, last)):
+            if changed and (earlier := archive_study(folder, last)):
                 self._terminal.note(f"The study has changed. Its last tables are now in {earlier}.")
         self.store.withdraw(unusable.seeds)
         self.store.expect(stored)
@@ -144,7 +144,7 @@ class Session:
             earlier_seeds=self._earlier_seeds,
         )
         write_manifest(folder, self._manifest)
-        note_place(folder)
+        save_path(folder)
         write_atomically(folder / "config.yaml", dump_yaml(study.config).encode())
         if study.tracking.enabled and self._tracker is None:
             tracker = Tracker(folder, study.name, study.tracking, self._terminal.note)
@@ -192,11 +192,11 @@ class Session:
         work = sum(costs[trial.recipe.key] for trial in trials)
         logged = {cell.key for cell in cells if cell.recipe.problem.traits.stored}
         stored = self.records(cells if trials and self.study.stop_after_failures else ())
-        worked = [c.recipe for c in cells if any(r.ok for r in stored.get(c.key, {}).values())]
+        succeeded = [c.recipe for c in cells if any(r.ok for r in stored.get(c.key, {}).values())]
         bar = Progress(self._terminal if show_progress else Terminal(quiet=True), len(trials), work)
-        with bar, closing(self._trials.run(trials, worked)) as batches:
+        with bar, closing(self._trials.run(trials, succeeded)) as batches:
             for batch in batches:
-                self.store.add([self._as_stored(record) for record in batch])
+                self.store.add([self._with_stored_key(record) for record in batch])
                 for record in (record for record in batch if record.cell in logged):
                     end = self._checkpoints.discard if record.ok else self._checkpoints.release
                     end(record.cell, record.seed)
@@ -212,7 +212,7 @@ class Session:
 
         results = assemble_results(manifest, self.store.records, self.study.output)
         notices = trial_notices(manifest.cells, self.store.records)
-        self.store.records.clear()  # the table has them now, and a million's index is large
+        self.store.records.clear()  # frees the index, which is large for a million trials
         outputs = write_outputs(results, self.study.output)
         statuses = results.trials["status"]
         counts = {"trials": len(statuses), "failed_trials": int((statuses == "failed").sum())}
@@ -239,11 +239,12 @@ class Session:
     def publish(self, status: str, files: Sequence[str], answer: Answer) -> Tracked | None:
         if self._tracker is None:
             return None
-        packed = self.failures.pack() if self.study.tracking.required else []  # a job's folder goes
+        # A job's folder is temporary, so MLflow must keep its failed evaluations.
+        packed = self.failures.pack() if self.study.tracking.required else []
         return self._tracker.close(status, [*files, *packed], answer)
 
-    def _fresh(self, cells: Sequence[Cell]) -> list[Cell]:
-        """Give the cells with those of their seeds that have not been admitted before."""
+    def _admit_new(self, cells: Sequence[Cell]) -> list[Cell]:
+        """Mark seeds as admitted, and give the cells with only those that are new."""
         fresh = []
         for cell in cells:
             admitted = set(self._admitted.get(cell.key, ()))
@@ -255,7 +256,7 @@ class Session:
                 self.failures.names[cell.key] = folder_name(f"{cell.problem}-{cell.algorithm}")
         return fresh
 
-    def _as_stored(self, record: TrialRecord) -> TrialRecord:
+    def _with_stored_key(self, record: TrialRecord) -> TrialRecord:
         key = self._history.key_for(record.cell)
         return record if key == record.cell else replace(record, cell=key)
 
@@ -270,7 +271,7 @@ def open_session(
     grows: bool = False,
     adapt: Adapt | None = None,
 ) -> Iterator[Session]:
-    """Lock the study's folder. `executor` lends one that several studies share.
+    """Lock the study's folder. `executor` is one that several studies share.
 
     A study that `grows` declares cells as it goes, beyond those in `study.cells`. `adapt` may
     change the study, once the folder holds all that is stored of it.

@@ -1,4 +1,4 @@
-"""Bowls and valleys of any dimension."""
+"""Functions of any dimension that are unimodal, or nearly so."""
 
 from functools import lru_cache
 

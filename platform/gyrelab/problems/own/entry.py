@@ -31,7 +31,7 @@ from gyrelab.usercode.files import digest_data
 from gyrelab.usercode.locate import locate
 from gyrelab.usercode.references import refuse_placeholder
 
-_NOT_BESIDE = {
+_EXCLUSIVE_KEYS = {
     "command": ("objective", "args", "batched"),
     "variables": ("bounds", "dimensions", "integers", "integrality"),
 }
@@ -43,7 +43,7 @@ def specify_objective(
     """Check an entry and load its code, which is not called. Give a spec for each dimension."""
     given = as_mapping(entry, "an objective", OBJECTIVE_KEYS)
     given = {key: value for key, value in given.items() if value is not None}
-    for key, others in _NOT_BESIDE.items():
+    for key, others in _EXCLUSIVE_KEYS.items():
         for other in others:
             if key in given and given.get(other, False) is not False:
                 raise InputError(f"a problem with {key} cannot have {other} too")
@@ -110,8 +110,8 @@ def _read_shared(
     constraints = read_constraints(given.get("constraints"))
     constraints += read_constraints(given.get("equalities"), 0.0, 0.0)
     optimum = given.get("optimum")
-    homes = {str(file): _home_of(file, folders) for file in as_list(given.get("data", []))}
-    data = {file: digest_data(home / file) for file, home in homes.items()}
+    found_in = {str(file): _data_folder(file, folders) for file in as_list(given.get("data", []))}
+    data = {file: digest_data(home / file) for file, home in found_in.items()}
     variables = read_variables(given["variables"]) if "variables" in given else None
     if variables:
         variables.check_storable()
@@ -125,16 +125,16 @@ def _read_shared(
 
     return {
         "objective": located(objective) if isinstance(objective, Code) else objective,
-        "args": _kept(read_arguments(given.get("args")), folders),
+        "args": _storable_args(read_arguments(given.get("args")), folders),
         "variables": variables,
         "batched": batched,
         "maximize": as_switch(given.get("maximize", False), "maximize"),
         "optimum": None if optimum is None else as_number(optimum, "optimum"),
         "tolerance": as_number(given.get("tolerance", EQUALITY_TOLERANCE), "tolerance", 0),
         "data": data,
-        "data_folders": tuple(h for file, h in homes.items() if not Path(file).is_absolute()),
+        "data_folders": tuple(h for file, h in found_in.items() if not Path(file).is_absolute()),
         "constraints": tuple(
-            replace(c, function=located(c.function), args=_kept(c.args, folders))
+            replace(c, function=located(c.function), args=_storable_args(c.args, folders))
             for c in constraints
         ),
         "input_files": input_files,
@@ -192,14 +192,14 @@ def _read_integers(given: dict[str, Any], dimension: int) -> tuple[int, ...]:
     return tuple(read_integrality(given["integrality"], dimension))
 
 
-def _home_of(name: object, folders: Sequence[Path]) -> Path:
+def _data_folder(name: object, folders: Sequence[Path]) -> Path:
     for folder in folders:
         if (folder / str(name)).is_file():
             return folder
     raise InputError(f"cannot find the data file {brief(str(name))}")
 
 
-def _kept(args: Any, folders: Sequence[Path]) -> Any:
+def _storable_args(args: Any, folders: Sequence[Path]) -> Any:
     if isinstance(args, list) and args:
         refuse_placeholder(args[0])
     return deepcopy(args) if _is_plain(args) else replace(locate(args, folders), name="args")

@@ -15,8 +15,8 @@ from gyrelab.results.release_1 import upgraded
 from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
 from gyrelab.tracking.contents import seed_ranges
 
-_RESULT = "seed", "status", "best", "feasible", "evaluations", "solved_after"
-_FACTS = {
+_COMPARED = "seed", "status", "best", "feasible", "evaluations", "solved_after"
+_ENVIRONMENT_NAMES = {
     "git_commit": "the git commit",
     "git_dirty": "whether there were uncommitted edits",
     "gyrelab": "gyrelab",
@@ -28,7 +28,7 @@ _NUMERICAL = "numpy", "scipy"
 
 
 @dataclass(frozen=True, eq=False)
-class FoundCell:
+class DiffCell:
     name: tuple[str, str, int | None]  # algorithm, problem and dimension
     trials: pd.DataFrame
     stored: StoredCell | None  # None in another tool's table
@@ -45,16 +45,16 @@ class FoundCell:
     def failed(self) -> int:
         return int((self.trials["status"] != "ok").sum())
 
-    def has_results_of(self, other: "FoundCell") -> bool:
-        """Say whether they share seeds, and every such trial took the same course."""
+    def has_same_results(self, other: "DiffCell") -> bool:
+        """Say whether they share seeds, and every such trial has the same results and trace."""
         ours, theirs = (
             one.trials[one.trials["seed"].isin(two.trials["seed"])].sort_values("seed")
             for one, two in ((self, other), (other, self))
         )
-        # Some seeds of one are a sample of the other, and a few in common say little of the rest.
+        # One's seeds must be a subset of the other's: a partial overlap says little of the rest.
         if len(ours) != len(theirs) or len(ours) < min(len(self.trials), len(other.trials)):
             return False
-        for name in (name for name in _RESULT if name in ours and name in theirs):
+        for name in (name for name in _COMPARED if name in ours and name in theirs):
             if not ours[name].reset_index(drop=True).equals(theirs[name].reset_index(drop=True)):
                 return False
         return all(
@@ -67,23 +67,23 @@ class FoundCell:
 
 @dataclass(frozen=True)
 class Matched:
-    pairs: list[tuple[FoundCell, FoundCell]]
-    only_old: list[FoundCell]
-    only_new: list[FoundCell]
+    pairs: list[tuple[DiffCell, DiffCell]]
+    only_old: list[DiffCell]
+    only_new: list[DiffCell]
 
 
 def match_cells(old: StudyResults, new: StudyResults) -> Matched:
     """Labels name only what differs within a study, so a cell's may change when others join it."""
     olds, news = _cells(old), _cells(new)
     pairs = []
-    ways: list[Callable[[FoundCell], Hashable]] = [
+    key_functions: list[Callable[[DiffCell], Hashable]] = [
         lambda cell: cell.name,
         lambda cell: cell.stored and cell.stored.key,
         lambda cell: cell.stored and (cell.stored.method, *cell.name[1:]),
         lambda cell: cell.stored and (cell.name[0], cell.stored.function, cell.name[2]),
     ]
-    for way in ways:
-        before, after = _unique(olds, way), _unique(news, way)
+    for key_of in key_functions:
+        before, after = _unique(olds, key_of), _unique(news, key_of)
         found = [(before[key], cell) for key, cell in after.items() if key in before]
         taken = {id(cell) for pair in found for cell in pair}
         olds, news = ([cell for cell in cells if id(cell) not in taken] for cells in (olds, news))
@@ -91,22 +91,22 @@ def match_cells(old: StudyResults, new: StudyResults) -> Matched:
     return Matched(pairs, olds, news)
 
 
-def _cells(results: StudyResults) -> list[FoundCell]:
+def _cells(results: StudyResults) -> list[DiffCell]:
     described = results.manifest.cells if results.manifest else ()
     stored = {(cell.algorithm, cell.problem, cell.dimension): cell for cell in described}
     cells = []
     for _, trials in results.trials.groupby(CELL_COLUMNS, sort=False, dropna=False):
         algorithm, problem, dimension = (trials[column].iloc[0] for column in CELL_COLUMNS)
         name = algorithm, problem, None if pd.isna(dimension) else int(dimension)
-        cells.append(FoundCell(name, trials, stored.get(name)))  # type: ignore[arg-type]
+        cells.append(DiffCell(name, trials, stored.get(name)))  # type: ignore[arg-type]
     return cells
 
 
 def _unique(
-    cells: list[FoundCell], way: Callable[[FoundCell], Hashable]
-) -> dict[Hashable, FoundCell]:
-    counts = Counter(map(way, cells))
-    return {key: cell for cell in cells if (key := way(cell)) is not None and counts[key] == 1}
+    cells: list[DiffCell], key_of: Callable[[DiffCell], Hashable]
+) -> dict[Hashable, DiffCell]:
+    counts = Counter(map(key_of, cells))
+    return {key: cell for cell in cells if (key := key_of(cell)) is not None and counts[key] == 1}
 
 
 def causes(old: StudyResults, new: StudyResults, matched: Matched) -> list[str]:
@@ -123,7 +123,7 @@ def causes(old: StudyResults, new: StudyResults, matched: Matched) -> list[str]:
     sentences = [f"{phrase} ({counted(count, 'cell')})" for phrase, count in phrases.items()]
     if old.manifest and new.manifest:
         sentences += _differing({"time_limit": "time_limit"}, old.config, new.config)
-        sentences += _differing(_FACTS, old.environment, new.environment)
+        sentences += _differing(_ENVIRONMENT_NAMES, old.environment, new.environment)
         kernels = ({"blas": listed(sorted(set(each.trials["blas"]) - {""}))} for each in (old, new))
         sentences += _differing({"blas": "the BLAS kernel"}, *kernels)
         sentences += _packages(*(each.environment.get("packages", {}) for each in (old, new)))

@@ -1,4 +1,4 @@
-"""Set two studies side by side, and give the exit status."""
+"""Compare two studies, and give the exit status."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,9 +11,9 @@ from gyrelab.base.wording import counted, listed, p_value
 from gyrelab.console.terminal import Terminal
 from gyrelab.results.study_results import StudyResults
 from gyrelab.workflows.compare import open_study_or_comparison
-from gyrelab.workflows.diff.matching import FoundCell, Matched, causes, is_same_problem, match_cells
+from gyrelab.workflows.diff.matching import DiffCell, Matched, causes, is_same_problem, match_cells
 
-Pairs = Sequence[tuple[FoundCell, FoundCell]]
+Pairs = Sequence[tuple[DiffCell, DiffCell]]
 _MOST_CAUSES, _MOST_UNDECIDED_ROWS = 30, 10
 
 
@@ -28,27 +28,27 @@ def diff(
             f"and the new one {listed(matched.only_new, 2)}"
         )
     _show_causes(causes(old, new, matched), matched, terminal)
-    opposed = [pair for pair in matched.pairs if pair[0].maximizes != pair[1].maximizes]
-    alike = [pair for pair in matched.pairs if pair[0].maximizes == pair[1].maximizes]
-    differing = [pair for pair in alike if not pair[0].has_results_of(pair[1])]
+    opposite = [pair for pair in matched.pairs if pair[0].maximizes != pair[1].maximizes]
+    same_sense = [pair for pair in matched.pairs if pair[0].maximizes == pair[1].maximizes]
+    differing = [pair for pair in same_sense if not pair[0].has_same_results(pair[1])]
     changes = find_changes(_side_by_side(differing)) if differing else None
     if changes:
         _show_changes(changes, terminal)
     terminal.say()
-    terminal.paragraph(_tally(len(alike), changes))
-    gaps = _gaps(new, opposed, changes)
-    terminal.bullets([*_cautions(old, differing), *gaps])
+    terminal.paragraph(_summary(len(same_sense), changes))
+    inconclusive = _inconclusive(new, opposite, changes)
+    terminal.bullets([*_cautions(old, differing), *inconclusive])
 
     is_worse = changes and any(
         (each["outcome"] == WORSE).any() for each in (changes.cells, changes.overall)
     )
-    if fail_on_regression and gaps and not is_worse:
-        raise InputError(f"a regression cannot be ruled out. {' '.join(gaps)}")
+    if fail_on_regression and inconclusive and not is_worse:
+        raise InputError(f"a regression cannot be ruled out. {' '.join(inconclusive)}")
     return int(bool(fail_on_regression and is_worse))
 
 
 def _side_by_side(pairs: Pairs) -> pd.DataFrame:
-    """Both sides get the new names, and only what both know: one may lack traces."""
+    """Both sides get the new names, and only the columns that both have: one may lack traces."""
     tables = [
         cell.trials.assign(side=side, pair=number, algorithm=now.name[0], problem=now.name[1])
         for number, (then, now) in enumerate(pairs)
@@ -101,7 +101,7 @@ def _row(cell: Mapping[Any, Any]) -> dict[str, str]:
     }
 
 
-def _tally(count: int, changes: Changes | None) -> str:
+def _summary(count: int, changes: Changes | None) -> str:
     outcomes = list(changes.cells["outcome"]) if changes else []
     return (
         f"Of {counted(count, 'cell')} in both: {outcomes.count(WORSE):,} worse, "
@@ -133,13 +133,13 @@ def _cautions(old: StudyResults, differing: Pairs) -> list[str]:
     return sentences
 
 
-def _gaps(new: StudyResults, opposed: Pairs, changes: Changes | None) -> list[str]:
+def _inconclusive(new: StudyResults, opposite: Pairs, changes: Changes | None) -> list[str]:
     """Give the reasons for which finding no regression would mean nothing."""
     sentences = []
     if len(new.missing):
         sentences.append(f"The new study lacks {counted(len(new.missing), 'trial')}.")
-    if opposed:
-        names = listed({now.name[1]: 0 for _, now in opposed}, 4)
+    if opposite:
+        names = listed({now.name[1]: 0 for _, now in opposite}, 4)
         sentences.append(
             f"One study maximises {names}, and the other minimises, so that is left out."
         )

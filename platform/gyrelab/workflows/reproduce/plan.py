@@ -36,7 +36,7 @@ _LONGEST_STUDY_ID = 64
 class PlannedPart:
     part: Part
     study: Study
-    protocol: Study  # the same in full
+    protocol: Study  # the same study, unreduced
     cuts: str  # how the two differ, if they do
 
 
@@ -62,7 +62,7 @@ def plan_reproduction(name: str, overrides: Sequence[Override]) -> Plan:
     if normal_name(name) not in PAPERS:
         raise unknown("paper", name, PAPERS)
     paper = PAPERS[normal_name(name)]
-    options, settings = _split(overrides)
+    options, settings = _split_overrides(overrides)
     quick = as_choice(options.get("scale", "full"), "scale", ("full", "quick")) == "quick"
     caps = {key: as_count(options[key], key, 1) for key in _CAPS if key in options}
     names = [part.name for part in paper.parts]
@@ -80,8 +80,8 @@ def plan_reproduction(name: str, overrides: Sequence[Override]) -> Plan:
 
     drafts = []
     for part, full in protocols:
-        limits = {**part.quick, **caps} if quick else caps
-        if capped := _capped(full.values, limits, wanted, paper.batch):
+        part_caps = {**part.quick, **caps} if quick else caps
+        if capped := _capped(full.values, part_caps, wanted, paper.batch):
             drafts.append((part, full, *capped))
     if not drafts:
         raise InputError(
@@ -92,20 +92,20 @@ def plan_reproduction(name: str, overrides: Sequence[Override]) -> Plan:
     parts: list[PlannedPart] = []
     for part, full, values, cuts in drafts:
         if parts:
-            values |= _beside(parts[0].study, part.name, values["tracking"])
+            values |= _part_settings(parts[0].study, part.name, values["tracking"])
         else:
             title = f"reproduce-{paper.name}" if values["name"] is None else values["name"]
             values["name"] = f"{title}-reduced" if reduction else title
         study = expand(Config(values, full.folders))
-        told = cuts if parts else reduction
-        notices = [f"This run is reduced: {told}."] * bool(told)
+        reduced_by = cuts if parts else reduction
+        notices = [f"This run is reduced: {reduced_by}."] * bool(reduced_by)
         study = replace(study, notices=(*notices, *study.notices))
         parts.append(PlannedPart(part, study, expand(full) if cuts else study, cuts))
     return Plan(paper, parts, reduction)
 
 
-def _split(overrides: Sequence[Override]) -> tuple[dict[str, Any], list[Override]]:
-    """Tell this command's options from the settings that every part gets."""
+def _split_overrides(overrides: Sequence[Override]) -> tuple[dict[str, Any], list[Override]]:
+    """Separate this command's options from the settings that every part gets."""
     options, settings = {}, []
     known = (*_OWN_KEYS, *_STUDY_KEYS)
     for override in overrides:
@@ -141,12 +141,12 @@ def _capped(
         values["seeds"] = seeds
         cuts.append(f"{seeds} of {full['seeds']} seeds")
     if most := caps.get("iterations"):
-        limits = {"iterations": most, "evaluations": most * batch}
+        by_unit = {"iterations": most, "evaluations": most * batch}
         budgets = read_budgets(full["budget"])
-        capped = [{unit: min(n, limits[unit]) for unit, n in each.items()} for each in budgets]
+        capped = [{unit: min(n, by_unit[unit]) for unit, n in each.items()} for each in budgets]
         if capped != budgets:
             values["budget"] = capped
-            cuts += [f"at most {limits[unit]:,} {unit}" for unit in capped[0]]
+            cuts += [f"at most {by_unit[unit]:,} {unit}" for unit in capped[0]]
     if (highest := caps.get("max_dimension")) and max(full["dimensions"] or [0]) > highest:
         values["dimensions"] = [d for d in full["dimensions"] if d <= highest]
         if not values["dimensions"]:
@@ -167,7 +167,7 @@ def _describe(cuts_by_part: Mapping[str, str], names: Sequence[str]) -> str:
     return "; ".join(f"{cuts} in {', '.join(parts)}" for cuts, parts in groups.items())
 
 
-def _beside(main: Study, part: str, tracking: Mapping[str, Any]) -> dict[str, Any]:
+def _part_settings(main: Study, part: str, tracking: Mapping[str, Any]) -> dict[str, Any]:
     """Give a further part its own name, folder and run, in the main study's experiment."""
     study_id = main.tracking.study_id and f"{main.tracking.study_id}-{part}"
     if study_id and len(study_id) > _LONGEST_STUDY_ID:

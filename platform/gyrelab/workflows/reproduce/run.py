@@ -30,7 +30,7 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
     for study in plan.studies:
         check_output_folder(study.output)
     forecast(plan, terminal)
-    details = _heading(plan)
+    details = _initial_details(plan)
     executor = SharingExecutor(open_executor(main.study.executor, terminal.note), plan.folders)
     with (
         closing(executor),
@@ -81,7 +81,7 @@ class SharingExecutor(Executor):
         self._executor.close()
 
 
-def _heading(plan: Plan) -> dict[str, Any]:
+def _initial_details(plan: Plan) -> dict[str, Any]:
     """Give the details of a reproduction that has not finished. They are a stored format."""
     paper = plan.paper
     return {
@@ -105,7 +105,7 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
     compared = {name: trials[name] for name in (paper.parts[0].name, *CONTROLS) if name in trials}
     return {
         "parts": [_part_row(plan, p, trials[p.part.name]) for p in plan.parts],
-        "claims": judge(paper, evidence, _heading(plan)["scale"]),
+        "claims": judge(paper, evidence, _initial_details(plan)["scale"]),
         "standings": standings(compared),
         "errors": median_errors(compared, paper.proposed),
     }

@@ -58,7 +58,7 @@ def plan_solve(config: Config) -> Study:
 
 
 def _with_may_fail(entry: Any) -> Any:
-    """In a search for an answer, a crash costs one evaluation, unless the entry says otherwise."""
+    """In `solve`, an exception costs one evaluation, unless the entry says otherwise."""
     keys = set(map(normal_name, entry)) if isinstance(entry, Mapping) else set()
     return {**entry, "may_fail": True} if "objective" in keys and "may_fail" not in keys else entry
 

@@ -46,8 +46,8 @@ def solve_study(study: Study, terminal: Terminal) -> Solved:
         try:
             solution = write_solution(manifest, study.output)
         except InputError as error:  # there is no evaluation yet
-            late = GyrelabError(f"the time limit came first: {error}")
-            raise (KeyboardInterrupt if was_interrupted else late) from None
+            timed_out = GyrelabError(f"the time limit came first: {error}")
+            raise (KeyboardInterrupt if was_interrupted else timed_out) from None
         show_solution(terminal, solution)
         status = "KILLED" if was_interrupted else "FINISHED"
         tracked = session.publish(status, FILES, _answer(solution))

@@ -46,7 +46,7 @@ def run_tuning(plan: Plan, terminal: Terminal) -> Finished:
         session.declare(study.cells, _details(plan))
         if stored := sum(map(len, session.store.records.values())):
             terminal.say(f"Going on from {counted(stored, 'trial')} in {study.output}.")
-        # First, so that a held-out problem which cannot run shows before the search and not after.
+        # Run the defaults first, so that a broken held-out problem shows before the search.
         terminal.note("Running the defaults on the held-out trials.")
         session.compute(study.cells)
         _stop_if_nothing_runs(study.cells, session.records(study.cells))
