@@ -71,7 +71,7 @@ class Algorithm(ABC):
 
 
 def takes_problem_info(algorithm: Algorithm) -> bool:
-    """A `problem` with a default is the algorithm's own affair, unless its annotation says so."""
+    """A parameter `problem` that has a default counts only if it is annotated `ProblemInfo`."""
     found = inspect.signature(algorithm.search).parameters
     declared = found.get("problem")
     if declared is None or declared.kind in (declared.VAR_POSITIONAL, declared.VAR_KEYWORD):

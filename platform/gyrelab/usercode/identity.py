@@ -21,7 +21,7 @@ from gyrelab.usercode.sources import import_roots, imported_sources
 
 _Path = tuple[str | int, ...]  # names and positions, from an argument of `minimize` to a part
 
-# Larger or deeper data are digested whole, which keeps a checkpoint's heading small.
+# Larger or deeper data are digested whole, which keeps a checkpoint's header small.
 _MAX_ITEMS, _MAX_KEYS, _MAX_DEPTH = 16, 200, 8
 _CONTAINERS = (dict, SimpleNamespace, Namespace)
 _DIGITS = 12

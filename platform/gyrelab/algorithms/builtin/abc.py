@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 
-_BEES_A_BLOCK = 1024
+_BEES_PER_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class BeeColony(Algorithm):
 def _choices(n: int, box: Box, rng: Generator) -> Iterator[tuple[int, int, float, float, float]]:
     """Give each bee's coordinate j, how far back in the ring its partner is, φ and j's bounds."""
     while True:
-        j = rng.integers(box.dimension, size=_BEES_A_BLOCK)
-        offsets, phi = rng.integers(1, n, _BEES_A_BLOCK), rng.uniform(-1, 1, _BEES_A_BLOCK)
+        j = rng.integers(box.dimension, size=_BEES_PER_BLOCK)
+        offsets, phi = rng.integers(1, n, _BEES_PER_BLOCK), rng.uniform(-1, 1, _BEES_PER_BLOCK)
         columns = j, offsets, phi, box.lower[j], box.upper[j]
         yield from zip(*(column.tolist() for column in columns), strict=True)
 

@@ -75,8 +75,8 @@ class BeetleSwarm(Algorithm):
             elif t:
                 step *= 0.4 * (0.9 / 0.4) ** (1 / (1 + 10 * progress))  # η falls from 0.9 to 0.43
             antennae = x + np.multiply.outer([step / 4, -step / 4], v)
-            scents = yield box.clip(antennae.reshape(2 * n, -1))
-            ahead, behind = scents[:n, None], scents[n:, None]
+            antenna_values = yield box.clip(antennae.reshape(2 * n, -1))
+            ahead, behind = antenna_values[:n, None], antenna_values[n:, None]
             side = np.subtract(ahead > behind, ahead < behind, dtype=float)  # sign(ahead − behind)
             sensed = (1 - share) * step * (side if self.antenna == "worse" else -side) * v
 

@@ -104,7 +104,7 @@ def _pick_best(values: Values, elite: int, uniform: Values, *, not_itself: bool)
 
 def _archived(archive: Points, parents: Points, places: Indices, capacity: int) -> Points:
     """Add the parents. Once the archive is full, each overwrites the entry at its place."""
-    room = capacity - len(archive)
-    archive = np.concatenate([archive, parents[:room]])
-    archive[places[room:]] = parents[room:]
+    vacant = capacity - len(archive)
+    archive = np.concatenate([archive, parents[:vacant]])
+    archive[places[vacant:]] = parents[vacant:]
     return archive

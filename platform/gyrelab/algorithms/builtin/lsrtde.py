@@ -91,10 +91,10 @@ class LSrtde(Algorithm):
 def _draw_by_rank(values: Values, avoided: Indices, rng: Generator) -> Indices:
     """Draw rows with a chance proportional to exp(−3·rank/n), again wherever one is `avoided`."""
     n, order = len(values), values.argsort(kind="stable")
-    ladder = np.exp(-3 * np.arange(n) / n).cumsum()
+    cumulative = np.exp(-3 * np.arange(n) / n).cumsum()
     rows = avoided.copy()
     while len(again := np.flatnonzero(rows == avoided)):
-        rows[again] = order[ladder.searchsorted(ladder[-1] * rng.random(len(again)))]
+        rows[again] = order[cumulative.searchsorted(cumulative[-1] * rng.random(len(again)))]
     return rows
 
 

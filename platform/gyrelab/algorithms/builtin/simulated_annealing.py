@@ -9,7 +9,7 @@ from gyrelab.algorithms import Algorithm, Box, Schedule, Search, parameter
 from gyrelab.base.arrays import Vector
 
 _CHANGES_TO_MEASURE = 20
-_ORDINARY = 1e99  # values beyond it stand for infeasible points, and say nothing of the scale
+_MAX_FEASIBLE = 1e99  # values beyond it stand for infeasible points, and say nothing of the scale
 
 
 @dataclass(frozen=True)
@@ -43,29 +43,29 @@ class SimulatedAnnealing(Algorithm):
         point = batch[0]
         free = np.flatnonzero(box.width).tolist() or [0]
         steps, accepted = box.width.copy(), [0] * box.dimension
-        hottest, changes = self.temperature, []
+        initial, changes = self.temperature, []
 
         for sweep, progress in enumerate(schedule, 1):
             # A coordinate moves once a sweep, so all moves can be drawn at its start.
             low, high = np.maximum(point - steps, box.low), np.minimum(point + steps, box.high)
             moves = box.clip(low + rng.random(box.dimension) * (high - low)).tolist()
             # A rise is below T times an exponential variate with chance exp(−rise/T).
-            temperature = (hottest or 0.0) * self.cooling**progress
+            temperature = (initial or 0.0) * self.cooling**progress
             allowed = (temperature * rng.standard_exponential(box.dimension)).tolist()
             before = point.tolist()
             for j in free:
                 point[j] = moves[j]
                 found = (yield batch).item()
-                if hottest is None and abs(found - value) > 0 and max(found, value) < _ORDINARY:
-                    changes.append(min(abs(found - value), _ORDINARY))
+                if initial is None and abs(found - value) > 0 and max(found, value) < _MAX_FEASIBLE:
+                    changes.append(min(abs(found - value), _MAX_FEASIBLE))
                 if found <= value or found - value < allowed[j]:
                     value = found
                     accepted[j] += 1
                 else:
                     point[j] = before[j]
 
-            if hottest is None and len(changes) >= _CHANGES_TO_MEASURE:
-                hottest = median(changes[:_CHANGES_TO_MEASURE])
+            if initial is None and len(changes) >= _CHANGES_TO_MEASURE:
+                initial = median(changes[:_CHANGES_TO_MEASURE])
             if sweep % self.sweeps == 0:
                 steps = np.minimum(_adapted(steps, np.array(accepted) / self.sweeps), box.width)
                 accepted = [0] * box.dimension

@@ -24,7 +24,7 @@ from gyrelab.usercode.randomness import IsolatedRandomState
 
 SEED_LIMIT = 2**31  # what every library takes
 _CALLS_BEFORE_FORCE, _CALLS_BEFORE_ABANDONING = 1, 50
-_abandoned: list[Any] = []  # to free one of these would run it again
+_abandoned: list[Any] = []  # greenlets that would not end: freeing one would resume it
 
 
 class BudgetSpent(BaseException):

@@ -26,12 +26,12 @@ _SUPPLIED: dict[str, Callable[[Task], Any]] = {
 }
 _BOUND_NAMES = "lower", "lb", "upper", "ub"
 _SUPPLIED_TO_KWARGS = "bounds", "max_evaluations", "seed"
-_Signature = inspect.Parameter
+_Argument = inspect.Parameter
 
 
 class PlainFunction(Outside):
     function: ClassVar[Callable[..., Any]]
-    _arguments: ClassVar[list[_Signature]]  # after the objective
+    _arguments: ClassVar[list[_Argument]]  # after the objective
     advice_on_missing = f". gyrelab itself gives only {', '.join(_SUPPLIED)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -106,7 +106,7 @@ def configured_function(function: Callable[..., Any], parameters: dict[str, Any]
     return function_class(function, _name_of(function))(**parameters)
 
 
-def _supply(argument: _Signature, task: Task) -> Any:
+def _supply(argument: _Argument, task: Task) -> Any:
     value = _SUPPLIED[argument.name.lower()](task)
     if not isinstance(value, np.ndarray):
         return value

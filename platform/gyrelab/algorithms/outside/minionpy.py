@@ -30,7 +30,7 @@ class Adapter(LibraryOptimiser):
 
     @classmethod
     def keywords(cls) -> dict[str, Parameter]:
-        """It passes over an unknown option in silence, and only its docstrings name the known."""
+        """minionpy silently ignores unknown options, and only its docstrings list its options."""
         text = f"{cls.target.__doc__}\n{cls.target.__init__.__doc__}"
         kinds = {name: type(ast.literal_eval(value)) for name, value in re.findall(_LITERAL, text)}
         kinds |= {name: _KINDS[kind] for name, kind in re.findall(_LISTED, text)}
