@@ -2,10 +2,26 @@
 
 from contextlib import redirect_stdout
 from io import StringIO
-from pkgutil import resolve_name
 from typing import Any
 
-from pymoo.algorithms.soo.nonconvex.de import Variant
+from pymoo.algorithms.soo.nonconvex import (
+    brkga,
+    cmaes,
+    de,
+    direct,
+    es,
+    g3pcx,
+    ga,
+    ga_niching,
+    isres,
+    nelder,
+    nrbo,
+    pattern,
+    pso,
+    pso_ep,
+    random_search,
+    sres,
+)
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
@@ -15,13 +31,11 @@ from gyrelab.algorithms.outside.keywords import inherited_keywords
 from gyrelab.algorithms.outside.library import LibraryOptimiser
 from gyrelab.algorithms.parameters import Parameter
 
-_CLASSES = (
-    *("brkga:BRKGA", "cmaes:CMAES", "cmaes:BIPOPCMAES", "de:DE", "direct:DIRECT", "es:ES"),
-    *("g3pcx:G3PCX", "ga:GA", "ga_niching:NicheGA", "isres:ISRES", "nelder:NelderMead"),
-    *("nrbo:NRBO", "pattern:PatternSearch", "pso:PSO", "pso_ep:EPPSO"),
-    *("random_search:RandomSearch", "sres:SRES"),
+_KINDS = (
+    *(brkga.BRKGA, cmaes.CMAES, cmaes.BIPOPCMAES, de.DE, direct.DIRECT, es.ES, g3pcx.G3PCX, ga.GA),
+    *(ga_niching.NicheGA, isres.ISRES, nelder.NelderMead, nrbo.NRBO, pattern.PatternSearch),
+    *(pso.PSO, pso_ep.EPPSO, random_search.RandomSearch, sres.SRES),
 )
-_KINDS = [resolve_name(f"pymoo.algorithms.soo.nonconvex.{name}") for name in _CLASSES]
 OPTIMISERS = {kind.__name__: kind for kind in _KINDS}
 # These take objects of pymoo's, or are ours to set.
 _NOT_PARAMETERS = {
@@ -45,7 +59,7 @@ class Adapter(LibraryOptimiser):
     def keywords(cls) -> dict[str, Parameter]:
         kinds = [kind for kind in cls.target.__mro__ if kind is not Algorithm]
         # DE hands its other keywords, F and CR among them, to this class.
-        return inherited_keywords(kinds + [Variant] * (cls.name == "DE"), _NOT_PARAMETERS)
+        return inherited_keywords(kinds + [de.Variant] * (cls.name == "DE"), _NOT_PARAMETERS)
 
     def try_parameters(self) -> None:
         with redirect_stdout(StringIO()):  # it advertises its compiled modules
