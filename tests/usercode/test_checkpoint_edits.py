@@ -185,7 +185,7 @@ def test_an_edit_in_place_between_two_calls_is_no_state():
     variables["beam"].width = 5
     [message] = search(variables, 12)[1]
     assert "fun.beam.width changed" in message
-    assert search(variables, 16)[1] == []  # the search has gone on with the new function
+    assert "beam.width changed. Its 8 values" in search(variables, 16)[1][0]  # they still count
     variables["beam"].width = 6
     assert WARNING in search(variables, 16)[1][0]
 

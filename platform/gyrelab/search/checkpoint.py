@@ -103,7 +103,7 @@ class Checkpoint(CheckpointFile):
         changes = [
             f"other {name}" if name == "bounds" else f"{name} {brief(self._former.get(name))}"
             for name in self._changed()
-            if name not in ("code", "max_evaluations")
+            if name not in ("code", "edit", "max_evaluations")
         ]
         cause = f"It was written with {listed(changes)}" if changes else error.cause
         return InputError(
@@ -128,8 +128,14 @@ class Checkpoint(CheckpointFile):
         changes = self._code.changes_since(self._former.get("code"))
         self._is_unverified = changes is None
         inputs = {k: v for each in self.stored for read in each.inputs for k, v in read.items()}
+        count = len(self.stored)
         if edits := [*(changes or ()), *changed_inputs(inputs, path.parent)]:
-            cause = f"another function or other args: {listed(edits, 5)} changed"
+            self._heading["edit"] = [listed(edits, 5), count]
+        elif "edit" in self._former:  # the values from before it are still there
+            self._heading["edit"] = self._former["edit"]
+        if "edit" in self._heading:
+            names, count = self._heading["edit"]
+            cause = f"another function or other args: {names} changed"
         elif self._is_unverified:
             cause = (
                 "another version of gyrelab or Python, so an edit to the function since then "
@@ -138,7 +144,7 @@ class Checkpoint(CheckpointFile):
         else:
             return
         warn(
-            f"{path} was written with {cause}. Its {counted(len(self.stored), 'value')} count as "
+            f"{path} was written with {cause}. Its {counted(count, 'value')} from then count as "
             "they are: if they no longer hold, delete the file"
         )
 
