@@ -121,3 +121,31 @@ def test_a_data_file_that_workers_read_is_noticed(tmp_path):
     table.write_text("2")
     with pytest.warns(RuntimeWarning, match="table.txt changed"):
         minimize(cost, BOX, "de", **settings)
+
+
+def test_an_edit_is_named_for_as_long_as_older_values_count(tmp_path):
+    def search(centre, budget):
+        settings = {"checkpoint": tmp_path / "log", "max_evaluations": budget, "seed": 0}
+        return minimize(lambda x: sphere(x - centre), BOX, "random_search", **settings)
+
+    search(0.1, 20)
+    for budget in 30, 30, 40:
+        with pytest.warns(RuntimeWarning, match="centre changed. Its 20 values"):
+            search(0.2, budget)
+
+
+def test_fresh_evaluations_are_counted_like_any_others():
+    rng, failures = np.random.default_rng(0), []
+
+    def flaky(x):
+        failures.append(rng.random() < 0.3)
+        return 1 / 0 if failures[-1] else sphere(x)
+
+    with pytest.warns(RuntimeWarning, match="left out of its mean"):
+        result = minimize(flaky, BOX, "de", noisy=True, may_fail=True, max_evaluations=300, seed=0)
+    assert result.invalid_evaluations == result.failed_evaluations == sum(failures)
+    optimizer, told = gyrelab.Optimizer(BOX, "de", noisy=True, max_evaluations=200, seed=0), 0
+    while not optimizer.done:
+        optimizer.tell(values := rng.random(len(optimizer.ask())))
+        told += len(values)
+        assert optimizer.result().nfev == told

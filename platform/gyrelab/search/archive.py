@@ -52,7 +52,7 @@ class Archive:
         self._violation = inf
         self._source: tuple[Batch | None, Any] = None, 0  # the best point's batch, and its row
         self._has_constraints = False
-        self._invalid = 0
+        self.invalid = 0
 
     def add(
         self,
@@ -68,7 +68,7 @@ class Archive:
         row = values.argmin() if len(values) > 1 else 0  # finds a NaN too, if there is one
         if not (least := values.item(row)) > -inf:
             valid = values > -inf
-            self._invalid += len(values) - int(valid.sum())
+            self.invalid += len(values) - int(valid.sum())
             values = np.where(valid, values, inf)
             least = values.item(row := values.argmin())
         feasible_values = values
@@ -113,7 +113,7 @@ class Archive:
             feasible=feasible,
             violation=self._violation,
             error=self.error_of(best),
-            invalid_evaluations=self._invalid,
+            invalid_evaluations=self.invalid,
             trace_evaluations=evaluations,
             trace_values=self.sign * values,
             margins=details.margins,

@@ -63,8 +63,9 @@ class Driver:
         self._info: ProblemInfo | None = None
         reserve = reserve_of(spec.budget) if spec.noisy else 0
         self._selection = FinalSelection(reserve, self.archive) if spec.noisy else None
-        self._sampling: Sampling[Outcome] | None = None
-        self._confirmed: Outcome | None = None
+        self._sampling: Sampling[dict[str, Any]] | None = None
+        self._confirmed: dict[str, Any] | None = None  # the fields that fresh evaluations decide
+        self._fresh = 0
         self._spent_before, self._iterations_before = 0, warm_start.iterations
         for points, results in warm_start.batches:
             self._points = points
@@ -104,7 +105,7 @@ class Driver:
 
     @property
     def evaluations(self) -> int:
-        return self._spent_before + self.schedule.evaluations
+        return self._spent_before + self.schedule.evaluations + self._fresh
 
     @property
     def finished_iterations(self) -> int:
@@ -131,7 +132,9 @@ class Driver:
         With `rows`, they are for those points alone, and the search must end.
         """
         if not self.is_searching:
-            self._reply = as_batch(results)
+            self._reply = batch = as_batch(results)
+            self._fresh += len(batch.values)
+            self.archive.invalid += int((~(self.archive.sign * batch.values > -inf)).sum())
             return
         if rows is not None:
             self._points = self._points[list(rows)]
@@ -193,19 +196,18 @@ class Driver:
 
     def outcome(self) -> Outcome:
         schedule, adapter = self.schedule, self._adapter
-        if self._confirmed:
-            return replace(self._confirmed, notices=tuple(self._notices))
         if self.archive.x is None:
             what = "without NaN in it" if adapter and adapter.outside else ""
             raise AlgorithmError(f"{self._name} proposed no point {what}".strip())
         has_budget_left = schedule.evaluations != schedule.max_evaluations
-        return self.archive.outcome(
+        found = self.archive.outcome(
             evaluations=self.evaluations,
             iterations=self._iterations_before + schedule.iterations,
             notices=tuple(self._notices),
             outside_evaluations=adapter.outside if adapter else 0,
             stopped_early=bool(adapter) and self._has_run_out and has_budget_left,
         )
+        return replace(found, **self._confirmed) if self._confirmed else found
 
     def _run_out(self) -> Points | None:
         self.is_searching, self._has_run_out = False, True
@@ -214,16 +216,14 @@ class Driver:
         return self._ask_fresh()
 
     def _ask_fresh(self) -> Points | None:
-        if self._selection is None or self._confirmed:
+        if self._selection is None or self._confirmed is not None:
             return None
         if self._sampling is None:
-            self._sampling, self._reply = self._selection.confirm(self.outcome(), self._mean), None
+            self._sampling, self._reply = self._selection.confirm(self._mean, self.note), None
         try:
             return self._sampling.send(self._reply)
         except StopIteration as end:
             self._confirmed = end.value
-            for notice in end.value.notices:
-                self.note(notice)
         return None
 
     def _mean(self, points: Points) -> Vector:

@@ -5,7 +5,6 @@ the winner afresh, so that its value owes nothing to having been picked.
 """
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import replace
 from math import ceil, inf, isfinite, log2, nan
 from typing import Any, TypeVar
 
@@ -14,7 +13,7 @@ import numpy as np
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import InputError
 from gyrelab.problems.evaluation import Batch, Evaluation
-from gyrelab.search.archive import Archive, Outcome
+from gyrelab.search.archive import Archive
 from gyrelab.search.budget import Budget
 
 _SHARE, _MOST_RESERVED, _LEAST_BUDGET = 0.2, 400, 10
@@ -58,9 +57,12 @@ class FinalSelection:
             draws[point] = min(scores.item(row), draws.get(point, inf))
         self._draws = dict(sorted(draws.items(), key=lambda item: item[1])[:_MOST_LEADERS])
 
-    def confirm(self, found: Outcome, between: Callable[[Points], Vector]) -> Sampling[Outcome]:
+    def confirm(
+        self, between: Callable[[Points], Vector], note: Callable[[str], None]
+    ) -> Sampling[dict[str, Any]]:
+        """Give the fields of the outcome that the fresh evaluations decide."""
         if not self._draws:
-            return found
+            return {}
         leaders = np.array(list(self._draws))
         # The leaders scatter round the optimum, so their centre is often better than any.
         centres = [between(leaders)]
@@ -73,20 +75,19 @@ class FinalSelection:
         values = np.array([each.value for each in fresh if isfinite(each.value)])
         violation = _violation(fresh)
         value = float(values.mean()) if len(values) and not violation else nan
-        return replace(
-            found,
-            x=np.array(x),
-            best=value,
-            feasible=not violation,
-            violation=violation,
-            error=self._error_of(value) if isfinite(value) else nan,
-            evaluations=found.evaluations + self._reserve,
-            margins=_means([each.margins for each in fresh]),
-            outputs=_means([each.outputs for each in fresh]),
-            spread=float(values.std(ddof=1)) if len(values) > 1 else nan,
-            repeats=len(values),
-            notices=(*found.notices, *_warnings(values, len(fresh))),
-        )
+        for warning in _warnings(values, len(fresh)):
+            note(warning)
+        return {
+            "x": np.array(x),
+            "best": value,
+            "feasible": not violation,
+            "violation": violation,
+            "error": self._error_of(value) if isfinite(value) else nan,
+            "margins": _means([each.margins for each in fresh]),
+            "outputs": _means([each.outputs for each in fresh]),
+            "spread": float(values.std(ddof=1)) if len(values) > 1 else nan,
+            "repeats": len(values),
+        }
 
     def _successive_halving(self, candidates: list[Any]) -> Sampling[tuple[Any, int]]:
         allowed, count = self._reserve // 2, len(candidates)

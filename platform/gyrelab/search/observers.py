@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 
 from gyrelab.base.errors import InputError
-from gyrelab.base.wording import counted
 from gyrelab.problems.evaluation import GIVE_UP_AFTER, Evaluation, Origin, Status, Stop
 from gyrelab.search.driver import Driver
 
@@ -91,6 +90,7 @@ class GiveUp(Observer):
 
     def _give_up(self) -> None:
         if first := self._first:
-            count = counted(self._failed, "evaluation")
-            message = f"all of the first {count} failed. The first: {first.failure}"
+            several = f"all of the first {self._failed:,} evaluations failed. The first"
+            heading = several if self._failed > 1 else "the first evaluation failed"
+            message = f"{heading}: {first.failure}"
             raise NothingWorks(f"{message}\n{first.last_lines}" if first.last_lines else message)

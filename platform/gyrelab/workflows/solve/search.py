@@ -91,7 +91,9 @@ def search(session: Session, terminal: Terminal) -> None:
     except Exception as error:
         trace = "".join(traceback.format_exception(error, limit=-3)).rstrip()
         raise GyrelabError(f"{recipe.algorithm.name} failed:\n{trace}") from error
-    if outcome.stop is not Stop.TIME_LIMIT:
+    if outcome.stop is Stop.TIME_LIMIT:
+        terminal.say(f"The time limit of {study.time_limit:g} s has ended the search.")
+    else:
         record = TrialRecord(
             **facts_of(recipe, seed, problem) | results_of(outcome, recipe),
             status="ok",
