@@ -6,7 +6,7 @@ import pytest
 
 from docs import make_reference
 from gyrelab.algorithms.registry import builtin_names
-from gyrelab.problems.listing import suite_rows
+from gyrelab.problems.catalog import suite_rows
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[ej]*/README.md")]

@@ -9,7 +9,7 @@ import yaml
 
 from gyrelab.papers.catalog import PAPERS
 from gyrelab.papers.evidence import Evidence
-from gyrelab.papers.verdicts import judge
+from gyrelab.papers.summary import judge
 from gyrelab.study.overrides import parse_overrides
 from gyrelab.study.shipped import group_options
 from gyrelab.workflows.reproduce.plan import plan_reproduction

@@ -12,7 +12,7 @@ from gyrelab.papers.controls import median_errors, standings
 from gyrelab.papers.evidence import Case, Evidence
 from gyrelab.papers.paper import Claim, Paper, Part
 from gyrelab.papers.rules import mean_ranks
-from gyrelab.papers.verdicts import judge
+from gyrelab.papers.summary import judge
 
 F, G, H = Case("f"), Case("g"), Case("h")
 BUDGET = "100 evaluations"

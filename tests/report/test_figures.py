@@ -8,9 +8,8 @@ import pytest
 from matplotlib.image import imread
 
 from gyrelab.analysis.study import analyze
-from gyrelab.report.drawing import Dot, Path, Text
+from gyrelab.report.drawing import Dot, Path, Text, markers
 from gyrelab.report.figures import convergence_overview, study_figures, write_pdfs
-from gyrelab.report.markers import markers
 from gyrelab.report.problem_figures import convergence
 from gyrelab.report.style import COLORS, PAPER
 from gyrelab.report.view import View

@@ -7,8 +7,8 @@ from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.pairs import choose_pairs
 from gyrelab.analysis.ranks import best_ranked, mean_ranks
+from gyrelab.analysis.running_times import with_speed
 from gyrelab.analysis.scores import SCORED_COLUMNS, score_trials
-from gyrelab.analysis.speed import with_speed
 from gyrelab.base.wording import counted
 
 # Those of our algorithms that benchmarks/measured/audit.md finds biased.

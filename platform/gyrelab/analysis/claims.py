@@ -3,6 +3,7 @@
 Each scope is one family under Holm's correction. docs/statistics.md gives the reasons.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +16,10 @@ from scipy.sparse.csgraph import connected_components
 from gyrelab.analysis import brunner_munzel, significance
 from gyrelab.analysis.pairs import Pairs, paired_samples, sign_tests, stream_groups, testable
 from gyrelab.analysis.samples import Floats, Integers
-from gyrelab.analysis.scores import Scores
+from gyrelab.analysis.scores import Scores, score_trials
 from gyrelab.analysis.significance import ALPHA, RankSum, holm
+
+Case = tuple[str, str, int]  # a problem's label, its function and its dimension
 
 
 @dataclass(frozen=True)
@@ -167,3 +170,17 @@ def _run_numbers(scores: Scores) -> Integers:
     if repeats or numbers.max() > 2 * scores.counts.max(initial=1):
         numbers = seeds.groupby(scores.cell).rank(method="first")
     return np.asarray(numbers, dtype=np.intp) - 1
+
+
+def can_lead(cases: Sequence[Case], seeds: int, pairs: int) -> bool:
+    """Test the best case: two algorithms whose results never overlap on any problem."""
+    rows = [
+        (algorithm, *case, seed, float(seed + offset))
+        for algorithm, offset in (("a", 0), ("b", seeds))
+        for case in cases
+        for seed in range(seeds)
+    ]
+    columns = ["algorithm", "problem", "function", "dimension", "seed", "best"]
+    trials = pd.DataFrame(rows, columns=columns).assign(status="ok", method="", budget="")
+    pair = Pairs(np.array([0]), np.array([1]), untested=pairs - 1)
+    return bool(find_claims(score_trials(trials), pair).overall.any())

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gyrelab.analysis.claims import Claims, find_claims
+from gyrelab.analysis.claims import Claims, can_lead, find_claims
 from gyrelab.analysis.pairs import Pairs
-from gyrelab.analysis.power import can_lead
+from gyrelab.analysis.running_times import evaluations_to_optimum, with_speed
 from gyrelab.analysis.samples import medians
 from gyrelab.analysis.scores import Scores, score_trials
 from gyrelab.analysis.significance import ALPHA, can_differ, holm
-from gyrelab.analysis.speed import evaluations_to_optimum, with_speed
 
 OLD, NEW = "old", "new"
 BETTER, WORSE, UNDECIDED = "better", "worse", "open"

@@ -6,9 +6,9 @@ import pandas as pd
 from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.pairs import choose_pairs
 from gyrelab.analysis.ranks import mean_ranks, rank_cases
+from gyrelab.analysis.running_times import with_speed
 from gyrelab.analysis.scores import score_trials
 from gyrelab.analysis.significance import ALPHA
-from gyrelab.analysis.speed import with_speed
 from gyrelab.results.study_results import CELL_COLUMNS
 
 

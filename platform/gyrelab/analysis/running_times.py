@@ -1,6 +1,7 @@
-"""Expected running time (ERT) to given errors, and the area over the convergence curve (AOCC)."""
+"""Running times: to the optimum, which breaks ties; to given errors (ERT); and the AOCC."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,36 @@ from gyrelab.results.study_results import CELL_COLUMNS
 
 TARGETS = (1e1, 1e0, 1e-1, 1e-2, 1e-3, 1e-5, 1e-7, FLOOR)  # those of COCO's tables, and the last
 _DECADES = 10  # from 1e2 to 1e-8
+
+
+def evaluations_to_optimum(scores: Scores) -> Floats:
+    """Give NaN for a trial that did not reach it, or does not say when."""
+    if "solved_after" in scores.trials:
+        spent = scores.column("solved_after")
+    elif scores.has_traces:
+        spent = scores.column("evaluations")
+        for case in np.unique(scores.case[scores.solved]):
+            found = scores.traces(case)
+            hits = found.first_hits(scores.cases.at[case, "solved_at"])
+            spent[found.rows] = np.minimum(hits, spent[found.rows])
+    else:
+        # A count that never varies within a cell is a budget, and not where a run stopped.
+        counts = pd.Series(scores.column("evaluations"))
+        varies = counts.groupby(scores.cell).transform("nunique") > 1
+        varies = varies.groupby(scores.case).transform("any") & (not scores.has_independent_streams)
+        spent = counts.where(varies).to_numpy()
+    return np.where(scores.solved, spent, np.nan)
+
+
+def with_speed(scores: Scores) -> Scores:
+    """Break ties among solved trials: score them below the floor, by their evaluations."""
+    spent = evaluations_to_optimum(scores)
+    untimed = np.bincount(scores.case[scores.solved & ~(spent > 0)], minlength=len(scores.cases))
+    timed = scores.solved & (untimed == 0)[scores.case]
+    if not timed.any():
+        return scores
+    faster = scores.score * spent / (2 * spent[timed].max())
+    return replace(scores, score=np.where(timed, faster, scores.score))
 
 
 def expected_running_times(scores: Scores, targets: Sequence[float]) -> tuple[Floats, Floats]:

@@ -13,9 +13,9 @@ from gyrelab.analysis.claims import find_claims
 from gyrelab.analysis.evidence import Evidence
 from gyrelab.analysis.judging import judge
 from gyrelab.analysis.pairs import choose_pairs, compare_pairs, testable
+from gyrelab.analysis.running_times import with_speed
 from gyrelab.analysis.samples import Floats
 from gyrelab.analysis.scores import Scores, score_trials
-from gyrelab.analysis.speed import with_speed
 from gyrelab.analysis.verdict import Verdict
 
 

@@ -1,9 +1,14 @@
-"""Errors that reach the user as one message, with no traceback."""
+"""Errors that reach the user as one message, with no traceback, and warnings."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 from gyrelab.base.redaction import redact
+
+_PACKAGE = str(Path(__file__).parents[1])
 
 
 class GyrelabError(Exception):
@@ -38,3 +43,10 @@ def unknown(kind: str, name: object, known: Iterable[str], where: str = "") -> I
     if 0 < len(names) <= 30:
         message += f" Known: {', '.join(names)}."
     return InputError(message)
+
+
+def warn(message: str) -> None:
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)

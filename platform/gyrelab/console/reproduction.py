@@ -3,12 +3,14 @@
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.papers.summary import (
+    NOT_REPRODUCED,
+    REPRODUCED,
+    VERDICTS,
     Details,
     control_sentences,
     standing_rows,
     summary_sentences,
 )
-from gyrelab.papers.verdicts import NOT_REPRODUCED, REPRODUCED, VERDICTS
 
 
 def show_reproduction(terminal: Terminal, details: Details) -> None:

@@ -1,6 +1,8 @@
 """One Ray task a trial, with a bounded number pending."""
 
+import logging
 import time
+import warnings
 from collections.abc import Callable, Container, Iterable
 from itertools import islice
 from math import inf
@@ -174,3 +176,10 @@ class _TrialScheduler(RayScheduler[Trial]):
             return outcome
         message, details = outcome.trial_message(self._time_limit), storable(outcome.details)
         return TrialRecord(trial.recipe.key, trial.seed, message=message, traceback=details)
+
+
+def open_executor(settings: ExecutorSettings, notify: Callable[[str], None]) -> Executor:
+    # In a notebook, importing Ray would ask twice for widgets that gyrelab does not need.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
+    return SerialExecutor() if settings.kind == "serial" else RayExecutor(settings, notify)

@@ -1,4 +1,4 @@
-"""Write tables as CSV that is safe to open in a spreadsheet."""
+"""Write tables, and a study's trials, as CSV that is safe to open in a spreadsheet."""
 
 import json
 import re
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gyrelab.base.files import write_atomically
+from gyrelab.results.study_results import CELL_COLUMNS, StudyResults
 
 # A spreadsheet set to split at semicolons or tabs starts a new cell after each of them, and
 # after a line break. An apostrophe already there gets another, so that escaping can be undone.
@@ -15,6 +16,8 @@ _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA = r"(?='*[ \"]*[=+\-@＝＋－＠])"
 _UNESCAPED = re.compile(_CELL_START + _FORMULA)
 _ESCAPED = re.compile(_CELL_START + "'" + _FORMULA)
+_KEYS = [*CELL_COLUMNS, "seed"]
+_TRACE_COLUMNS = {"trace_evaluations": "evaluations", "trace_values": "value"}
 
 
 def write_csv(frame: pd.DataFrame, path: Path | str) -> None:
@@ -40,3 +43,24 @@ def _as_cell(value: object) -> object:
     if isinstance(value, str):
         return _UNESCAPED.sub(r"\1'", value.replace("\r\n", "\n").replace("\r", "\n"))
     return value
+
+
+def write_trials_csv(results: StudyResults, path: Path) -> None:
+    """Write a row a trial, which `compare` reads back. A missing trial has only its keys."""
+    trials = results.trials.drop(columns=["x", "traceback", *_TRACE_COLUMNS], errors="ignore")
+    if len(results.missing):
+        # As objects, so that whole numbers stay whole beside the blanks.
+        trials = pd.concat([trials.astype(object), results.missing.astype(object)])
+    write_csv(trials, path)
+
+
+def write_csv_tables(results: StudyResults, folder: Path) -> None:
+    trials = results.trials
+    write_trials_csv(results, folder / "trials.csv")
+    if "trace_values" not in trials:
+        return
+    finished = trials[trials["status"] == "ok"]
+    traces = finished[[*_KEYS, *_TRACE_COLUMNS]].explode(list(_TRACE_COLUMNS))
+    traces = traces.astype({"trace_evaluations": "int64", "trace_values": "float64"})
+    write_csv(traces.rename(columns=_TRACE_COLUMNS), folder / "traces.csv")
+    write_csv(finished[[*_KEYS, "x"]], folder / "points.csv")

@@ -1,4 +1,4 @@
-"""Find built-in problems by name, and check what is asked of them."""
+"""Find and list built-in problems, and check what is asked of them."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.limits import MAX_DIMENSION, MAX_SEED
 from gyrelab.base.values import as_choice, as_count, as_list, as_number, as_switch, normal_name
+from gyrelab.problems.definition import Definition
 from gyrelab.problems.moves import MAX_SHIFT, SHIFT_MODES
 from gyrelab.problems.problem import Problem
 from gyrelab.problems.spec import ProblemSpec, installed_version
-from gyrelab.problems.suites import DEFINITIONS, SUITES
+from gyrelab.problems.suites import DEFINITIONS, PLAIN, SUITES
 
 MAX_INSTANCE = 2**15 - 1  # IOHprofiler's readers keep instance numbers in 16 bits
 
@@ -127,3 +128,47 @@ def _counts(values: object, what: str, most: int) -> list[int]:
     if not counts:
         raise InputError(f"the list of {what}s is empty")
     return list(dict.fromkeys(counts))
+
+
+def problem_rows() -> list[dict[str, str]]:
+    """Describe each problem that has a plain name."""
+    return [_row(name, problem) | {"suites": _suites(problem)} for name, problem in PLAIN.items()]
+
+
+def suite_rows() -> list[dict[str, str]]:
+    rows = []
+    for name, suite in SUITES.items():
+        extra = next(iter(suite.members.values())).extra
+        rows.append(
+            {
+                "name": name,
+                "problems": str(len(suite.members)),
+                "description": suite.description,
+                "needs": f"gyrelab[{extra.name}]" if extra else "",
+            }
+        )
+    return rows
+
+
+def suite_member_rows(suite: str) -> list[dict[str, str]]:
+    members = SUITES[as_choice(suite, "the suite", SUITES)].members
+    return [_row(name, problem) for name, problem in members.items()]
+
+
+def _row(name: str, problem: Definition) -> dict[str, str]:
+    return {
+        "name": name,
+        "description": problem.title,
+        "dimensions": str(problem.dimensions),
+        "box": " × ".join(f"[{low:g}, {high:g}]" for low, high in problem.bounds),
+        "optimum": problem.optimum_text(),
+    }
+
+
+def _suites(problem: Definition) -> str:
+    return ", ".join(
+        name if "/" in name else suite_name
+        for suite_name, suite in SUITES.items()
+        for name, member in suite.members.items()
+        if member is problem
+    )

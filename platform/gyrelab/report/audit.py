@@ -9,8 +9,7 @@ from gyrelab.analysis.bias import BIAS_THRESHOLD, PUBLISHED, VARIANTS, audit_tab
 from gyrelab.base.wording import counted, listed
 from gyrelab.report.charts import box_chart
 from gyrelab.report.drawing import Figure
-from gyrelab.report.extras import Extras
-from gyrelab.report.page import Section, Table
+from gyrelab.report.page import Extras, Section, Table
 from gyrelab.report.scales import Axis, number
 from gyrelab.report.style import pens
 

@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gyrelab.analysis.samples import Floats, quantile
-from gyrelab.report.drawing import Dot, Drawing, Path, Point, Text, rectangle, shortened, text_width
-from gyrelab.report.markers import markers
+from gyrelab.report.drawing import (
+    Dot,
+    Drawing,
+    Path,
+    Point,
+    Text,
+    markers,
+    rectangle,
+    shortened,
+    text_width,
+)
 from gyrelab.report.scales import Axis, Scale, fit_scale, number
 from gyrelab.report.style import GRID, INK, MUTED, PAPER, RULE, Pen, shade
 

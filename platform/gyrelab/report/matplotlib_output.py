@@ -22,8 +22,17 @@ from matplotlib.path import Path as MplPath
 from matplotlib.text import Text as MplText
 from matplotlib.transforms import Affine2D
 
-from gyrelab.report.drawing import Anchor, Dot, Drawing, Figure, Path, Text, shortened, text_width
-from gyrelab.report.markers import markers
+from gyrelab.report.drawing import (
+    Anchor,
+    Dot,
+    Drawing,
+    Figure,
+    Path,
+    Text,
+    markers,
+    shortened,
+    text_width,
+)
 from gyrelab.report.style import Pen
 
 _PIXELS_PER_INCH = 96

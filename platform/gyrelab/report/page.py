@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from numbers import Integral, Real
 from pathlib import Path
@@ -108,3 +108,16 @@ def _columns(rows: pd.DataFrame) -> list[_Column]:
         style = "prose" if any(len(cell) > 44 for cell in cells) else "" if numeric else "word"
         columns.append(_Column(str(heading), cells, style))
     return columns
+
+
+@dataclass(frozen=True)
+class Extras:
+    sections: Sequence[Section] = ()  # of the report
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file name
+    texts: dict[str, str] = field(default_factory=dict)  # by file name
+    metrics: dict[str, float] = field(default_factory=dict)  # of the study's MLflow run
+    answer: Sequence[str] = ()  # the command's conclusion, shown first in MLflow and notebooks
+    metrics_by_algorithm: dict[str, dict[str, float]] = field(default_factory=dict)
+    findings: Sequence[str] = ()  # in place of the ordinary verdict's; its cautions stay
+    is_tested: bool = True  # if not, those findings take the place of its claims too
+    may_lead: Collection[str] = ()  # the algorithms that `findings` allow as the leader

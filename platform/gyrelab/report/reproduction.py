@@ -7,6 +7,9 @@ import pandas as pd
 from gyrelab.base.wording import listed
 from gyrelab.papers.controls import COLUMNS as CONTROL_COLUMNS
 from gyrelab.papers.summary import (
+    COLUMNS,
+    NOT_REPRODUCED,
+    VERDICTS,
     Details,
     Rows,
     condition_names,
@@ -15,9 +18,7 @@ from gyrelab.papers.summary import (
     summary_sentences,
     tally,
 )
-from gyrelab.papers.verdicts import COLUMNS, NOT_REPRODUCED, VERDICTS
-from gyrelab.report.extras import Extras
-from gyrelab.report.page import Section, Table
+from gyrelab.report.page import Extras, Section, Table
 
 _STANDINGS = (
     "Each entry is the place, the mean rank, and the problems solved (a median error of at most "

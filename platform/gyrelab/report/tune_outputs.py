@@ -8,7 +8,7 @@ import pandas as pd
 
 from gyrelab.base.limits import MAX_NAME_LENGTH
 from gyrelab.base.wording import counted
-from gyrelab.report.extras import Extras
+from gyrelab.report.page import Extras
 from gyrelab.report.tune_sections import held_out_section, search_sections
 from gyrelab.results.study_results import StudyResults
 from gyrelab.study.labels import show_value

@@ -14,10 +14,9 @@ from gyrelab.algorithms.outside.base import Outside, iterations_ignored, needs_e
 from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.algorithms.registry import as_algorithm_class, configure, find_algorithm
 from gyrelab.base.arrays import Vector
-from gyrelab.base.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief, warn
 from gyrelab.base.limits import MAX_BUDGET, MAX_POPULATION_COORDINATES, MAX_SEED
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, normal_name
-from gyrelab.base.warning import warn
 from gyrelab.problems.own.bounds import (
     bounds_warning,
     integer_steps,

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.registry import builtin_revision
 from gyrelab.base.arrays import Points, Values
-from gyrelab.base.errors import GyrelabError, InputError, brief
-from gyrelab.base.warning import warn
+from gyrelab.base.errors import GyrelabError, InputError, brief, warn
 from gyrelab.base.wording import counted
 from gyrelab.evaluation.evaluator import quiet_arithmetic
 from gyrelab.problems.evaluation import Batch, Evaluation, Results

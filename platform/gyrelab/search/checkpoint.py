@@ -12,8 +12,7 @@ from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.base import EarlierSearch
 from gyrelab.algorithms.parameters import parameters_of
 from gyrelab.base.digests import digest_of
-from gyrelab.base.errors import InputError, brief
-from gyrelab.base.warning import warn
+from gyrelab.base.errors import InputError, brief, warn
 from gyrelab.base.wording import counted, listed
 from gyrelab.evaluation.log import CheckpointFile
 from gyrelab.evaluation.replay import Diverged

@@ -13,10 +13,9 @@ from gyrelab.algorithms.base import adapt_parameters
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters, parameters_of
 from gyrelab.base.arrays import Points
-from gyrelab.base.errors import InputError, brief
+from gyrelab.base.errors import InputError, brief, warn
 from gyrelab.base.limits import MAX_BUDGET, MAX_WORKERS
 from gyrelab.base.values import as_count, as_number, as_path, as_switch
-from gyrelab.base.warning import warn
 from gyrelab.base.wording import counted
 from gyrelab.evaluation.evaluator import Evaluator, SerialEvaluator
 from gyrelab.evaluation.pool import PoolEvaluator

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gyrelab.base.errors import InputError, brief
-from gyrelab.base.warning import warn
+from gyrelab.base.errors import InputError, brief, warn
 from gyrelab.problems.evaluation import Stop
 from gyrelab.search.arguments import result_of
 from gyrelab.search.driver import Driver

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from gyrelab.analysis.study import Analysis
     from gyrelab.analysis.verdict import Verdict
-    from gyrelab.report.extras import Extras
+    from gyrelab.report.page import Extras
     from gyrelab.workflows.outputs import Outputs
 
 _MOST_RANKED = 25

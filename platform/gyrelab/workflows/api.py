@@ -48,7 +48,7 @@ def tune(study: StudySource = None, /, *, quiet: bool = False, **settings: Any) 
     """
     from gyrelab.tuning.plan import make_plan
     from gyrelab.tuning.settings import DEFAULTS
-    from gyrelab.workflows.tune.run import run_tuning
+    from gyrelab.workflows.tune import run_tuning
 
     plan, terminal = make_plan(_compose(study, settings, DEFAULTS)), Terminal(quiet=quiet)
     return _conclude_and_warn(plan.study, run_tuning(plan, terminal), terminal)

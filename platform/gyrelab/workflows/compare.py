@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gyrelab.base.errors import InputError
 from gyrelab.console.closing import show_verdict
 from gyrelab.console.terminal import Terminal
-from gyrelab.formats.csv_export import write_trials_csv
+from gyrelab.formats.csv_files import write_trials_csv
 from gyrelab.formats.reader.options import TableOptions
 from gyrelab.formats.reader.read import read_table, read_tables
 from gyrelab.results.manifest import MANIFEST_FILE

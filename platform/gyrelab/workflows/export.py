@@ -12,8 +12,7 @@ from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal
 from gyrelab.formats.cec_files import write_cec
 from gyrelab.formats.coco_files import write_coco
-from gyrelab.formats.csv_export import write_csv_tables
-from gyrelab.formats.csv_files import write_csv
+from gyrelab.formats.csv_files import write_csv, write_csv_tables
 from gyrelab.formats.ioh_files import write_ioh
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.study_results import StudyResults
@@ -75,7 +74,7 @@ def _write(results: StudyResults, form: str, folder: Path, reference: str | None
 def _write_csv(results: StudyResults, analysis: "Analysis", folder: Path, control: str) -> None:
     from gyrelab.analysis.competitions import cec_scores
     from gyrelab.analysis.ranks import against_control
-    from gyrelab.analysis.speed import evaluations_to_optimum
+    from gyrelab.analysis.running_times import evaluations_to_optimum
 
     if control not in analysis.scores.algorithms:
         raise unknown("algorithm", control, analysis.scores.algorithms, "for reference=")

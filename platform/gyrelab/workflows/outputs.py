@@ -9,10 +9,9 @@ from gyrelab.analysis.verdict import VERDICT_FILE
 from gyrelab.base.files import write_atomically
 from gyrelab.formats.csv_files import write_csv
 from gyrelab.report.audit import audit_extras
-from gyrelab.report.extras import Extras
 from gyrelab.report.figures import convergence_overview
 from gyrelab.report.html import write_report
-from gyrelab.report.page import Section
+from gyrelab.report.page import Extras, Section
 from gyrelab.report.reproduction import reproduction_extras
 from gyrelab.report.tune_outputs import tune_extras
 from gyrelab.results.manifest import Manifest

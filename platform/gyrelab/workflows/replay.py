@@ -14,8 +14,8 @@ from gyrelab.base.values import as_list, normal_name
 from gyrelab.base.wording import counted
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
-from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Trial
+from gyrelab.execution.ray_executor import open_executor
 from gyrelab.results.cells import rebuild_recipe, stored_cell
 from gyrelab.results.changes import changes
 from gyrelab.results.journal import JournalReader

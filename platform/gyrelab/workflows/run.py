@@ -94,7 +94,7 @@ def _too_few_seeds(study: Study) -> str:
     seeds = auto.most if auto else len(study.cells[0].seeds)
     if algorithms < 2 or seeds >= _ALWAYS_ENOUGH_SEEDS:
         return ""
-    from gyrelab.analysis.power import can_lead
+    from gyrelab.analysis.claims import can_lead
     from gyrelab.analysis.significance import seeds_needed
 
     cases = list({(c.problem, c.recipe.problem.name, c.dimension): 0 for c in study.cells})

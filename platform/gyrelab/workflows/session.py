@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from gyrelab.base.files import write_atomically
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
-from gyrelab.execution.choice import open_executor
 from gyrelab.execution.executor import Executor, Trial
+from gyrelab.execution.ray_executor import open_executor
 from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.results.earlier import archive_study
 from gyrelab.results.failures import FailedFolders

@@ -28,7 +28,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     if name and kind == "experiments":
         raise InputError(f"to see a shipped study, use: gyrelab run experiment={name} --cfg")
     if kind in ("problems", "suites"):
-        from gyrelab.problems.listing import problem_rows, suite_member_rows, suite_rows
+        from gyrelab.problems.catalog import problem_rows, suite_member_rows, suite_rows
 
         all_rows = suite_rows if kind == "suites" else problem_rows
         terminal.table(suite_member_rows(name) if name else all_rows())

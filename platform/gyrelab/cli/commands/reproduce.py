@@ -34,8 +34,7 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.reproduce.forecast import forecast
-    from gyrelab.workflows.reproduce.run import reproduce
+    from gyrelab.workflows.reproduce.run import forecast, reproduce
 
     plan = _plan(arguments)
     if arguments.cfg:

@@ -34,8 +34,7 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.tune.preview import dry_run
-    from gyrelab.workflows.tune.run import tune
+    from gyrelab.workflows.tune import dry_run, tune
 
     plan = _plan(arguments)
     if arguments.cfg:

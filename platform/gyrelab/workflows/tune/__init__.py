@@ -1,1 +1,0 @@
-"""Tune an algorithm, and test the winner against its defaults."""
