@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gyrelab.algorithms import Algorithm
 from gyrelab.algorithms.outside.base import Outside
 from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.base.arrays import Points, Values
@@ -26,7 +25,7 @@ def check_algorithm(algorithm: Method) -> None:
 
     It takes what `minimize` takes as a method, a plain function too, and so does each check.
     """
-    instance = _instance(algorithm)
+    instance = read_method(algorithm, {})
     failures = []
     for check in CHECKS:
         try:
@@ -45,7 +44,7 @@ def spends_the_exact_budget(algorithm: Method) -> None:
 
 
 def stops_after_the_iterations(algorithm: Method) -> None:
-    if isinstance(_instance(algorithm), Outside):  # which takes no such budget
+    if isinstance(read_method(algorithm, {}), Outside):  # which takes no such budget
         return
     for budget in (Budget(iterations=1), Budget(iterations=7), Budget(10**5, iterations=7)):
         done = _search(algorithm, budget=budget)[0].iterations
@@ -85,7 +84,7 @@ def works_in_one_dimension(algorithm: Method) -> None:
 
 
 def works_with_its_smallest_population(algorithm: Method) -> None:
-    algorithm = _instance(algorithm)
+    algorithm = read_method(algorithm, {})
     declared = declared_parameters(type(algorithm)).get("population")
     if declared is None or declared.low is None:
         return
@@ -124,10 +123,6 @@ CHECKS: tuple[Callable[[Method], None], ...] = (
 )
 
 
-def _instance(algorithm: Method) -> Algorithm:
-    return algorithm if isinstance(algorithm, Algorithm) else read_method(algorithm, {})
-
-
 def _bowl(points: Points) -> Values:
     return np.square(points - 1.5).sum(axis=1)
 
@@ -157,7 +152,7 @@ def _search(
         upper=np.array(upper, dtype=float),
     )
     # A plain function may warn, stop early and leave the box: the driver copes, and reports it.
-    is_outside = isinstance(instance := _instance(algorithm), Outside)
+    is_outside = isinstance(instance := read_method(algorithm, {}), Outside)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if is_outside else "error")
         outcome = drive(instance, problem, budget, stream("search", "contract", 0, seed))

@@ -157,37 +157,28 @@ class Driver:
         if self._adapter:
             self._adapter.close()
 
-    def run_fast(self, points: Points | None, evaluate: Evaluate) -> None:
-        """Go on to the end from the points last asked for, with nothing else to do in between.
+    def follow_one_point(self, point: Points, evaluate: Evaluate) -> Points | None:
+        """Evaluate a batch of one for as long as the algorithm moves it in place; then `ask`.
 
-        An algorithm that moves one point in place skips `ask` and `tell`, which would take longer
-        than a cheap function, for as long as the point is in the box and no better than the best.
+        This is what remains of `ask` and `tell` there, which take longer than a cheap function.
         """
         schedule, archive = self.schedule, self.archive
+        if self._coding is not None or archive.sign < 0 or not schedule.iterations:
+            return self.ask()
         send, contains, is_checked = self._search.send, self._box.contains, bool(self._adapter)
-        may_skip = self._coding is None and archive.sign > 0
-        while points is not None:
-            self.tell(evaluate(points))
-            if not (len(points) == 1 and may_skip and schedule.iterations):
-                points = self.ask()
-                continue
-            while self._needs_only_values and schedule.evaluations != schedule.max_evaluations:
-                try:
-                    proposed = send(self._reply)
-                except StopIteration:
-                    points = self._run_out()
-                    break
-                if proposed is not points or not (is_checked or contains(points)):
-                    points = self._admit(proposed)
-                    break
-                results = evaluate(points)
-                if type(results) is np.ndarray and results.item() >= archive.value:
-                    self._reply = results
-                    schedule.evaluations += 1
-                else:
-                    self.tell(results)
+        while self._needs_only_values and schedule.evaluations != schedule.max_evaluations:
+            try:
+                proposed = send(self._reply)
+            except StopIteration:
+                return self._run_out()
+            if proposed is not point or not (is_checked or contains(point)):
+                return self._admit(proposed)
+            self._reply = results = evaluate(point)
+            if type(results) is np.ndarray and results.item() >= archive.value:
+                schedule.evaluations += 1
             else:
-                points = self.ask()
+                self.tell(results)
+        return self.ask()
 
     def note(self, notice: str) -> None:
         if notice not in self._notices:

@@ -51,15 +51,16 @@ def run_search(
         if spec.short_buffers:
             broadcast_by_rows(spec.space.dimension)
         try:
-            points = driver.ask()
+            points, is_fast = driver.ask(), False
             while points is not None:
-                direct = batches.direct()
-                evaluate = direct or batches.evaluate
-                evaluate = partial(as_before, evaluate) if spec.short_buffers else evaluate
-                if direct and not observers:
-                    driver.run_fast(points, evaluate)
-                    break
+                if not is_fast:  # once nothing watches, nothing does again
+                    direct = batches.direct()
+                    evaluate, is_fast = direct or batches.evaluate, bool(direct and not observers)
+                    evaluate = partial(as_before, evaluate) if spec.short_buffers else evaluate
                 driver.tell(evaluate(points))
+                if is_fast and len(points) == 1:
+                    points = driver.follow_one_point(points, evaluate)
+                    continue
                 was_searching, points = driver.is_searching, driver.ask()
                 for observer in observers if was_searching else ():
                     stop = observer.on_batch(driver) or stop
@@ -70,10 +71,8 @@ def run_search(
             stop = _cut_short(driver, error)
             if spec.noisy:
                 driver.note(UNCONFIRMED)
-        failed, repeated = batches.failed, batches.repeated
-        return replace(
-            driver.outcome(), stop=stop, failed_evaluations=failed, repeated_evaluations=repeated
-        )
+        found, failed, repeated = driver.outcome(), batches.failed, batches.repeated
+    return replace(found, stop=stop, failed_evaluations=failed, repeated_evaluations=repeated)
 
 
 def drive(
