@@ -15,8 +15,9 @@ from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.base.streams import stream
 from gyrelab.problems.catalog import get_problem, members
 from gyrelab.problems.problem import Problem
+from gyrelab.search.archive import Outcome
 from gyrelab.search.budget import Budget
-from gyrelab.search.driver import Outcome, drive
+from gyrelab.search.run import drive
 from gyrelab.search.trace import TARGETS
 
 ENGINEERING_TOLERANCE = 1e-6

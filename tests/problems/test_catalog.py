@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from gyrelab.base.errors import InputError
-from gyrelab.problems import listing, spec
+from gyrelab.problems import catalog, spec
 from gyrelab.problems.catalog import get_problem, members, specify
 from gyrelab.problems.spec import ProblemSpec
 from gyrelab.problems.suites import DEFINITIONS
@@ -135,25 +135,25 @@ def test_identity_differs_with_every_field():
 
 
 def test_listings_are_text_and_name_what_can_be_asked_for():
-    suites = listing.suite_rows()
+    suites = catalog.suite_rows()
     assert {row["name"]: int(row["problems"]) for row in suites} == SIZES
-    rows = listing.problem_rows()
+    rows = catalog.problem_rows()
     assert rows[0]["suites"] == "highdim24/f1, classic23/f1"
     for suite in SIZES:
-        rows += listing.suite_member_rows(suite.upper())
+        rows += catalog.suite_member_rows(suite.upper())
     assert {row["name"] for row in rows} == set(DEFINITIONS)
     assert all(isinstance(text, str) for row in rows + suites for text in row.values())
     with pytest.raises(InputError, match="Did you mean 'classic23'"):
-        listing.suite_member_rows("classic")
+        catalog.suite_member_rows("classic")
 
 
 def test_listing_and_specifying_load_no_heavy_library():
     script = """
 import sys
-from gyrelab.problems import catalog, listing
-listing.problem_rows()
-for row in listing.suite_rows():
-    listing.suite_member_rows(row["name"])
+from gyrelab.problems import catalog
+catalog.problem_rows()
+for row in catalog.suite_rows():
+    catalog.suite_member_rows(row["name"])
     catalog.specify(row["name"], [10], shift=0.1, rotate=True)[0][0].identity()
 print(sorted({"scipy", "ioh", "minionpy", "pandas"} & set(sys.modules)))
 """
