@@ -93,7 +93,7 @@ def draw(setting, seeds, rng):
 
 def in_rounds(setting, rng):
     auto = AutoSeeds()
-    trials = draw(setting, auto.most, rng).assign(looks=len(auto.sizes))
+    trials = draw(setting, auto.maximum, rng).assign(looks=len(auto.sizes))
     counts = np.full((setting.algorithms, setting.problems), auto.sizes[0])
     while True:
         seen = trials[trials["seed"] < counts[trials["algorithm"], trials["problem"]]]

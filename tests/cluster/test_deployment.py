@@ -20,10 +20,10 @@ from support.cli import COMMAND
 from support.held_study import Running, bits
 from support.services import (
     COMPOSE,
-    PATIENCE,
+    TIMEOUT,
     TOP,
     free_port,
-    kill_family,
+    kill_process_tree,
     loopback_ray_environment,
     short_folder,
     wait_for,
@@ -124,7 +124,7 @@ def start_worker(tmp_path):
 
     yield start
     for process in started:
-        kill_family(process)
+        kill_process_tree(process)
 
 
 def _heed_signals():
@@ -152,7 +152,7 @@ def test_a_signal_ends_a_worker_after_its_ray(start_worker, tmp_path, name):
     )
     worker.wait_to_say("started")
     worker.process.send_signal(number := getattr(signal, name))
-    assert worker.process.wait(PATIENCE) == 128 + number
+    assert worker.process.wait(TIMEOUT) == 128 + number
     assert (tmp_path / "drained").exists() and not list(tmp_path.glob("tmp*"))
     assert worker.finish().text == "Ray runtime started\n"
 
@@ -203,7 +203,7 @@ def run_slurm_script(study, folder):
         wait_for(lambda: process.poll() is not None or timed_out in script.text, "the script ends")
         return None if timed_out in script.text else script.finish()
     finally:
-        kill_family(process)
+        kill_process_tree(process)
         shutil.rmtree(folder, ignore_errors=True)
 
 

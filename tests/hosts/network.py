@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from support.held_study import Running
-from support.services import PATH, PATIENCE, TOP, write_script
+from support.services import PATH, TIMEOUT, TOP, write_script
 
 NAMES = "laptop", "mlflow", "head", "w1", "w2"
 ADDRESSES = {name: f"10.77.0.{number}" for number, name in enumerate(NAMES, 2)}
@@ -51,7 +51,7 @@ class _Namespaces:
     def close(self):
         """The kernel kills every process of a namespace whose first one ends."""
         if self._holder.returncode is None:
-            self._holder.communicate(timeout=PATIENCE)
+            self._holder.communicate(timeout=TIMEOUT)
 
 
 class Network:

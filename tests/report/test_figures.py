@@ -47,7 +47,7 @@ def test_an_algorithm_has_one_colour_of_its_own_throughout():
 def test_of_too_many_algorithms_the_best_and_random_search_are_drawn():
     cells = {(f"a{i}", "f"): [-i] for i in range(30)} | {("random_search", "f"): [9]}
     view = View(analyze(minimal_table(cells)))
-    assert [pen.label for pen in view.legend] == [
+    assert [style.label for style in view.legend] == [
         *(f"a{i}" for i in range(29, 5, -1)),
         "random_search",
     ]
@@ -138,7 +138,7 @@ def test_each_problem_has_a_figure_whose_curves_differ_without_colour(tmp_path):
     figure = convergence(View(analyze(results.trials)), [0], in_print=True)
     looks = {
         (mark.fill == PAPER, str(mark.runs))
-        for pen in figure.legend
-        for mark in markers(pen, [(0, 0)])
+        for style in figure.legend
+        for mark in markers(style, [(0, 0)])
     }
     assert len(looks) == 13

@@ -13,7 +13,7 @@ from gyrelab.report.charts import Series, bar_chart, line_chart
 from gyrelab.report.drawing import Figure
 from gyrelab.report.html import Section, Table, write_page, write_report
 from gyrelab.report.scales import Axis
-from gyrelab.report.style import Pen
+from gyrelab.report.style import SeriesStyle
 from gyrelab.results.study_results import StudyResults
 from support.made_up_trials import minimal_table, random_study, traced_table
 
@@ -101,8 +101,10 @@ def test_any_mix_of_gaps_failures_and_extremes_gives_a_report(tmp_path_factory, 
 
 def test_a_page_can_be_made_of_sections_alone(tmp_path):
     panels = [
-        line_chart("History", [Series(Pen("best"), [1, 2], [3, 1])], Axis("candidate"), Axis()),
-        bar_chart("Importance", [(Pen("inertia"), 0.7)], "share"),
+        line_chart(
+            "History", [Series(SeriesStyle("best"), [1, 2], [3, 1])], Axis("candidate"), Axis()
+        ),
+        bar_chart("Importance", [(SeriesStyle("inertia"), 0.7)], "share"),
     ]
     rows = pd.DataFrame({"name": ["a"], "n": [1200], "x": [np.nan], "ok": [True]})
     section = Section("Search", ["Text."], [rows, Table(rows, "Again")], [Figure("Both", panels)])

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import rosen
 
 import gyrelab
-from support.release_1 import in_release_1
+from support.releases import in_release_1
 
 BOX = [(-5, 5)] * 4
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import read_manifest
 from support.cli import COMMAND, OFFLINE, Done, call, start
-from support.services import PATIENCE, kill_family, wait_for
+from support.services import TIMEOUT, kill_process_tree, wait_for
 
 _MODEL = """
 import os, pathlib, time
@@ -97,7 +97,7 @@ class HeldStudy:
     def close(self):
         self.release()
         for command in self._started:
-            kill_family(command.process)
+            kill_process_tree(command.process)
 
 
 class Running:
@@ -125,9 +125,9 @@ class Running:
         wait_for(lambda: words in self.text, f"it says {words!r}", self.is_alive)
 
     def finish(self):
-        status = self.process.wait(PATIENCE)
+        status = self.process.wait(TIMEOUT)
         for reader in self._readers:
-            reader.join(PATIENCE)
+            reader.join(TIMEOUT)
         return Done(status, "".join(self._out), "".join(self._err))
 
     @staticmethod

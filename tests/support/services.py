@@ -26,11 +26,11 @@ from support.loopback_ray import free_port
 TOP = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((TOP / "docker-compose.yml").read_text())["services"]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), str(TOP / "jobs"), os.environ["PATH"]])
-PATIENCE = 300  # seconds, for crowded cores
+TIMEOUT = 300  # seconds, for crowded cores
 
 
 def wait_for(condition, what, alive=lambda: True):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (found := condition()):
         assert alive(), f"the process ended before {what}"
         assert time.monotonic() < deadline, f"waited in vain until {what}"
@@ -43,7 +43,7 @@ def short_folder():
     return Path(tempfile.mkdtemp(prefix="gt", dir="/tmp"))
 
 
-def kill_family(process):
+def kill_process_tree(process):
     """End a process that a test started, and all below it, as a power cut would."""
     if process.poll() is None:
         parent = psutil.Process(process.pid)
@@ -75,7 +75,7 @@ def kill_driver(process):
     for agent in agents:
         with suppress(psutil.NoSuchProcess):
             agent.kill()
-    process.communicate(timeout=PATIENCE)
+    process.communicate(timeout=TIMEOUT)
 
 
 def loopback_ray_environment(folder):
@@ -133,7 +133,7 @@ class Service:
 
     def kill(self):
         if self.process:
-            kill_family(self.process)
+            kill_process_tree(self.process)
 
     def _here(self, text):
         text = re.sub(r"\$\{\w+:-(.*?)\}", r"\1", text)

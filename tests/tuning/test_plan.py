@@ -22,7 +22,7 @@ def test_an_algorithm_and_problems_are_enough():
         "centers": Range(2, 10, integer=True),
         "center_move": Choices(["sum", "difference"]),
     }
-    assert [task.source.shift for task in plan.tasks] == [0.2] * 4 + [0] + [0.2] * 2  # Schwefel
+    assert [case.source.shift for case in plan.cases] == [0.2] * 4 + [0] + [0.2] * 2  # Schwefel
     assert plan.held_out_seeds == tuple(range(30))
     assert [len(seeds) for seeds in plan.rounds] == [2, 2, 4]
     assert min(plan.rounds[0]) == 1_000_000
@@ -56,14 +56,14 @@ def test_ranges_can_be_overridden():
 
 def test_iterations_become_the_evaluations_of_the_defaults():
     plan = plan_of(*PSO, "pso.population=12", "tune.space=[population]", "budget.iterations=50")
-    assert [task.budget for task in plan.tasks] == [Budget(evaluations=600)]
+    assert [case.budget for case in plan.cases] == [Budget(evaluations=600)]
     assert plan.rerun["problems"][0]["budget"] == {"evaluations": 600}
     assert "would favour large populations" in plan.study.notices[-1]
 
 
 def test_held_out_problems_are_new_and_have_labels_of_their_own():
     plan = plan_of(*PSO, "tune.holdout.dimensions=[4,9]")
-    assert [task.source.dimension for task in plan.held_out_tasks] == [9]
+    assert [case.source.dimension for case in plan.held_out_cases] == [9]
     plan = plan_of(*PSO, "tune.holdout.budget=99")
     assert [cell.problem for cell in plan.study.cells] == ["sphere", "sphere (held out)"]
     plan = plan_of(*PSO, "tune.holdout.problems=[classic23/f1]")

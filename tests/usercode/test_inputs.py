@@ -8,7 +8,7 @@ from contextlib import chdir, closing
 import pytest
 
 import gyrelab
-from gyrelab.execution.working_dir import gather
+from gyrelab.execution.working_dir import collect_working_dir
 from gyrelab.usercode.code import stale
 from gyrelab.usercode.locate import locate
 from support import cli
@@ -139,14 +139,18 @@ def test_a_commit_in_a_databases_log_counts_and_is_shipped(tmp_path, opening):
         writer.executescript("update t set v = 100")
         assert stale(read, code)
         assert call(code) == [(100,)]
-        assert {"d.db", "d.db-wal"} <= set(gather([code], print).files)
+        assert {"d.db", "d.db-wal"} <= set(collect_working_dir([code], print).files)
 
 
 def test_data_outside_the_root_are_shipped_under_their_own_name(tmp_path):
     source = "os.listdir(HERE)\ncost = (HERE / '../data/t.db').read_text().strip"
     code = model(write(tmp_path, {"data/t.db": "1"}) / "study", source)
     with chdir(tmp_path):
-        assert set(gather([code], print).files) == {"data/t.db", "study/model.py", ".gyrelab/copy"}
+        assert set(collect_working_dir([code], print).files) == {
+            "data/t.db",
+            "study/model.py",
+            ".gyrelab/copy",
+        }
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import gyrelab
 from support.cli import OFFLINE, call
 from support.mlflow_store import client_in, give_empty_store, runs_of
-from support.release_1 import in_release_1
+from support.releases import in_release_1
 from support.studies import bits, journalled, stored_bits
 from support.user_files import python, write
 

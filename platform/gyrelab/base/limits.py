@@ -15,4 +15,4 @@ MAX_NAME_LENGTH = 200
 MAX_TABLE_BYTES = 500_000_000  # a table given to `compare`; a workbook, once unpacked
 MAX_TABLE_CELLS = 50_000_000
 MAX_WORKERS = 4096  # of one search
-ENDLESS_RANGE = 1e15  # a variable whose bounds are this far apart is unbounded
+UNBOUNDED_RANGE = 1e15  # a variable whose bounds are this far apart is unbounded

@@ -24,8 +24,8 @@ def decode(data: bytes, name: str) -> str:
 
 def detect_encoding(data: bytes, name: str, option: str | None = None) -> str:
     """Name the encoding. `option`, if the caller has one, is how users can state it."""
-    if marked := marked_encoding(data):
-        return marked
+    if encoding := bom_encoding(data):
+        return encoding
     if b"\0" in data:
         return _wide_encoding(data, name)
     try:
@@ -35,7 +35,7 @@ def detect_encoding(data: bytes, name: str, option: str | None = None) -> str:
     return "utf-8"
 
 
-def marked_encoding(data: bytes) -> str | None:
+def bom_encoding(data: bytes) -> str | None:
     return next((encoding for mark, encoding in _BOMS.items() if data.startswith(mark)), None)
 
 

@@ -14,7 +14,7 @@ from gyrelab.base.errors import GyrelabError, InputError, brief
 from gyrelab.base.redaction import without_credentials
 from gyrelab.execution import ray_private
 from gyrelab.execution.local_ray import quiet_init
-from gyrelab.execution.working_dir import gather
+from gyrelab.execution.working_dir import collect_working_dir
 from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.code import Code
 
@@ -100,5 +100,5 @@ def _runtime_env(
     job = json.loads(os.environ.get("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}"))
     if job.get("runtime_env", {}).get("working_dir"):  # the job has brought its files
         return None
-    working_dir = gather(codes, notify)
+    working_dir = collect_working_dir(codes, notify)
     return {"working_dir": str(working_dir.pack(scratch))} if working_dir.files else None

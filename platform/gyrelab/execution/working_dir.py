@@ -66,7 +66,7 @@ class WorkingDir:
         return path
 
 
-def gather(codes: Iterable[Code], notify: Callable[[str], None]) -> WorkingDir:
+def collect_working_dir(codes: Iterable[Code], notify: Callable[[str], None]) -> WorkingDir:
     """Collect the current folder and the codes' own, if any code is the user's."""
     own = [(code, code.root) for code in codes if code.root]
     if not own:

@@ -81,7 +81,7 @@ def get_problem(
     """Build a built-in problem, exactly as a study's trials meet it at this seed.
 
     `shift` moves each coordinate of the optimum by up to that share of the box's width, or all by
-    the same share if `shift_mode` is "diagonal". `rotate` turns the function about its optimum.
+    the same share if `shift_mode` is "diagonal". `rotate` rotates the function about its optimum.
     `instance` numbers a `bbob` instance. What cannot be done as asked gives a warning.
     """
     names = members(name)

@@ -11,7 +11,7 @@ from gyrelab.report.charts import box_chart
 from gyrelab.report.drawing import Figure
 from gyrelab.report.page import Extras, Section, Table
 from gyrelab.report.scales import Axis, number
-from gyrelab.report.style import pens
+from gyrelab.report.style import styles
 
 _METHOD = (
     "A ratio is the geometric mean, over the functions, of the median error with the optimum "
@@ -76,13 +76,14 @@ def audit_rows(audit: pd.DataFrame) -> list[dict[str, str]]:
 
 
 def audit_section(audit: pd.DataFrame, medians: pd.DataFrame) -> Section:
-    algorithm_pens = pens(audit["algorithm"])
+    algorithm_styles = styles(audit["algorithm"])
     axis = Axis("median error, moved over published", kind="log", include=[1, BIAS_THRESHOLD])
     panels = []
     for variant, title in VARIANTS.items():
         ratios = medians[variant] / medians[PUBLISHED]
         samples = [
-            (pen, ratios[medians["algorithm"] == name]) for name, pen in algorithm_pens.items()
+            (style, ratios[medians["algorithm"] == name])
+            for name, style in algorithm_styles.items()
         ]
         panels.append(box_chart(title.capitalize(), samples, axis))
     caption = "Each box spans the functions' ratios: their range, quartiles and median."

@@ -21,7 +21,7 @@ from gyrelab.report.drawing import (
     text_width,
 )
 from gyrelab.report.scales import Axis, Scale, fit_scale, number
-from gyrelab.report.style import GRID, INK, MUTED, PAPER, RULE, Pen, shade
+from gyrelab.report.style import GRID, INK, MUTED, PAPER, RULE, SeriesStyle, shade
 
 PANEL = (350.0, 250.0)
 WIDE_PANEL = (530.0, 320.0)
@@ -35,7 +35,7 @@ _SLANT = 40.0  # degrees
 
 
 class Series(NamedTuple):
-    pen: Pen
+    style: SeriesStyle
     x: ArrayLike
     y: ArrayLike
     band: tuple[ArrayLike, ArrayLike] | None = None
@@ -44,8 +44,8 @@ class Series(NamedTuple):
     radius: float = DOT_RADIUS
 
 
-def scatter(pen: Pen, x: ArrayLike, y: ArrayLike, radius: float = DOT_RADIUS) -> Series:
-    return Series(pen, x, y, line=False, dots=True, radius=radius)
+def scatter(style: SeriesStyle, x: ArrayLike, y: ArrayLike, radius: float = DOT_RADIUS) -> Series:
+    return Series(style, x, y, line=False, dots=True, radius=radius)
 
 
 def line_chart(
@@ -70,73 +70,88 @@ def line_chart(
     marks: list[Path | Dot] = []
     symbols: list[Path] = []
     for place, one in reversed(list(enumerate(series))):  # the first is drawn last, on top
-        pen, values = one.pen, np.asarray(one.y, dtype=float)
+        style, values = one.style, np.asarray(one.y, dtype=float)
         keep = ~np.isnan(values) if y.infinity else np.isfinite(values)
         if one.band is not None:
             banded = keep & ~np.isnan(np.asarray(one.band, dtype=float)).any(axis=0)
             lower, upper = (runs(one.x, edge, banded) for edge in one.band)
             areas = [a + b[::-1] for a, b in zip(lower, upper, strict=True)]
-            drawing.add(Path(areas, fill=pen.color, opacity=opacity, key=pen.key))
+            drawing.add(Path(areas, fill=style.color, opacity=opacity, key=style.key))
         curve = runs(one.x, values, keep)
         if one.line:
             marks.append(
-                Path(curve, pen.color, None, pen.width, pen.dash, key=pen.key, tip=pen.label)
+                Path(
+                    curve,
+                    style.color,
+                    None,
+                    style.width,
+                    style.dash,
+                    key=style.key,
+                    tip=style.label,
+                )
             )
-        if pen.marker is not None:
+        if style.marker is not None:
             phase = (place + 0.5) / len(series)  # staggered, so that equal curves show
             stops = left + (np.arange(_MARKERS) + phase) * (right - left) / _MARKERS
             points = [point for run in curve for point in _marker_points(run, stops)]
-            symbols += markers(pen, points)
+            symbols += markers(style, points)
         dotted = [point for run in curve if one.dots or len(run) == 1 for point in run]
-        marks += [Dot(*point, pen.color, one.radius, pen.key, pen.label) for point in dotted]
+        marks += [Dot(*point, style.color, one.radius, style.key, style.label) for point in dotted]
     drawing.add(*marks, *symbols)
     if not any(isinstance(mark, Dot) or mark.runs for mark in marks):
         drawing.add(Text((left + right) / 2, drawing.height / 2, "no values", "middle", MUTED))
     return drawing
 
 
-def box_chart(title: str, samples: Sequence[tuple[Pen, ArrayLike]], x: Axis) -> Drawing:
+def box_chart(title: str, samples: Sequence[tuple[SeriesStyle, ArrayLike]], x: Axis) -> Drawing:
     """Draw a row a sample: its range, its quartiles and its median."""
     ordered = [np.sort(np.asarray(values, dtype=float)) for _, values in samples]
     ordered = [values[~np.isnan(values)] for values in ordered]
     scale = fit_scale(x, _joined(ordered))
-    drawing, left, right = _rows(title, [pen for pen, _ in samples], scale, x.label, PANEL[0])
+    drawing, left, right = _rows(title, [style for style, _ in samples], scale, x.label, PANEL[0])
     guides = [_TOP + (row + 0.5) * _ROW for row in range(len(samples))]
     drawing.add(Path([[(left, y), (right, y)] for y in guides], GRID, width=0.7))
-    for row, ((pen, _), values) in enumerate(zip(samples, ordered, strict=True)):
+    for row, ((style, _), values) in enumerate(zip(samples, ordered, strict=True)):
         if not len(values):
             continue
         y = guides[row]
         five = [float(quantile(values, share)) for share in (0, 0.25, 0.5, 0.75, 1)]
         five = np.where(np.isnan(five), np.inf, five).tolist()  # between -∞ and ∞
         low, first, median, third, high = (left + scale.place(five) * (right - left)).tolist()
-        tip = f"{pen.label}: median {number(five[2])}, from {number(five[0])} to {number(five[4])}"
+        tip = (
+            f"{style.label}: median {number(five[2])}, from {number(five[0])} to {number(five[4])}"
+        )
         if high - low < 2:
-            drawing.add(Dot(median, y, pen.color, 3.6, pen.key, tip))
+            drawing.add(Dot(median, y, style.color, 3.6, style.key, tip))
             continue
         whiskers = [[(low, y), (first, y)], [(third, y), (high, y)]]
         whiskers += [[(end, y - 3), (end, y + 3)] for end in (low, high)]
         box = rectangle(first, y - 5.5, third, y + 5.5)
         drawing.add(
-            Path(whiskers, pen.color, key=pen.key),
-            Path([box], pen.color, pen.color, opacity=0.4, key=pen.key, tip=tip),
-            Path([[(median, y - 6.5), (median, y + 6.5)]], pen.color, width=2.6, key=pen.key),
+            Path(whiskers, style.color, key=style.key),
+            Path([box], style.color, style.color, opacity=0.4, key=style.key, tip=tip),
+            Path([[(median, y - 6.5), (median, y + 6.5)]], style.color, width=2.6, key=style.key),
         )
     return drawing
 
 
-def bar_chart(title: str, bars: Sequence[tuple[Pen, float]], label: str) -> Drawing:
+def bar_chart(title: str, bars: Sequence[tuple[SeriesStyle, float]], label: str) -> Drawing:
     """Draw a bar from zero for each value, with the value beside it."""
     values = np.array([value for _, value in bars], dtype=float)
     scale = fit_scale(Axis(kind="linear", include=[0]), np.append(values, 1.2 * values))
-    drawing, left, right = _rows(title, [pen for pen, _ in bars], scale, label, WIDE_PANEL[0])
-    for row, (pen, value) in enumerate(bars):
+    drawing, left, right = _rows(title, [style for style, _ in bars], scale, label, WIDE_PANEL[0])
+    for row, (style, value) in enumerate(bars):
         y = _TOP + (row + 0.5) * _ROW
         places = scale.place([0, value if np.isfinite(value) else 0])
         zero, end = (left + places * (right - left)).tolist()
         drawing.add(
-            Path([rectangle(zero, y - 6, end, y + 6)], fill=pen.color, key=pen.key, tip=pen.label),
-            Text(max(zero, end) + 5, y + 4, number(value), color=MUTED, key=pen.key),
+            Path(
+                [rectangle(zero, y - 6, end, y + 6)],
+                fill=style.color,
+                key=style.key,
+                tip=style.label,
+            ),
+            Text(max(zero, end) + 5, y + 4, number(value), color=MUTED, key=style.key),
         )
     return drawing
 
@@ -150,9 +165,11 @@ def titled(title: str, width: float, height: float) -> Drawing:
     return drawing
 
 
-def _name_at(x: float, y: float, pen: Pen) -> Text:
-    text = shortened(pen.label, _MAX_LABEL_WIDTH)
-    return Text(x, y, text, "end", INK, key=pen.key, tip=pen.label if text != pen.label else "")
+def _name_at(x: float, y: float, style: SeriesStyle) -> Text:
+    text = shortened(style.label, _MAX_LABEL_WIDTH)
+    return Text(
+        x, y, text, "end", INK, key=style.key, tip=style.label if text != style.label else ""
+    )
 
 
 def _name_width(labels: Sequence[str]) -> float:
@@ -160,9 +177,9 @@ def _name_width(labels: Sequence[str]) -> float:
 
 
 def _rows(
-    title: str, names: list[Pen], scale: Scale, label: str, width: float
+    title: str, names: list[SeriesStyle], scale: Scale, label: str, width: float
 ) -> tuple[Drawing, float, float]:
-    left = 14 + _name_width([pen.label for pen in names])
+    left = 14 + _name_width([style.label for style in names])
     bottom = _TOP + _ROW * len(names)
     drawing = titled(title, max(width, left + 230), bottom + _BOTTOM)
     right = drawing.width - _RIGHT
@@ -220,13 +237,13 @@ def _joined(parts: Sequence[ArrayLike]) -> Floats:
 def heat_map(
     title: str,
     rows: Sequence[str],
-    columns: Sequence[Pen],
+    columns: Sequence[SeriesStyle],
     shares: Floats,
     texts: Sequence[Sequence[str]],
     axes: tuple[str, str] = ("", ""),
 ) -> Drawing:
     """Shade cells from 0 (best) to 1, NaN for none. `axes` names the columns and the rows."""
-    labels = [shortened(pen.label, _MAX_LABEL_WIDTH) for pen in columns]
+    labels = [shortened(style.label, _MAX_LABEL_WIDTH) for style in columns]
     cell = max(32.0, 10 + max(text_width(text, 10) for row in texts for text in row))
     widest = _name_width(labels)
     slanted = widest > 64
@@ -245,33 +262,33 @@ def heat_map(
             Text((left + right) / 2, 22.0 * bool(title) + 12, across, "middle", MUTED),
             Text(13, middle, down, "middle", MUTED, angle=90),
         )
-    for column, (pen, label) in enumerate(zip(columns, labels, strict=True)):
+    for column, (style, label) in enumerate(zip(columns, labels, strict=True)):
         x = left + column * cell
-        heading = Text(x + cell / 2, top - 9, label, "middle", key=pen.key, tip=pen.label)
+        heading = Text(x + cell / 2, top - 9, label, "middle", key=style.key, tip=style.label)
         drawing.add(heading._replace(anchor="start", angle=_SLANT) if slanted else heading)
-        if pen.key is not None:
+        if style.key is not None:
             swatch = rectangle(x + 1, top - 5, x + cell - 1, top - 2)
-            drawing.add(Path([swatch], fill=pen.color, key=pen.key))
+            drawing.add(Path([swatch], fill=style.color, key=style.key))
     for row, name in enumerate(rows):
         y = top + row * _RANK_ROW
-        drawing.add(_name_at(left - 6, y + 13.5, Pen(name)))
-        for column, pen in enumerate(columns):
+        drawing.add(_name_at(left - 6, y + 13.5, SeriesStyle(name)))
+        for column, style in enumerate(columns):
             x, share = left + column * cell, shares[row, column]
             fill, ink = (GRID, MUTED) if np.isnan(share) else shade(round(share, 2))
             drawing.add(
-                Path([rectangle(x, y, x + cell, y + _RANK_ROW)], PAPER, fill, key=pen.key),
-                Text(x + cell / 2, y + 13, texts[row][column], "middle", ink, 10, key=pen.key),
+                Path([rectangle(x, y, x + cell, y + _RANK_ROW)], PAPER, fill, key=style.key),
+                Text(x + cell / 2, y + 13, texts[row][column], "middle", ink, 10, key=style.key),
             )
     return drawing
 
 
 def rank_diagram(
-    ranks: Sequence[tuple[Pen, float]],
+    ranks: Sequence[tuple[SeriesStyle, float]],
     algorithms: int,
     cliques: Sequence[Sequence[int]],
 ) -> Drawing:
     """Place algorithms, the best first, on an axis of mean ranks; a bar joins each clique."""
-    side = 66 + _name_width([pen.label for pen, _ in ranks])
+    side = 66 + _name_width([style.label for style, _ in ranks])
     length = 500 if algorithms < 8 or side > 180 else 680
     left, right, axis = side, side + length, 28.0
     first_row = axis + 22 + _BAR * len(cliques)
@@ -285,16 +302,16 @@ def rank_diagram(
     marks = [[(at(rank), axis - 5), (at(rank), axis)] for rank in ticks]
     drawing.add(Path([[(left, axis), (right, axis)], *marks], INK))
     drawing.add(*(Text(at(rank), axis - 9, str(rank), "middle", MUTED) for rank in ticks))
-    for place, (pen, rank) in enumerate(ranks):
+    for place, (style, rank) in enumerate(ranks):
         on_left = place < half
         y = first_row + _RANK_ROW * (place if on_left else len(ranks) - 1 - place)
         edge, outward = (left - 12, -1) if on_left else (right + 12, 1)
         line = [(at(rank), axis), (at(rank), y), (edge, y)]
-        name = _name_at(edge + 42 * outward, y + 4, pen)
-        value = Text(edge + 20 * outward, y + 4, f"{rank:.2f}", "middle", MUTED, key=pen.key)
+        name = _name_at(edge + 42 * outward, y + 4, style)
+        value = Text(edge + 20 * outward, y + 4, f"{rank:.2f}", "middle", MUTED, key=style.key)
         drawing.add(
-            Path([line], pen.color, width=1.6, dash=pen.dash, key=pen.key, tip=pen.label),
-            Dot(at(rank), axis, pen.color, 3.4, pen.key, pen.label),
+            Path([line], style.color, width=1.6, dash=style.dash, key=style.key, tip=style.label),
+            Dot(at(rank), axis, style.color, 3.4, style.key, style.label),
             name if on_left else name._replace(anchor="start"),
             value,
         )

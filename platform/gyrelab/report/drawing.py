@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gyrelab.report.style import INK, PAPER, Pen
+from gyrelab.report.style import INK, PAPER, SeriesStyle
 
 Point: TypeAlias = tuple[float, float]
 Anchor: TypeAlias = Literal["start", "middle", "end"]
@@ -72,7 +72,7 @@ class Figure:
     title: str
     panels: Sequence[Drawing]
     caption: str = ""
-    legend: Sequence[Pen] = ()
+    legend: Sequence[SeriesStyle] = ()
     name: str = ""  # of its PDF file
 
 
@@ -123,10 +123,10 @@ _SHAPES = (
 )
 
 
-def markers(pen: Pen, points: Sequence[Point]) -> list[Path]:
+def markers(style: SeriesStyle, points: Sequence[Point]) -> list[Path]:
     """Seven shapes are filled, and the next seven hollow."""
-    if pen.marker is None or not points:
+    if style.marker is None or not points:
         return []
-    is_hollow, shape = divmod(pen.marker % (2 * len(_SHAPES)), len(_SHAPES))
+    is_hollow, shape = divmod(style.marker % (2 * len(_SHAPES)), len(_SHAPES))
     outlines = [[(x + dx, y + dy) for dx, dy in _SHAPES[shape]] for x, y in points]
-    return [Path(outlines, pen.color, PAPER if is_hollow else pen.color, 0.9)]
+    return [Path(outlines, style.color, PAPER if is_hollow else style.color, 0.9)]

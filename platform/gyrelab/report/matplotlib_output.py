@@ -33,7 +33,7 @@ from gyrelab.report.drawing import (
     shortened,
     text_width,
 )
-from gyrelab.report.style import Pen
+from gyrelab.report.style import SeriesStyle
 
 _PIXELS_PER_INCH = 96
 _POINTS_PER_PIXEL = 72 / _PIXELS_PER_INCH
@@ -86,7 +86,7 @@ def _default_rc_params() -> Iterator[None]:
         yield
 
 
-def _page(panels: Sequence[Drawing], legend: Sequence[Pen]) -> MplFigure:
+def _page(panels: Sequence[Drawing], legend: Sequence[SeriesStyle]) -> MplFigure:
     placed: list[tuple[Drawing, float, float]] = []
     x = y = width = height = 0.0
     for panel in panels:
@@ -111,16 +111,16 @@ def _page(panels: Sequence[Drawing], legend: Sequence[Pen]) -> MplFigure:
     return page
 
 
-def _legend(legend: Sequence[Pen], width: float) -> Drawing:
+def _legend(legend: Sequence[SeriesStyle], width: float) -> Drawing:
     drawing, x, y = Drawing(width, 0), 10.0, 12.0
-    for pen in legend:
-        label = shortened(pen.label, width - 60)
+    for style in legend:
+        label = shortened(style.label, width - 60)
         entry_width = 46 + text_width(label)
         if x > 10 and x + entry_width > width:
             x, y = 10.0, y + 17
-        thickness = 2.2 if pen.marker is None else pen.width
-        line = Path([[(x, y), (x + 26, y)]], pen.color, width=thickness, dash=pen.dash)
-        drawing.add(line, *markers(pen, [(x + 13, y)]), Text(x + 31, y + 4, label))
+        thickness = 2.2 if style.marker is None else style.width
+        line = Path([[(x, y), (x + 26, y)]], style.color, width=thickness, dash=style.dash)
+        drawing.add(line, *markers(style, [(x + 13, y)]), Text(x + 31, y + 4, label))
         x += entry_width
     drawing.height = y + 14
     return drawing

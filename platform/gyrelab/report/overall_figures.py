@@ -27,8 +27,8 @@ def critical_difference(view: View) -> Figure | None:
     ranked = view.analysis.ranked
     if len(ranked) < 2:
         return None
-    ranks = [(pen, float(ranked[pen.label])) for pen in view.legend]
-    groups = view.analysis.verdict.cliques([pen.label for pen in view.legend])
+    ranks = [(style, float(ranked[style.label])) for style in view.legend]
+    groups = view.analysis.verdict.cliques([style.label for style in view.legend])
     caption = (
         "Mean ranks; 1 is best. A bar joins, at its dots, algorithms that the verdict does not "
         "tell apart on these problems. It comes from each pair's own test, and not from a distance "
@@ -43,7 +43,7 @@ def rank_heat_map(view: View) -> Figure | None:
     count = len(view.analysis.ranked)
     if count < 2:
         return None
-    ranks = view.analysis.ranks.to_numpy()[:, list(view.pens)]
+    ranks = view.analysis.ranks.to_numpy()[:, list(view.styles)]
     panels = []
     for cases in np.array_split(view.cases, math.ceil(len(view.cases) / _ROWS_PER_HEAT_MAP)):
         texts = [["–" if np.isnan(rank) else f"{rank:g}" for rank in ranks[case]] for case in cases]
@@ -62,7 +62,7 @@ def budget_ranks(view: View) -> Figure | None:
     if len(view.analysis.ranked) < 2 or table.empty:
         return None
     shares = table.index.to_numpy()
-    series = [Series(pen, shares, table[pen.label], dots=True) for pen in view.legend]
+    series = [Series(style, shares, table[style.label], dots=True) for style in view.legend]
     x = Axis("share of the evaluations", "log", ticks=[(share, f"{share:.0%}") for share in shares])
     panel = line_chart("", series, x, rank_axis(len(view.analysis.ranked)), WIDE_PANEL)
     caption = (
@@ -80,8 +80,8 @@ def target_ecdfs(view: View) -> Figure | None:
     for dimension, table in groups[:_MAX_DIMENSIONS]:
         curves = dict(list(table.groupby("algorithm")))
         series = [
-            Series(pen, curves[pen.label]["evaluations"], curves[pen.label]["share"])
-            for pen in view.legend
+            Series(style, curves[style.label]["evaluations"], curves[style.label]["share"])
+            for style in view.legend
         ]
         title = f"d = {dimension}, {counted(table['problems'].iloc[0], 'problem')}"
         panels.append(line_chart(title, series, Axis("evaluations", "log"), y, size))
@@ -100,7 +100,7 @@ def time_per_algorithm(view: View) -> Figure | None:
         return None
     means = seconds.mean()
     unit, factor = ("seconds", 1) if means.max() >= 1 else ("milliseconds", 1000)
-    bars = [(view.pens[i], factor * mean) for i, mean in means.sort_values().items()]
+    bars = [(view.styles[i], factor * mean) for i, mean in means.sort_values().items()]
     caption = (
         f"Mean wall time of a trial, objective included, over {counted(len(seconds), 'problem')}. "
         "It depends on the machine and its load."
@@ -127,7 +127,7 @@ def scaling_overall(view: View) -> Figure | None:
         means = table.loc[cases.index].groupby(cases["dimension"]).mean()
         if means.notna().any(axis=None):
             x = means.index.to_numpy(dtype=float)
-            series = [Series(pen, x, means[i], dots=True) for i, pen in view.pens.items()]
+            series = [Series(style, x, means[i], dots=True) for i, style in view.styles.items()]
             panels.append(line_chart(title, series, dimension_axis(x), y, WIDE_PANEL))
     caption = f"Over the {counted(cases['problem'].nunique(), 'problem')} run at every dimension."
     figure = Figure("Rank and time by dimension", panels, caption, view.legend, "scaling")
@@ -148,4 +148,4 @@ def _seconds(view: View) -> pd.DataFrame:
     """A row a case and a column a drawn algorithm, each by its number."""
     table = np.full(view.scores.size, np.nan)
     table[view.scores.cells.index] = view.analysis.summary["seconds"]
-    return pd.DataFrame(table.reshape(view.scores.shape))[list(view.pens)]
+    return pd.DataFrame(table.reshape(view.scores.shape))[list(view.styles)]

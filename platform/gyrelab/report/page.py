@@ -17,7 +17,7 @@ from markupsafe import Markup
 from gyrelab.base.files import write_atomically
 from gyrelab.report.drawing import Figure
 from gyrelab.report.scales import number
-from gyrelab.report.style import Pen
+from gyrelab.report.style import SeriesStyle
 from gyrelab.report.svg import to_svg
 
 
@@ -57,7 +57,7 @@ def write_page(
     sections: Sequence[Section],
     subtitle: str = "",
     notices: Sequence[str] = (),
-    legend: Sequence[Pen] = (),
+    legend: Sequence[SeriesStyle] = (),
 ) -> Path:
     """Write the page. The first section is set as the verdict; `legend` stays in view."""
     script = _asset("page.js")

@@ -24,15 +24,15 @@ def convergence(
     if not curves:
         return None
     size = _COLUMN if in_print else WIDE_PANEL if len(cases) <= 2 else PANEL
-    pens = {i: for_print(pen) for i, pen in view.pens.items()} if in_print else view.pens
+    styles = {i: for_print(style) for i, style in view.styles.items()} if in_print else view.styles
     panels = []
     for case, (evaluations, quartiles) in zip(cases, curves, strict=True):
         # Raw values seldom get a log axis, and the first random point would flatten all the rest.
         start = 0 if view.case_rows[case].has_optimum or len(evaluations) < 10 else 1
         evaluations, (low, median, high) = evaluations[start:], quartiles[..., start:]
         series = [
-            Series(pen, evaluations, median[i], None if in_print else (low[i], high[i]))
-            for i, pen in pens.items()
+            Series(style, evaluations, median[i], None if in_print else (low[i], high[i]))
+            for i, style in styles.items()
         ]
         label, x = view.case_rows[case].label, Axis("evaluations", "linear", include=[0])
         panel = line_chart(label, series, x, view.outcome_axis(case, infinity=""), size)
@@ -45,7 +45,7 @@ def convergence(
             " A curve starts once most trials have a finite, feasible result, and its band reaches "
             "the edge while a quarter have none."
         )
-    return Figure("Convergence", panels, caption, list(pens.values()), "convergence")
+    return Figure("Convergence", panels, caption, list(styles.values()), "convergence")
 
 
 def box_plots(view: View) -> Figure:
@@ -53,7 +53,7 @@ def box_plots(view: View) -> Figure:
     for case in view.cases:
         rows, label = view.scores.rows_of_case[case], view.case_rows[case].label
         outcomes, algorithm = view.outcomes[rows], view.scores.algorithm[rows]
-        samples = [(pen, outcomes[algorithm == i]) for i, pen in view.pens.items()]
+        samples = [(style, outcomes[algorithm == i]) for i, style in view.styles.items()]
         panels.append(replace(box_chart(label, samples, view.outcome_axis(case)), problem=label))
     caption = (
         "A box spans the quartiles, with a mark at the median; its whiskers reach the best and "
@@ -76,7 +76,8 @@ def scaling_by_problem(view: View) -> Figure | None:
         x = group["dimension"].to_numpy(dtype=float)
         low, median, high = view.quartiles[:, group.index].transpose(0, 2, 1)
         series = [
-            Series(pen, x, median[i], (low[i], high[i]), dots=True) for i, pen in view.pens.items()
+            Series(style, x, median[i], (low[i], high[i]), dots=True)
+            for i, style in view.styles.items()
         ]
         panel = line_chart(problem, series, dimension_axis(x), view.outcome_axis(group.index[0]))
         panels.append(replace(panel, problem=" ".join(group["label"])))

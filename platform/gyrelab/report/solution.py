@@ -17,14 +17,14 @@ from gyrelab.report.html import listings
 from gyrelab.report.page import Section, Table, write_page
 from gyrelab.report.scales import Axis, categorical_axis
 from gyrelab.report.study_tables import design_tables
-from gyrelab.report.style import COLORS, INK, RULE, Pen
+from gyrelab.report.style import COLORS, INK, RULE, SeriesStyle
 from gyrelab.results.designs import shown
 from gyrelab.results.solution import Solution
 from gyrelab.results.study_results import StudyResults
 
-_FEASIBLE, _INFEASIBLE = Pen("feasible", COLORS[0]), Pen("infeasible", RULE)
-_FAILED, _CHOSEN = Pen("no value", COLORS[3]), Pen("the design", COLORS[1])
-_BEST_SO_FAR = Pen("best so far", INK)
+_FEASIBLE, _INFEASIBLE = SeriesStyle("feasible", COLORS[0]), SeriesStyle("infeasible", RULE)
+_FAILED, _CHOSEN = SeriesStyle("no value", COLORS[3]), SeriesStyle("the design", COLORS[1])
+_BEST_SO_FAR = SeriesStyle("best so far", INK)
 _MAX_DOTS, _MAX_PANELS, _MAX_REASONS = 1_000, 40, 20
 
 
@@ -68,7 +68,7 @@ class SolutionPage:
             line_chart("All evaluations", [line, *dots], across, self._axis, WIDE_PANEL),
             line_chart("Best feasible value so far", [line], across, self._axis, WIDE_PANEL),
         ]
-        legend = [_BEST_SO_FAR, *(series.pen for series in dots)]
+        legend = [_BEST_SO_FAR, *(series.style for series in dots)]
         return Figure("", panels, self._subsampling_note().strip(), legend)
 
     def _by_variable(self) -> Figure:
@@ -83,7 +83,7 @@ class SolutionPage:
         caption = "A dot is an evaluation, so the other variables differ from dot to dot."
         if len(items) > _MAX_PANELS:
             caption += f" These are the first {_MAX_PANELS} of {len(items):,} variables."
-        legend = [each.pen for each in series]
+        legend = [each.style for each in series]
         return Figure(
             "Value against each variable", panels, caption + self._subsampling_note(), legend
         )
@@ -97,8 +97,8 @@ class SolutionPage:
             _FAILED: ~has_value,
         }
         return [
-            scatter(pen, places[rows], values[rows], radius)
-            for pen, kind in kinds.items()
+            scatter(style, places[rows], values[rows], radius)
+            for style, kind in kinds.items()
             if (rows := kind & self._is_drawn).any()
         ]
 

@@ -24,7 +24,7 @@ def standard_test_sections(analysis: Analysis) -> list[Section]:
 
 def running_time_sections(view: View) -> list[Section]:
     times, tables = view.analysis.running_times, []
-    times = times[times["algorithm"].isin([pen.label for pen in view.legend])]
+    times = times[times["algorithm"].isin([style.label for style in view.legend])]
     cases = times.groupby(["problem", "dimension"], sort=False, dropna=False)
     labels = {(row.problem, row.dimension): row.label for row in view.case_rows}
     for case, rows in cases if len(times) <= 8 * MAX_ROWS else ():

@@ -47,7 +47,7 @@ def ranking_table(analysis: Analysis) -> Table:
 
 def head_to_head_tables(view: View) -> list[Table]:
     """Give a table an algorithm. Only that of the best mean rank starts unfolded."""
-    tables = [_record_table(view.analysis, pen.label) for pen in view.legend]
+    tables = [_record_table(view.analysis, style.label) for style in view.legend]
     caption = (
         "These are the verdict's comparisons, and each p has Holm's correction over all pairs. A12 "
         "is the chance that a trial beats one of the opponent, a tie counting half. Better, equal "

@@ -23,7 +23,7 @@ _SHADES = np.array(
 )
 
 
-class Pen(NamedTuple):
+class SeriesStyle(NamedTuple):
     """How one algorithm, or any other series, is drawn throughout a page."""
 
     label: str = ""
@@ -34,21 +34,21 @@ class Pen(NamedTuple):
     width: float = 1.7
 
 
-def pens(labels: Iterable[str]) -> dict[str, Pen]:
+def styles(labels: Iterable[str]) -> dict[str, SeriesStyle]:
     return {
-        label: Pen(label, COLORS[i % len(COLORS)], _DASHES[i % len(COLORS)], i)
+        label: SeriesStyle(label, COLORS[i % len(COLORS)], _DASHES[i % len(COLORS)], i)
         for i, label in enumerate(labels)
     }
 
 
-def for_print(pen: Pen) -> Pen:
-    """Give a pen that its marker and dashes tell from the others, and that is dark in grey."""
-    number = pen.key or 0
-    channels = np.array([int(pen.color[at : at + 2], 16) for at in (1, 3, 5)])
+def for_print(style: SeriesStyle) -> SeriesStyle:
+    """Give a style that its marker and dashes tell from the others, and that is dark in grey."""
+    number = style.key or 0
+    channels = np.array([int(style.color[at : at + 2], 16) for at in (1, 3, 5)])
     channels = channels * min(1, _LIGHTEST_IN_PRINT / (channels @ (0.299, 0.587, 0.114)))
     color = "#" + "".join(f"{round(channel):02x}" for channel in channels)
     dash = _PRINTED_DASHES[number % len(_PRINTED_DASHES)]
-    return pen._replace(color=color, dash=dash, marker=number, width=1.1)
+    return style._replace(color=color, dash=dash, marker=number, width=1.1)
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ from gyrelab.report.charts import Series, heat_map, line_chart, scatter
 from gyrelab.report.drawing import Drawing, Figure
 from gyrelab.report.overall_figures import rank_axis
 from gyrelab.report.scales import Axis, categorical_axis, digits_to_tell_apart, number
-from gyrelab.report.style import INK, Pen
+from gyrelab.report.style import INK, SeriesStyle
 from gyrelab.report.view import View
 
 _MAX_PAIRS = 10
@@ -94,9 +94,11 @@ def _ranks(view: View, sweep: Sweep) -> Figure | None:
     for parameter in sweep.parameters:
         x, axis = _parameter_axis(parameter)
         mean = means(parameter.places, ranks, len(x))
-        series = [Series(Pen("mean", INK), x, mean, line=parameter.numeric, dots=True)]
+        series = [Series(SeriesStyle("mean", INK), x, mean, line=parameter.numeric, dots=True)]
         if len(ranks) > len(x):
-            series.append(scatter(Pen("one setting", "#b4bcc7"), x[parameter.places], ranks))
+            series.append(
+                scatter(SeriesStyle("one setting", "#b4bcc7"), x[parameter.places], ranks)
+            )
         panels.append(line_chart(parameter.name, series, axis, rank_axis(len(ranked))))
     crossed = (pair for pair in combinations(sweep.parameters, 2) if _crossed(*pair))
     pairs = list(islice(crossed, _MAX_PAIRS))
@@ -139,12 +141,12 @@ def _curve(view: View, sweep: Sweep, case: int) -> Drawing:
     order = np.argsort(parameter.places)
     x = x[parameter.places[order]]
     low, median, high = view.quartiles[:, case, sweep.algorithms[order]]
-    pen, label = Pen(sweep.method, INK), view.case_rows[case].label
+    style, label = SeriesStyle(sweep.method, INK), view.case_rows[case].label
     if parameter.numeric:
-        series = [Series(pen, x, median, (low, high), dots=True)]
+        series = [Series(style, x, median, (low, high), dots=True)]
     else:  # choices have no order, so nothing joins them
-        series = [scatter(pen, x, median)]
-        series += [Series(pen, [at, at], ends) for at, *ends in zip(x, low, high, strict=True)]
+        series = [scatter(style, x, median)]
+        series += [Series(style, [at, at], ends) for at, *ends in zip(x, low, high, strict=True)]
     return replace(line_chart(label, series, axis, view.outcome_axis(case)), problem=label)
 
 
@@ -181,7 +183,7 @@ def _heat_map(
 ) -> Drawing:
     low, high = np.fmin.reduce(grid, axis=None), np.fmax.reduce(grid, axis=None)
     shares = (grid - low) / (high - low) if high > low else grid * 0 + 0.5
-    columns = [Pen(label) for label in _labels(across)]
+    columns = [SeriesStyle(label) for label in _labels(across)]
     return heat_map(title, _labels(down), columns, shares, texts, (across.name, down.name))
 
 

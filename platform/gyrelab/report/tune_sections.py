@@ -12,15 +12,15 @@ from gyrelab.report.charts import DOT_RADIUS, WIDE_PANEL, Series, bar_chart, lin
 from gyrelab.report.drawing import Drawing, Figure
 from gyrelab.report.page import Section, Table
 from gyrelab.report.scales import Axis, categorical_axis, number
-from gyrelab.report.style import COLORS, MUTED, Pen
+from gyrelab.report.style import COLORS, MUTED, SeriesStyle
 from gyrelab.study.labels import show_value
 from gyrelab.tuning.holdout import NEW_PROBLEMS, NEW_SEEDS, Comparison
 from gyrelab.tuning.space import Choices, Domain, Space
 
 # The winner and the defaults have the colours that they have in the rest of the report.
-_WINNER, _DEFAULTS = Pen("winner", COLORS[0]), Pen("defaults", COLORS[1])
-_COMPLETE, _DROPPED = Pen("ran every seed", MUTED), Pen("dropped early", "#c4cad2")
-_BEST_SO_FAR = Pen("best so far", COLORS[2])
+_WINNER, _DEFAULTS = SeriesStyle("winner", COLORS[0]), SeriesStyle("defaults", COLORS[1])
+_COMPLETE, _DROPPED = SeriesStyle("ran every seed", MUTED), SeriesStyle("dropped early", "#c4cad2")
+_BEST_SO_FAR = SeriesStyle("best so far", COLORS[2])
 _SCORE_AXIS = Axis("score (lower is better)", "linear", include=[0, 1])
 _TITLES = {NEW_SEEDS: "New seeds of the search's problems", NEW_PROBLEMS: "Held-out problems"}
 _MAX_CANDIDATES = 200
@@ -67,20 +67,20 @@ def held_out_rows(problems: pd.DataFrame) -> list[dict[str, str]]:
 
 def search_sections(details: Mapping[str, Any], space: Space) -> list[Section]:
     candidates, shares = details["candidates"], details.get("importance", {})
-    pens = [_pen(candidate, details.get("winner")) for candidate in candidates]
-    legend = [pen for pen in (_WINNER, _DEFAULTS, _COMPLETE, _DROPPED) if pen in pens]
+    styles = [_style(candidate, details.get("winner")) for candidate in candidates]
+    legend = [style for style in (_WINNER, _DEFAULTS, _COMPLETE, _DROPPED) if style in styles]
     scores = np.array([candidate["score"] for candidate in candidates])
 
     def dots(places: Sequence[float]) -> list[Series]:
         x, series = np.array(places, dtype=float), []
-        for pen in legend:
-            shown = np.array([own == pen for own in pens]) & ~np.isnan(x)
-            radius = 5 if pen in (_WINNER, _DEFAULTS) else DOT_RADIUS
-            series.append(scatter(pen, x[shown], scores[shown], radius))
+        for style in legend:
+            shown = np.array([own == style for own in styles]) & ~np.isnan(x)
+            radius = 5 if style in (_WINNER, _DEFAULTS) else DOT_RADIUS
+            series.append(scatter(style, x[shown], scores[shown], radius))
         return series
 
     numbers = np.arange(len(scores))
-    best = np.minimum.accumulate(np.where([pen != _DROPPED for pen in pens], scores, np.inf))
+    best = np.minimum.accumulate(np.where([style != _DROPPED for style in styles], scores, np.inf))
     steps = Series(_BEST_SO_FAR, numbers.repeat(2)[1:], best.repeat(2)[:-1])
     across = Axis("candidate", "linear")
     chart = line_chart("", [*dots(numbers.tolist()), steps], across, _SCORE_AXIS, WIDE_PANEL)
@@ -110,7 +110,7 @@ def _median(value: float, row: Mapping[Any, Any]) -> str:
     return f"≤{number(row['floor'])}" if value <= row["floor"] else number(value)
 
 
-def _pen(candidate: Mapping[str, Any], winner: int | None) -> Pen:
+def _style(candidate: Mapping[str, Any], winner: int | None) -> SeriesStyle:
     if not candidate["candidate"]:
         return _DEFAULTS
     if candidate["candidate"] == winner:
@@ -154,7 +154,7 @@ def _places(values: Sequence[Any], domain: Domain) -> tuple[list[float], Axis]:
 def _importance(shares: Mapping[str, float]) -> list[Figure]:
     if not shares:
         return []
-    bars = [(Pen(name, COLORS[-6]), round(share, 2)) for name, share in shares.items()]
+    bars = [(SeriesStyle(name, COLORS[-6]), round(share, 2)) for name, share in shares.items()]
     caption = (
         "How much of the score's variation each parameter explains by itself, relative to the "
         "others (fANOVA). It is a rough guide: it holds only within the ranges searched, and "

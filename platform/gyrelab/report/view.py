@@ -1,4 +1,4 @@
-"""What a report draws of a study, and with which pens."""
+"""What a report draws of a study, and with which styles."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,7 @@ from gyrelab.analysis.samples import Floats, quantiles
 from gyrelab.analysis.scores import Scores
 from gyrelab.analysis.study import Analysis
 from gyrelab.report.scales import Axis
-from gyrelab.report.style import COLORS, Pen, pens
+from gyrelab.report.style import COLORS, SeriesStyle, styles
 
 MAX_ALGORITHMS = len(COLORS)
 MAX_PROBLEMS = 120
@@ -26,7 +26,7 @@ class View:
         return self.analysis.scores
 
     @cached_property
-    def pens(self) -> dict[int, Pen]:
+    def styles(self) -> dict[int, SeriesStyle]:
         """The algorithms drawn, best first, by their place in the study, which gives the colour."""
         names, baseline = self.scores.algorithms, self.scores.baseline
         place = {name: i for i, name in enumerate(names)}
@@ -35,7 +35,9 @@ class View:
         drawn = order[:MAX_ALGORITHMS]
         if baseline is not None and baseline not in drawn:
             drawn[-1] = baseline
-        by_name = pens(names if len(names) <= MAX_ALGORITHMS else (names[i] for i in sorted(drawn)))
+        by_name = styles(
+            names if len(names) <= MAX_ALGORITHMS else (names[i] for i in sorted(drawn))
+        )
         return {i: by_name[names[i]] for i in drawn}
 
     @cached_property
@@ -66,16 +68,16 @@ class View:
         return table.reshape(3, *scores.shape)
 
     @property
-    def legend(self) -> list[Pen]:
-        return list(self.pens.values())
+    def legend(self) -> list[SeriesStyle]:
+        return list(self.styles.values())
 
     @property
     def omissions(self) -> list[str]:
         """Say what is too much to draw."""
         algorithms, cases = (int(self.scores.counts.any(axis=axis).sum()) for axis in (0, 1))
         parts = []
-        if algorithms > len(self.pens):
-            parts.append(f"{len(self.pens)} of the {algorithms:,} algorithms, chosen by rank")
+        if algorithms > len(self.styles):
+            parts.append(f"{len(self.styles)} of the {algorithms:,} algorithms, chosen by rank")
         if cases > len(self.cases):
             parts.append(f"panels for the first {len(self.cases)} of the {cases:,} problems")
         covered = "The verdict, the ranks and summary.csv cover them all."

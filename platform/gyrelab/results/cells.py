@@ -33,6 +33,6 @@ def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
     """Build a stored cell from today's code. This loads any user's code that the cell names."""
     (algorithm,) = read_algorithm_entry(cell.algorithm_entry, folders).points()
     conditions = {"dimensions": [cell.dimension], "budget": [cell.budget]}
-    (task,) = expand_problems([cell.problem_entry], conditions, folders).tasks
+    (case,) = expand_problems([cell.problem_entry], conditions, folders).cases
     solve = cell.identity.get(SOLVE_KEY)
-    return Recipe(algorithm, task.source, task.budget, SolveSettings(**solve) if solve else None)
+    return Recipe(algorithm, case.source, case.budget, SolveSettings(**solve) if solve else None)

@@ -84,7 +84,7 @@ class JournalReader:
         self.folder = folder
         self.records: dict[str, CellTrials] = {}  # by cell key
         self.damage: list[str] = []
-        self.whole_bytes: dict[Path, int] = {}  # up to the end of the last complete line
+        self.complete_bytes: dict[Path, int] = {}  # up to the end of the last complete line
         self.environments: dict[Path, dict[str, Any]] = {}
         self._paths: list[Path] = []
         self._numbers: dict[Path, int] = {}
@@ -94,12 +94,12 @@ class JournalReader:
         """Read the new lines, and give the keys of the cells that changed."""
         changed: set[str] = set()
         for path in journal_files(self.folder):
-            position, file = self.whole_bytes.get(path, 0), self.number_of(path)
+            position, file = self.complete_bytes.get(path, 0), self.number_of(path)
             for line in complete_lines(path, position):
                 if not line.startswith(_EVALUATION):
                     self._read_line(line, file, position, changed)
                 position += len(line)
-            self.whole_bytes[path] = position
+            self.complete_bytes[path] = position
         return changed
 
     def number_of(self, path: Path) -> int:

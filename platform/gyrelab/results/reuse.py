@@ -210,7 +210,7 @@ def interim_looks(
         return []
     was_auto, seen = AutoSeeds.read(last.config.get("seeds")), max(len(c.seeds) for c in kept)
     if auto := study.auto_seeds:
-        has_changed = not was_auto or auto.most < was_auto.most
+        has_changed = not was_auto or auto.maximum < was_auto.maximum
     else:
         has_changed = bool(was_auto) or any(now[c.key] != set(c.seeds) for c in kept)
     has_ended = all(records.get(c.key, {}).keys() >= set(c.seeds) for c in kept)

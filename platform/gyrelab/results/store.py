@@ -105,7 +105,7 @@ class Store:
         self.damage = reader.damage
         self._writer = JournalWriter(folder, header)
         self._undescribed: dict[str, StoredCell] = {}
-        for path, size in reader.whole_bytes.items():
+        for path, size in reader.complete_bytes.items():
             if path.stat().st_size > size:
                 os.truncate(path, size)
                 self.damage.append(

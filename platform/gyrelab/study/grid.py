@@ -28,7 +28,7 @@ from gyrelab.study.compose import Config
 from gyrelab.study.interpolation import literal
 from gyrelab.study.keys import KEYS
 from gyrelab.study.labels import as_label
-from gyrelab.study.problem_entries import Task, expand_problems, read_conditions, stored_conditions
+from gyrelab.study.problem_entries import Case, expand_problems, read_conditions, stored_conditions
 from gyrelab.study.seeds import AutoSeeds, read_seeds, stored_seeds
 from gyrelab.study.settings import ExecutorSettings, TrackingSettings
 
@@ -93,9 +93,9 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
         entries = [read_algorithm_entry(a, config.folders) for a in _items(values, "algorithms")]
         problems = expand_problems(_items(values, "problems"), conditions, config.folders)
     algorithms, notices = label_algorithms(entries)
-    cells = build_cells(algorithms, problems.tasks, seeds)
-    _check_size(len(cells) * auto.most if auto else 0, MAX_TRIALS, "trials at seeds.max")
-    if any(task.budget.iterations for task in problems.tasks):
+    cells = build_cells(algorithms, problems.cases, seeds)
+    _check_size(len(cells) * auto.maximum if auto else 0, MAX_TRIALS, "trials at seeds.max")
+    if any(case.budget.iterations for case in problems.cases):
         notices += [iterations_ignored(label) for label, a in algorithms.items() if a.runs_own_loop]
 
     stored = {
@@ -127,22 +127,22 @@ def expand(config: Config, *, may_add_seeds: bool = False) -> Study:
 
 
 def build_cells(
-    algorithms: Mapping[str, AlgorithmSpec], tasks: Sequence[Task], seeds: tuple[int, ...]
+    algorithms: Mapping[str, AlgorithmSpec], cases: Sequence[Case], seeds: tuple[int, ...]
 ) -> list[Cell]:
     """Cross algorithms with problems, and refuse a study that is too large."""
-    cell_count = len(algorithms) * len(tasks)
+    cell_count = len(algorithms) * len(cases)
     _check_size(cell_count, MAX_CELLS, "cells")
     _check_size(cell_count * len(seeds), MAX_TRIALS, "trials")
-    dimensions = [task.source.dimension for task in tasks]
+    dimensions = [case.source.dimension for case in cases]
     coordinates = sum(dimensions) * len(algorithms) * len(seeds)
     _check_size(coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)")
     own_spaces = [
         Space(lower=source.lower, upper=source.upper, coding=source.variables)
-        for task in tasks
-        if isinstance(source := task.source, ObjectiveSpec)
+        for case in cases
+        if isinstance(source := case.source, ObjectiveSpec)
     ]
     for label, spec in algorithms.items():
-        if spec.runs_own_loop and not all(task.budget.evaluations for task in tasks):
+        if spec.runs_own_loop and not all(case.budget.evaluations for case in cases):
             raise needs_evaluations(label)
         algorithm = spec.build()
         for space in own_spaces:
@@ -154,8 +154,8 @@ def build_cells(
                 f"the limit on population × dimension is {MAX_POPULATION_COORDINATES:,}"
             )
     return [
-        Cell(label, task.label, Recipe(spec, task.source, task.budget), seeds)
-        for task in tasks
+        Cell(label, case.label, Recipe(spec, case.source, case.budget), seeds)
+        for case in cases
         for label, spec in algorithms.items()
     ]
 

@@ -34,7 +34,7 @@ _LONGEST_VALUE_IN_LABEL = 40
 
 
 @dataclass(frozen=True)
-class Task:
+class Case:
     """A problem at one dimension, under one budget. Every algorithm runs on each."""
 
     label: str
@@ -44,7 +44,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Problems:
-    tasks: list[Task]
+    cases: list[Case]
     entries: list[Any]  # the items as a study file would give them, in plain values
     notices: list[str]
 
@@ -166,7 +166,7 @@ def _read_objective(
     return sources, (study | own)["budget"], stored
 
 
-def _labelled(pairs: list[tuple[ProblemSource, dict[str, int]]]) -> list[Task]:
+def _labelled(pairs: list[tuple[ProblemSource, dict[str, int]]]) -> list[Case]:
     described = [_describe(source, limits) for source, limits in pairs]
     groups = defaultdict(list)
     for (source, _), description in zip(pairs, described, strict=True):
@@ -174,14 +174,14 @@ def _labelled(pairs: list[tuple[ProblemSource, dict[str, int]]]) -> list[Task]:
     differing: dict[str, dict[str, None]] = defaultdict(dict)
     for (name, _), group in groups.items():
         differing[name] |= dict.fromkeys(differing_keys(group))
-    tasks: dict[tuple[str, int], Task] = {}
+    cases: dict[tuple[str, int], Case] = {}
     for (source, limits), description in zip(pairs, described, strict=True):
         shown = show_settings(description, (k for k in differing[source.name] if k in description))
         label = f"{source.name} ({shown})" if shown else source.name
-        if (label, source.dimension) in tasks:
+        if (label, source.dimension) in cases:
             raise InputError(f"two problems are both called '{label}': give each a name of its own")
-        tasks[label, source.dimension] = Task(label, source, budget_at(limits, source.dimension))
-    return list(tasks.values())
+        cases[label, source.dimension] = Case(label, source, budget_at(limits, source.dimension))
+    return list(cases.values())
 
 
 def _describe(source: ProblemSource, limits: dict[str, int]) -> dict[str, Any]:

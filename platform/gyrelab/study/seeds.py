@@ -15,7 +15,7 @@ _FIRST_SIZE = 6
 
 @dataclass(frozen=True)
 class AutoSeeds:
-    most: int = _DEFAULT_MAX
+    maximum: int = _DEFAULT_MAX
 
     @classmethod
     def read(cls, value: Any) -> "AutoSeeds | None":
@@ -30,13 +30,13 @@ class AutoSeeds:
     def sizes(self) -> list[int]:
         """The numbers of seeds at which a cell may stop. Stored verdicts depend on how many."""
         steps = (size * 10**decade for decade in range(7) for size in _SIZES_IN_A_DECADE)
-        return [*(size for size in (_FIRST_SIZE, *steps) if size < self.most), self.most]
+        return [*(size for size in (_FIRST_SIZE, *steps) if size < self.maximum), self.maximum]
 
     def after(self, count: int) -> int:
         return next((size for size in self.sizes if size > count), count)
 
     def stored(self) -> dict[str, Any]:
-        return {"auto": True, "max": self.most}
+        return {"auto": True, "max": self.maximum}
 
 
 def read_seeds(value: Any, what: str = "seeds") -> tuple[int, ...]:

@@ -79,9 +79,9 @@ class JournalBackup:
     def holds_all_of(self, other: "JournalBackup") -> bool:
         return all(self._sent.get(stem, 0) >= size for stem, size in other._sent.items())
 
-    def upload(self, whole_bytes: Mapping[Path, int], on_chunk: Callable[[], None]) -> None:
+    def upload(self, complete_bytes: Mapping[Path, int], on_chunk: Callable[[], None]) -> None:
         """Send what is new of each journal file, up to the given size."""
-        for path, size in whole_bytes.items():
+        for path, size in complete_bytes.items():
             while (start := self._sent.get(path.stem, 0)) < size:
                 with path.open("rb") as file:
                     file.seek(start)

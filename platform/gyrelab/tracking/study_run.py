@@ -82,7 +82,7 @@ class StudyRun:
             else:
                 self._ready.pop(key, None)
         if last or time.monotonic() - self._backed_up >= _BACKUP_SECONDS:
-            self._backup.upload(self._reader.whole_bytes, self._report_progress)
+            self._backup.upload(self._reader.complete_bytes, self._report_progress)
             self._backed_up = time.monotonic()
         if cells := self._next_cells():
             self._publish(cells)
@@ -107,7 +107,7 @@ class StudyRun:
         """Leave the run as interrupted, with all trials so far safe in it."""
         with suppress(Exception):
             self._reader.refresh()
-            self._backup.upload(self._reader.whole_bytes, self._report_progress)
+            self._backup.upload(self._reader.complete_bytes, self._report_progress)
             self._client.set_terminated(self.run_id, "KILLED")
 
     @cached_property

@@ -19,7 +19,7 @@ from gyrelab.study.algorithm_entries import AlgorithmEntry, read_algorithm_entry
 from gyrelab.study.compose import Config
 from gyrelab.study.counting import count_evaluations
 from gyrelab.study.grid import Cell, Study, build_cells, expand
-from gyrelab.study.problem_entries import Task
+from gyrelab.study.problem_entries import Case
 from gyrelab.study.seeds import read_seeds, stored_seeds
 from gyrelab.tuning.settings import TuneSettings
 from gyrelab.tuning.space import Space, read_space, stored_space
@@ -38,22 +38,22 @@ class Plan:
     entry: AlgorithmEntry
     defaults: AlgorithmSpec
     space: Space
-    tasks: list[Task]  # of the search
+    cases: list[Case]  # of the search
     rounds: list[tuple[int, ...]]  # the search's seeds; candidates are dropped between rounds
-    held_out_tasks: list[Task]
+    held_out_cases: list[Case]
     held_out_seeds: tuple[int, ...]
     rerun: dict[str, Any]  # the keys of a study on the search's problems, but for `algorithms`
 
     def configured(self, values: Mapping[str, Any]) -> AlgorithmSpec:
         """Change these parameters of the defaults, or raise if they do not fit together."""
         spec = self.entry.configured(self.defaults.parameters | dict(values))
-        widest = max(self.tasks + self.held_out_tasks, key=lambda task: task.source.dimension)
+        widest = max(self.cases + self.held_out_cases, key=lambda case: case.source.dimension)
         build_cells({spec.name: spec}, [widest], (0,))  # refuses a population past the limit
         return spec
 
     def held_out_cells(self, winner: AlgorithmSpec) -> list[Cell]:
         pair = {TUNED_LABEL: winner, DEFAULTS_LABEL: self.defaults}
-        return build_cells(pair, self.tasks + self.held_out_tasks, self.held_out_seeds)
+        return build_cells(pair, self.cases + self.held_out_cases, self.held_out_seeds)
 
 
 def make_plan(config: Config) -> Plan:
@@ -74,9 +74,9 @@ def make_plan(config: Config) -> Plan:
     seeds, held_out_seeds = _seeds(values["seeds"], settings.holdout.get("seeds", _HELD_OUT_SEEDS))
     holdout = {key: value for key, value in settings.holdout.items() if key != "seeds"}
     other = _held_out_study(values, holdout, config) if holdout else study
-    tasks = [_task(cell) for cell in study.cells]
-    held_out_tasks = _new_tasks(other, tasks, defaults) if holdout else []
-    _check_search_size(settings.candidates * len(seeds), tasks)
+    cases = [_case(cell) for cell in study.cells]
+    held_out_cases = _new_cases(other, cases, defaults) if holdout else []
+    _check_search_size(settings.candidates * len(seeds), cases)
 
     stored: dict[str, Any] = study.config | {"seeds": stored_seeds(seeds, FIRST_SEARCH_SEED)}
     if paths := [*stored.get("code_path", ()), *other.config.get("code_path", ())]:
@@ -86,19 +86,19 @@ def make_plan(config: Config) -> Plan:
         "holdout": {"seeds": stored_seeds(held_out_seeds)}
         | {key: other.config[key] for key in holdout},
     }
-    notices = [*study.notices, *other.notices, *_notices(study, other, tasks, held_out_tasks)]
-    cells = build_cells({DEFAULTS_LABEL: defaults}, tasks + held_out_tasks, held_out_seeds)
+    notices = [*study.notices, *other.notices, *_notices(study, other, cases, held_out_cases)]
+    cells = build_cells({DEFAULTS_LABEL: defaults}, cases + held_out_cases, held_out_seeds)
     return Plan(
         study=replace(study, cells=cells, config=stored, notices=tuple(dict.fromkeys(notices))),
         settings=settings,
         entry=entry,
         defaults=defaults,
         space=space,
-        tasks=tasks,
-        rounds=split_rounds(seeds, len(tasks)) if settings.prune else [seeds],
-        held_out_tasks=held_out_tasks,
+        cases=cases,
+        rounds=split_rounds(seeds, len(cases)) if settings.prune else [seeds],
+        held_out_cases=held_out_cases,
         held_out_seeds=held_out_seeds,
-        rerun=_rerun(study, tasks) | {"seeds": stored_seeds(held_out_seeds)},
+        rerun=_rerun(study, cases) | {"seeds": stored_seeds(held_out_seeds)},
     )
 
 
@@ -165,34 +165,34 @@ def _held_out_study(values: dict[str, Any], holdout: dict[str, Any], config: Con
         raise InputError(f"tune.holdout: {error}") from error
 
 
-def _task(cell: Cell) -> Task:
+def _case(cell: Cell) -> Case:
     """Give a cell's problem a budget in evaluations alone: as many as the defaults spend."""
     evaluations, _ = count_evaluations([replace(cell, seeds=(0,))])
-    return Task(cell.problem, cell.recipe.problem, Budget(evaluations))
+    return Case(cell.problem, cell.recipe.problem, Budget(evaluations))
 
 
-def _new_tasks(other: Study, searched: Sequence[Task], defaults: AlgorithmSpec) -> list[Task]:
-    keys = {Recipe(defaults, task.source, task.budget).key for task in searched}
-    labels = {(task.label, task.source.dimension) for task in searched}
-    tasks = [
-        replace(task, label=f"{task.label} (held out)")
-        if (task.label, task.source.dimension) in labels
-        else task
-        for task in map(_task, other.cells)
-        if Recipe(defaults, task.source, task.budget).key not in keys
+def _new_cases(other: Study, searched: Sequence[Case], defaults: AlgorithmSpec) -> list[Case]:
+    keys = {Recipe(defaults, case.source, case.budget).key for case in searched}
+    labels = {(case.label, case.source.dimension) for case in searched}
+    cases = [
+        replace(case, label=f"{case.label} (held out)")
+        if (case.label, case.source.dimension) in labels
+        else case
+        for case in map(_case, other.cells)
+        if Recipe(defaults, case.source, case.budget).key not in keys
     ]
-    if not tasks:
+    if not cases:
         raise InputError(
             "tune.holdout gives only problems that the search itself uses. A problem with "
             "dimensions of its own keeps them: give it again under tune.holdout.problems"
         )
-    return tasks
+    return cases
 
 
-def _check_search_size(trials_per_task: int, tasks: Sequence[Task]) -> None:
-    coordinates = trials_per_task * sum(task.source.dimension for task in tasks)
+def _check_search_size(trials_per_case: int, cases: Sequence[Case]) -> None:
+    coordinates = trials_per_case * sum(case.source.dimension for case in cases)
     for amount, limit, what in (
-        (trials_per_task * len(tasks), MAX_TRIALS, "trials"),
+        (trials_per_case * len(cases), MAX_TRIALS, "trials"),
         (coordinates, MAX_STORED_COORDINATES, "coordinates to store (trials × dimension)"),
     ):
         if amount > limit:
@@ -203,16 +203,16 @@ def _counts_iterations(study: Study) -> bool:
     return any(cell.recipe.budget.iterations for cell in study.cells)
 
 
-def _notices(study: Study, other: Study, tasks: list[Task], held_out: list[Task]) -> list[str]:
+def _notices(study: Study, other: Study, cases: list[Case], held_out: list[Case]) -> list[str]:
     notices = []
     if _counts_iterations(study) or _counts_iterations(other):
         notices.append(
             "A budget in iterations would favour large populations, so every candidate gets the "
-            f"evaluations that the defaults spend in them ({tasks[0].budget.evaluations:,} on "
-            f"{tasks[0].label})."
+            f"evaluations that the defaults spend in them ({cases[0].budget.evaluations:,} on "
+            f"{cases[0].label})."
         )
-    sources = [task.source for task in tasks if isinstance(task.source, ProblemSpec)]
-    for new in (task.source for task in held_out if isinstance(task.source, ProblemSpec)):
+    sources = [case.source for case in cases if isinstance(case.source, ProblemSpec)]
+    for new in (case.source for case in held_out if isinstance(case.source, ProblemSpec)):
         notices += [
             f"The held-out {new.name} is the same function as {old.name}, which the search uses."
             for old in sources
@@ -221,10 +221,10 @@ def _notices(study: Study, other: Study, tasks: list[Task], held_out: list[Task]
     return notices
 
 
-def _rerun(study: Study, tasks: Sequence[Task]) -> dict[str, Any]:
+def _rerun(study: Study, cases: Sequence[Case]) -> dict[str, Any]:
     left_out = ("name", "algorithms", "output", "executor", "tracking")
     config = {key: value for key, value in study.config.items() if key not in left_out}
     if _counts_iterations(study):
         del config["budget"]
-        config["problems"] = [t.source.entry() | {"budget": t.budget.counts()} for t in tasks]
+        config["problems"] = [c.source.entry() | {"budget": c.budget.counts()} for c in cases]
     return config

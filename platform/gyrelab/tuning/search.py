@@ -118,7 +118,7 @@ class Search:
                 self.exhausted = True
                 break
             self._tried.add(digest_of(spec.parameters))
-            outcomes = np.full((len(plan.tasks), sum(map(len, plan.rounds))), np.nan)
+            outcomes = np.full((len(plan.cases), sum(map(len, plan.rounds))), np.nan)
             self.candidates.append(Candidate(len(self.candidates), spec, outcomes))
         return self.candidates[first:]
 
@@ -140,8 +140,8 @@ class Search:
     def _run(self, candidates: Sequence[Candidate], seeds: tuple[int, ...]) -> None:
         cells = {
             candidate: [
-                Cell(candidate.label, t.label, Recipe(candidate.spec, t.source, t.budget), seeds)
-                for t in self._plan.tasks
+                Cell(candidate.label, c.label, Recipe(candidate.spec, c.source, c.budget), seeds)
+                for c in self._plan.cases
             ]
             for candidate in candidates
         }
@@ -160,7 +160,7 @@ class Search:
         by_seed = trial_scores(
             np.array([candidate.outcomes for candidate in self.candidates]),
             len(self._plan.rounds[0]),
-            [task.source.name for task in self._plan.tasks],
+            [case.source.name for case in self._plan.cases],
         )
         scores = np.nanmean(by_seed, axis=1).round(_SCORE_DECIMALS).tolist()
         for candidate, score in zip(self.candidates, scores, strict=True):

@@ -68,7 +68,7 @@ def _run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
             )
     session.declare(cells)
     trials = sum(len(cell.seeds) for cell in cells)
-    end = f"reached the limit of {auto.most:,} seeds" if undecided else "is settled"
+    end = f"reached the limit of {auto.maximum:,} seeds" if undecided else "is settled"
     terminal.say(f"The ranking {end} after {counted(trials, 'trial')}.")
 
 
@@ -91,7 +91,7 @@ def dry_run(study: Study, terminal: Terminal) -> None:
 def _too_few_seeds(study: Study) -> str:
     algorithms = len({cell.algorithm for cell in study.cells})
     auto = study.auto_seeds
-    seeds = auto.most if auto else len(study.cells[0].seeds)
+    seeds = auto.maximum if auto else len(study.cells[0].seeds)
     if algorithms < 2 or seeds >= _ALWAYS_ENOUGH_SEEDS:
         return ""
     from gyrelab.analysis.claims import can_lead
@@ -123,7 +123,7 @@ def announce(study: Study, terminal: Terminal) -> None:
     if study.auto_seeds:
         terminal.say(
             "That is the first round. Where the ranking stays open, a cell gets up to "
-            f"{study.auto_seeds.most:,} seeds."
+            f"{study.auto_seeds.maximum:,} seeds."
         )
     show_notices(study, terminal)
 

@@ -21,7 +21,7 @@ from gyrelab.base.values import normal_name
 from gyrelab.base.version import __version__
 from gyrelab.execution import jobs_start
 from gyrelab.execution.cluster import is_loopback
-from gyrelab.execution.working_dir import WorkingDir, gather
+from gyrelab.execution.working_dir import WorkingDir, collect_working_dir
 from gyrelab.study.compose import is_user_key
 from gyrelab.study.grid import Study, folder_name, folders_in_use
 from gyrelab.study.interpolation import literal, mentioned
@@ -75,7 +75,7 @@ def prepare(
     codes = list(dict.fromkeys(c for s in studies for cell in s.cells for c in cell.recipe.codes))
     searched = folders_in_use([cell for s in studies for cell in s.cells], first.folders)
     relocate = _path_rewriter(codes, first.folders)
-    working_dir = gather(codes, notify)
+    working_dir = collect_working_dir(codes, notify)
 
     kept = [relocate(word) for word in words if not _is_site_key(re.split("[.=]", word)[0])]
     home = "."

@@ -140,7 +140,7 @@ def _details(plan: Plan, search: "Search | None" = None) -> dict[str, Any]:
     details: dict[str, Any] = {
         "algorithm": plan.defaults.name,
         "label": plan.entry.label or plan.defaults.name,
-        "new_problems": [[task.label, task.source.dimension] for task in plan.held_out_tasks],
+        "new_problems": [[case.label, case.source.dimension] for case in plan.held_out_cases],
         "rounds": [len(seeds) for seeds in plan.rounds],
         "rerun": plan.rerun,
         "candidates": [],
@@ -160,9 +160,9 @@ def dry_run(plan: Plan, terminal: Terminal) -> None:
     announce(plan, terminal)
     searched = plan.settings.candidates * sum(map(len, plan.rounds))
     held_out = 2 * len(plan.held_out_seeds)
-    counts = [(task, searched) for task in plan.tasks]
-    counts += [(task, held_out) for task in plan.tasks + plan.held_out_tasks]
-    evaluations = sum((task.budget.evaluations or 0) * count for task, count in counts)
+    counts = [(case, searched) for case in plan.cases]
+    counts += [(case, held_out) for case in plan.cases + plan.held_out_cases]
+    evaluations = sum((case.budget.evaluations or 0) * count for case, count in counts)
     terminal.say(
         f"At most {counted(sum(count for _, count in counts), 'trial')} and "
         f"{counted(evaluations, 'evaluation')} in all."
@@ -179,11 +179,11 @@ def announce(plan: Plan, terminal: Terminal) -> None:
     seeds = counted(sum(map(len, plan.rounds)), "seed")
     terminal.say(
         f"{plan.study.name}: {plan.settings.candidates:,} candidates for {plan.defaults.name} x "
-        f"{counted(len(plan.tasks), 'problem')} x {seeds}, proposed by {plan.settings.sampler}"
+        f"{counted(len(plan.cases), 'problem')} x {seeds}, proposed by {plan.settings.sampler}"
     )
-    more = f", and {counted(len(plan.held_out_tasks), 'more problem')}"
+    more = f", and {counted(len(plan.held_out_cases), 'more problem')}"
     terminal.say(
-        f"Held out: {counted(len(plan.held_out_seeds), 'seed')}{more * bool(plan.held_out_tasks)}\n"
+        f"Held out: {counted(len(plan.held_out_seeds), 'seed')}{more * bool(plan.held_out_cases)}\n"
     )
     terminal.table(
         [

@@ -6,7 +6,7 @@ from numpy.random import Generator
 from gyrelab.algorithms.box import Box, clip
 from gyrelab.algorithms.problem_info import ProblemInfo
 from gyrelab.base.arrays import EPSILON, Points, Vector
-from gyrelab.base.limits import ENDLESS_RANGE
+from gyrelab.base.limits import UNBOUNDED_RANGE
 
 ROUNDING = 4 * EPSILON  # the relative error of a few operations
 MAX_RADIUS = 1e20  # in units: the farthest that an unbounded variable is sampled
@@ -44,7 +44,7 @@ class Scaling:
         size = np.maximum(size, nearest if start is None else np.abs(start))
         size = np.where(size > 0, np.maximum(size, _MIN_STEPS * self.steps), 0)
         self.is_unbounded = np.where(
-            size > 0, width > _UNBOUNDED_RATIO * np.maximum(size, 1), width >= ENDLESS_RANGE
+            size > 0, width > _UNBOUNDED_RATIO * np.maximum(size, 1), width >= UNBOUNDED_RANGE
         )
         size = np.where(size > 0, size, 1 + (_MIN_STEPS - 1) * self.steps)
         self._unit = np.where(self.is_unbounded, _UNIT * size, width)

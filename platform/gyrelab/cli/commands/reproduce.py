@@ -34,13 +34,13 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.reproduce.run import forecast, reproduce
+    from gyrelab.workflows.reproduce.run import dry_run, reproduce
 
     plan = _plan(arguments)
     if arguments.cfg:
         terminal.say("---\n".join(dump_yaml(study.config) for study in plan.studies).rstrip())
     elif arguments.dry_run:
-        forecast(plan, terminal)
+        dry_run(plan, terminal)
     else:
         return reproduce(plan, terminal)
     return 0

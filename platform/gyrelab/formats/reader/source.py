@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gyrelab.base.errors import InputError, brief
-from gyrelab.base.text_files import decode_as, detect_encoding, marked_encoding
+from gyrelab.base.text_files import bom_encoding, decode_as, detect_encoding
 from gyrelab.formats.csv_files import unescape_formula
 from gyrelab.formats.reader.options import TableOptions
 
@@ -54,7 +54,7 @@ class Source:
 
     def decode(self, data: bytes) -> tuple[str, str]:
         """Give the text and its encoding. A byte order mark overrides `encoding=`."""
-        stated = marked_encoding(data) or self.options.encoding
+        stated = bom_encoding(data) or self.options.encoding
         encoding = stated or detect_encoding(data, self.name, option="encoding")
         return decode_as(data, self.name, encoding), encoding
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gyrelab.base.errors import InputError, brief, unknown
-from gyrelab.base.text_files import marked_encoding
+from gyrelab.base.text_files import bom_encoding
 from gyrelab.problems.own.variables import Variable, Variables
 
 _FORMAT = r"(?::([<>^]?[-+ ]?#?0?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]?))?"
@@ -56,7 +56,7 @@ class Template:
 def read_template(path: Path) -> str:
     """Keep every byte, in any code page. Only text with a BOM becomes UTF-8."""
     data = path.read_bytes()
-    if encoding := marked_encoding(data):
+    if encoding := bom_encoding(data):
         return data.decode(encoding, "replace").removeprefix("\ufeff")
     return data.decode(errors="surrogateescape")
 

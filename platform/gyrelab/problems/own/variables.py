@@ -11,7 +11,7 @@ import numpy as np
 
 from gyrelab.base.arrays import Points, Vector
 from gyrelab.base.errors import InputError, brief, unknown
-from gyrelab.base.limits import ENDLESS_RANGE, MAX_NAME_LENGTH
+from gyrelab.base.limits import MAX_NAME_LENGTH, UNBOUNDED_RANGE
 from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, is_list
 from gyrelab.problems.own.bounds import is_absent, plain_bounds
 
@@ -34,7 +34,7 @@ class Variable:
     @property
     def ends(self) -> list[float]:
         """The bounds, unless they are so far apart as to mean none."""
-        return [self.low, self.high] if self.high - self.low < ENDLESS_RANGE else []
+        return [self.low, self.high] if self.high - self.low < UNBOUNDED_RANGE else []
 
     def value(self, number: float) -> Any:
         if self.choices:
@@ -63,7 +63,7 @@ class Variable:
             return ""
         ends = np.array([self.low, number, self.high], dtype=float)
         low, at, high = np.log(ends) if self.log else ends
-        size = high - low if high - low < ENDLESS_RANGE else abs(at)
+        size = high - low if high - low < UNBOUNDED_RANGE else abs(at)
         margin = 0 if self.integer else _NEAR_BOUND * size
         return "lower" if at - low <= margin else "upper" if high - at <= margin else ""
 

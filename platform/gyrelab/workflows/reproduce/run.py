@@ -33,7 +33,7 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
     main, *others = plan.parts
     for study in plan.studies:
         check_output_folder(study.output)
-    forecast(plan, terminal)
+    dry_run(plan, terminal)
     details = _initial_details(plan)
     executor = SharingExecutor(open_executor(main.study.executor, terminal.note), plan.folders)
     with (
@@ -132,7 +132,7 @@ def _part_row(plan: Plan, planned: PlannedPart, trials: "pd.DataFrame") -> dict[
     }
 
 
-def forecast(plan: Plan, terminal: Terminal) -> None:
+def dry_run(plan: Plan, terminal: Terminal) -> None:
     """Say what is to run, and roughly how long that takes. Nothing is started or written."""
     keys = {cell.key for study in plan.studies for cell in study.cells}
     covered = set(stored_trials(plan.folders, keys))

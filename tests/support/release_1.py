@@ -1,1 +1,0 @@
-from support.releases import in_release_1 as in_release_1
