@@ -25,6 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     uri = read_options(arguments.options, ("tracking.uri",)).get("tracking.uri")
-    from gyrelab.workflows.diff.run import diff
+    from gyrelab.workflows.diff import diff
 
     return diff((arguments.old, arguments.new), uri, arguments.fail_on_regression, terminal)

@@ -1,1 +1,0 @@
-"""`gyrelab diff`: what changed between two studies, and with what effect."""
