@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Container, Generator, Iterable
 from contextlib import chdir
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from gyrelab.evaluation.evaluator import Evaluator, IsolatedEvaluator
 from gyrelab.results.checkpoints import Checkpoints
@@ -18,21 +18,18 @@ class Trial(NamedTuple):
     check: bool = False  # it may end as soon as its objective has been seen to work
 
 
+class RunOptions(NamedTuple):
+    time_limit: float | None = None
+    checkpoints: Checkpoints | None = None
+    dropped: Container[str] = ()  # keys of cells whose trials no longer start; it may grow
+
+
 class Executor(ABC):
-    """A context manager. It starts at its first trial, and can serve many studies."""
+    """It starts at its first trial, and can serve many studies until it is closed."""
 
     @abstractmethod
-    def run(
-        self,
-        trials: Iterable[Trial],
-        time_limit: float | None = None,
-        checkpoints: Checkpoints | None = None,
-        dropped: Container[str] = (),
-    ) -> Batches:
-        """Yield the trials' records, in batches as they finish. Waiting gives empty batches.
-
-        The caller may add keys of cells to `dropped` as it goes. No more of their trials start.
-        """
+    def run(self, trials: Iterable[Trial], options: RunOptions) -> Batches:
+        """Yield the trials' records, in batches as they finish. Waiting gives empty batches."""
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
         """Give what evaluates the points of one search on a costly problem."""
@@ -45,23 +42,12 @@ class Executor(ABC):
     def close(self) -> None:  # noqa: B027 (only Ray has something to end)
         pass
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
 
 class SerialExecutor(Executor):
-    def run(
-        self,
-        trials: Iterable[Trial],
-        time_limit: float | None = None,
-        checkpoints: Checkpoints | None = None,
-        dropped: Container[str] = (),
-    ) -> Batches:
+    def run(self, trials: Iterable[Trial], options: RunOptions) -> Batches:
         from threadpoolctl import threadpool_limits
 
+        time_limit, checkpoints, dropped = options
         with threadpool_limits(1):  # as on a worker, since BLAS rounds by its thread count
             for recipe, seed, check in trials:
                 if recipe.key in dropped:

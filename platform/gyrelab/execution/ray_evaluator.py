@@ -12,7 +12,6 @@ from gyrelab.execution.ray_scheduler import RayScheduler
 from gyrelab.execution.retries import Failure, Loss, PendingTask
 from gyrelab.problems.evaluation import Evaluation, Stopped
 from gyrelab.search.trial import Recipe
-from gyrelab.study.settings import ExecutorSettings
 from gyrelab.usercode.reads import unrecorded
 
 _POLL_SECONDS = 0.5
@@ -21,18 +20,10 @@ _POLL_SECONDS = 0.5
 class RayEvaluator(ParallelEvaluator):
     """Ray starts with the first point that is not stored. If it cannot, this process evaluates."""
 
-    def __init__(
-        self,
-        link: RayLink,
-        settings: ExecutorSettings,
-        notify: Callable[[str], None],
-        recipe: Recipe,
-        seed: int,
-        open_ray: Callable[[], bool],
-    ):
+    def __init__(self, link: RayLink, recipe: Recipe, seed: int, open_ray: Callable[[], bool]):
         super().__init__()
-        self._link, self._settings, self._recipe, self._seed = link, settings, recipe, seed
-        self._scheduler = _PointScheduler(link, settings, notify)
+        self._link, self._settings, self._recipe, self._seed = link, link.settings, recipe, seed
+        self._scheduler = _PointScheduler(link)
         self._open_ray, self._fallback = open_ray, IsolatedEvaluator(recipe.problem, seed)
         self._has_ray = True
         self._error: Exception | None = None

@@ -3,7 +3,7 @@
 import logging
 import time
 import warnings
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from math import inf
 from typing import Any
@@ -13,7 +13,7 @@ from gyrelab.base.redaction import storable
 from gyrelab.evaluation.evaluator import Evaluator
 from gyrelab.evaluation.time_limit import TimeLimitReached
 from gyrelab.execution.capacity import has_capacity
-from gyrelab.execution.executor import Batches, Executor, SerialExecutor, Trial
+from gyrelab.execution.executor import Batches, Executor, RunOptions, SerialExecutor, Trial
 from gyrelab.execution.local_ray import RayDidNotStart
 from gyrelab.execution.mailbox import Mailbox
 from gyrelab.execution.ray_evaluator import RayEvaluator
@@ -38,22 +38,17 @@ class RayExecutor(Executor):
         self._warned = False
         self._fallback: SerialExecutor | None = None
 
-    def run(
-        self,
-        trials: Iterable[Trial],
-        time_limit: float | None = None,
-        checkpoints: Checkpoints | None = None,
-        dropped: Container[str] = (),
-    ) -> Batches:
+    def run(self, trials: Iterable[Trial], options: RunOptions) -> Batches:
         if not (trials := list(trials)):
             return
         recipes = {trial.recipe for trial in trials}
         if fallback := self._open(recipes):
-            yield from fallback.run(trials, time_limit, checkpoints, dropped)
+            yield from fallback.run(trials, options)
             return
+        time_limit, checkpoints, dropped = options
         is_logged = any(recipe.problem.traits.stored for recipe in recipes)
         mailbox = self._mailbox_for(checkpoints) if checkpoints and is_logged else None
-        scheduler = _TrialScheduler(self._link, self._settings, self._notify, time_limit, mailbox)
+        scheduler = _TrialScheduler(self._link, time_limit, mailbox)
         fresh = (trial for trial in trials if trial.recipe.key not in dropped)
         last_result = time.monotonic()
         try:
@@ -79,8 +74,7 @@ class RayExecutor(Executor):
             scheduler.cancel()
 
     def evaluator(self, recipe: Recipe, seed: int) -> Evaluator:
-        parts = self._link, self._settings, self._notify, recipe, seed
-        return RayEvaluator(*parts, open_ray=lambda: not self._open([recipe]))
+        return RayEvaluator(self._link, recipe, seed, open_ray=lambda: not self._open([recipe]))
 
     def count_workers(self, recipe: Recipe) -> int:
         if not self._settings.workers and self._open([recipe]):
@@ -134,15 +128,8 @@ class RayExecutor(Executor):
 
 
 class _TrialScheduler(RayScheduler[Trial]):
-    def __init__(
-        self,
-        link: RayLink,
-        settings: ExecutorSettings,
-        notify: Callable[[str], None],
-        time_limit: float | None,
-        mailbox: Mailbox | None,
-    ):
-        super().__init__(link, settings, notify)
+    def __init__(self, link: RayLink, time_limit: float | None, mailbox: Mailbox | None):
+        super().__init__(link)
         self._time_limit, self._mailbox = time_limit, mailbox
 
     def submit(self, task: PendingTask[Trial], **options: Any) -> Any:

@@ -29,7 +29,7 @@ _LARGEST_INLINE_BYTES = 50_000
 
 class RayLink:
     def __init__(self, settings: ExecutorSettings, notify: Callable[[str], None]):
-        self._settings, self._notify = settings, notify
+        self.settings, self.notify = settings, notify
         self.threads = max(1, int(settings.cpus_per_trial))
         self.while_open = ExitStack()
         self.hosts = Hosts(notify)
@@ -42,7 +42,7 @@ class RayLink:
         self._without_slots_since: float | None = None
 
     def open(self, recipes: Iterable[Recipe]) -> None:
-        settings = self._settings
+        settings = self.settings
         if settings.kind == "cluster":
             codes = {code for recipe in recipes for code in recipe.codes}
             if not codes <= self._shipped:  # code reaches workers only as the driver attaches
@@ -53,15 +53,15 @@ class RayLink:
         import ray
 
         if ray.is_initialized():
-            self._notify("Using the Ray that this program has already started.")
+            self.notify("Using the Ray that this program has already started.")
         elif settings.kind == "local":
             cpus = settings.workers and -int(-settings.workers * settings.cpus_per_trial // 1)
             self.while_open.enter_context(local_ray(cpus))
             self._is_private = True
         else:
-            self.while_open.enter_context(attached_ray(settings, self._shipped, self._notify))
+            self.while_open.enter_context(attached_ray(settings, self._shipped, self.notify))
         if settings.kind == "cluster":
-            wait_for_capacity(settings, self.hosts, self._notify)
+            wait_for_capacity(settings, self.hosts, self.notify)
         self._is_open = True
 
     def close(self) -> None:
@@ -87,7 +87,7 @@ class RayLink:
             is_large = len(packed) > _LARGEST_INLINE_BYTES
             self._packed = recipe, ray.put(packed) if is_large else packed
         task, options = self._task(function, announced), away_from(avoided)
-        if cpus != self._settings.cpus_per_trial:
+        if cpus != self.settings.cpus_per_trial:
             options["num_cpus"] = cpus
         task = task.options(**options) if options else task
         return task.remote(self._packed[1], pickle.dumps(rest), *more)
@@ -112,7 +112,7 @@ class RayLink:
         """Say how many tasks can run at once. It follows nodes as they join and leave."""
         now = time.monotonic()
         if now - self._slots_counted >= _CAPACITY_SECONDS:
-            self.hosts.alive, self._slots_counted = fitting_hosts(self._settings), now
+            self.hosts.alive, self._slots_counted = fitting_hosts(self.settings), now
             self._slots = sum(self.hosts.alive[host].slots for host in self.hosts.usable)
             self._watch_for_no_slots(now)
         return self._slots
@@ -123,8 +123,8 @@ class RayLink:
         if (function, announced) not in self._tasks:
             # Retries are counted by us, so that lost results and lost nodes count alike.
             self._tasks[function, announced] = ray.remote(
-                num_cpus=self._settings.cpus_per_trial,
-                memory=self._settings.memory_per_trial,
+                num_cpus=self.settings.cpus_per_trial,
+                memory=self.settings.memory_per_trial,
                 max_retries=0,
                 enable_task_events=False,
             )(task_function(function, announced=announced))
@@ -132,7 +132,7 @@ class RayLink:
 
     def _watch_for_no_slots(self, now: float) -> None:
         """Ray would wait for ever, and say nothing, for a node on which a trial fits."""
-        settings = self._settings
+        settings = self.settings
         if self._slots:
             self._without_slots_since = None
             return
@@ -142,6 +142,6 @@ class RayLink:
         node = "healthy node" if self.hosts.alive else "node"
         if self._without_slots_since is None:
             self._without_slots_since = now
-            self._notify(f"No {node} has {need} for a trial. Waiting {settings.wait:g} s for one.")
+            self.notify(f"No {node} has {need} for a trial. Waiting {settings.wait:g} s for one.")
         if now - self._without_slots_since >= settings.wait:
             raise GyrelabError(f"no {node} of the cluster had {need} for {settings.wait:g} s")

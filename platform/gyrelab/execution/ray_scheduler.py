@@ -12,7 +12,6 @@ from gyrelab.execution.capacity import has_capacity
 from gyrelab.execution.postmortem import Postmortem, WorkerInfo
 from gyrelab.execution.ray_link import RayLink
 from gyrelab.execution.retries import Attempt, Failure, PendingTask, RetryPolicy, Work
-from gyrelab.study.settings import ExecutorSettings
 
 _UNRESPONSIVE_SECONDS = GRACE_SECONDS + 10  # past its time limit: a live worker exits before then
 _POSTMORTEM_SECONDS = 60.0
@@ -39,10 +38,10 @@ class _Submitted(Generic[Work]):
 class RayScheduler(ABC, Generic[Work]):
     retries_every_failure = True
 
-    def __init__(self, link: RayLink, settings: ExecutorSettings, notify: Callable[[str], None]):
-        self._link, self._settings = link, settings
+    def __init__(self, link: RayLink):
+        self._link, self._settings = link, link.settings
         self._policy = RetryPolicy(
-            link.hosts, settings, notify, retries_every_failure=self.retries_every_failure
+            link.hosts, link.settings, link.notify, retries_every_failure=self.retries_every_failure
         )
         self._pending: dict[Any, _Submitted[Work]] = {}  # both by Ray's reference
         self._postmortems: dict[Any, tuple[PendingTask[Work], Exception, float]] = {}

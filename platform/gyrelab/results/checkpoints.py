@@ -18,7 +18,7 @@ class Checkpoints:
     """The logs of a study's trials. Any thread may call it."""
 
     def __init__(self, folder: Path, failures: FailedFolders):
-        self._folder, self._failures = folder / CHECKPOINTS_FOLDER, failures
+        self._folder, self.failures = folder / CHECKPOINTS_FOLDER, failures
         self._open: dict[tuple[str, int], _TrialFile] = {}
         self._lock = threading.RLock()
 
@@ -56,7 +56,7 @@ class Checkpoints:
 
     def _file(self, key: str, seed: int) -> "_TrialFile":
         if (key, seed) not in self._open:
-            self._open[key, seed] = _TrialFile(self._path(key, seed), key, seed, self._failures)
+            self._open[key, seed] = _TrialFile(self._path(key, seed), key, seed, self.failures)
         return self._open[key, seed]
 
     def _path(self, key: str, seed: int) -> Path:

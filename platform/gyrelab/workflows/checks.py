@@ -12,9 +12,8 @@ from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import listed
 from gyrelab.console.terminal import Terminal
-from gyrelab.execution.executor import Batches, Executor, Trial
+from gyrelab.execution.executor import Batches, Executor, RunOptions, Trial
 from gyrelab.results.checkpoints import Checkpoints
-from gyrelab.results.failures import FailedFolders
 from gyrelab.search.trial import CHECKED, REFUSED, Recipe, TrialRecord
 from gyrelab.study.grid import Study
 
@@ -25,14 +24,9 @@ class CheckedTrials:
     """Checks the problems, then runs trials: serially, where a problem's trials share files."""
 
     def __init__(
-        self,
-        executor: Executor,
-        checkpoints: Checkpoints,
-        failures: FailedFolders,
-        study: Study,
-        terminal: Terminal,
+        self, executor: Executor, checkpoints: Checkpoints, study: Study, terminal: Terminal
     ):
-        self._executor, self._checkpoints, self._failures = executor, checkpoints, failures
+        self._executor, self._checkpoints = executor, checkpoints
         self._time_limit, self._terminal = study.time_limit, terminal
         self._stop_after = study.stop_after_failures
         self._problems: dict[Recipe, str] = {}
@@ -54,9 +48,8 @@ class CheckedTrials:
         for trial, record in self._run_checks(list(chosen.values())):
             name = trial.recipe.problem.name
             if record.status == REFUSED:
-                kept = (
-                    f"\nThe last one's folder: {self._failures.last}" if self._failures.last else ""
-                )
+                last = self._checkpoints.failures.last
+                kept = f"\nThe last one's folder: {last}" if last else ""
                 raise InputError(f"{name} does not work: {record.message}{kept}")
             self._shares_files[self._problem_key(trial.recipe)] = bool(record.shared)
             if record.shared:
@@ -98,16 +91,16 @@ class CheckedTrials:
                 parallel.append(trial)
         yield done
         for group in (parallel, *serial):
-            with closing(
-                self._executor.run(group, self._time_limit, self._checkpoints, dropped)
-            ) as batches:
-                yield from batches
+            yield from self._execute(group, dropped)
+
+    def _execute(self, trials: Sequence[Trial], dropped: Container[str] = ()) -> Batches:
+        return self._executor.run(trials, RunOptions(self._time_limit, self._checkpoints, dropped))
 
     def _run_checks(self, checks: Sequence[Trial]) -> Iterator[tuple[Trial, TrialRecord]]:
         """Run checks in parallel. One that may have raced another for a file is repeated alone."""
         if not checks:
             return
-        with closing(self._executor.run(checks, self._time_limit, self._checkpoints)) as batches:
+        with closing(self._execute(checks)) as batches:
             records = {record.cell: record for batch in batches for record in batch}
         in_cwd = sum(not getattr(trial.recipe.problem, "input_files", None) for trial in checks)
         for trial in checks:

@@ -3,6 +3,7 @@
 import json
 import random
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from gyrelab.base.values import as_list, normal_name
 from gyrelab.base.wording import counted
 from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
-from gyrelab.execution.executor import Trial
+from gyrelab.execution.executor import RunOptions, Trial
 from gyrelab.execution.ray_executor import open_executor
 from gyrelab.results.cells import rebuild_recipe, stored_cell
 from gyrelab.results.changes import changes
@@ -151,10 +152,10 @@ def _run(
     time_limit = None if manifest.kind == "solve" else manifest.config.get("time_limit")
     again: dict[tuple[str, int], TrialRecord] = {}
     with (
-        open_executor(settings, terminal.note) as executor,
+        closing(open_executor(settings, terminal.note)) as executor,
         Progress(terminal, len(trials), len(trials)) as progress,
     ):
-        for batch in executor.run(trials, time_limit):
+        for batch in executor.run(trials, RunOptions(time_limit)):
             again |= {(record.cell, record.seed): record for record in batch}
             progress.advance(len(batch), sum(not record.ok for record in batch), len(batch))
     return again

@@ -60,9 +60,7 @@ class Session:
         self.executor = executor or self._own_executor
         self.failures = FailedFolders(study.output.absolute())
         self._checkpoints = Checkpoints(study.output.absolute(), self.failures)
-        self._trials = CheckedTrials(
-            self.executor, self._checkpoints, self.failures, study, terminal
-        )
+        self._trials = CheckedTrials(self.executor, self._checkpoints, study, terminal)
         self._tracker: Tracker | None = None
         self._manifest: Manifest | None = None
         self._admitted: dict[str, tuple[int, ...]] = {}  # seeds, by their cell's key

@@ -2,19 +2,18 @@
 
 import os
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
-from gyrelab.execution.executor import Batches, Executor, Trial
+from gyrelab.execution.executor import Batches, Executor, RunOptions, Trial
 from gyrelab.execution.ray_executor import open_executor
 from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
 from gyrelab.papers.summary import judge
-from gyrelab.results.checkpoints import Checkpoints
 from gyrelab.results.reuse import History, explain, stored_trials
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.counting import relative_cost
@@ -25,6 +24,7 @@ from gyrelab.workflows.session import open_session
 
 if TYPE_CHECKING:
     import pandas as pd
+
 _LONG_SECONDS = 1800
 
 
@@ -67,19 +67,12 @@ class SharingExecutor(Executor):
     def __init__(self, executor: Executor, folders: Sequence[Path]):
         self._executor, self._folders = executor, folders
 
-    def run(
-        self,
-        trials: Iterable[Trial],
-        time_limit: float | None = None,
-        checkpoints: Checkpoints | None = None,
-        dropped: Container[str] = (),
-    ) -> Batches:
+    def run(self, trials: Iterable[Trial], options: RunOptions) -> Batches:
         due = {(trial.recipe.key, trial.seed): trial for trial in trials}
         stored = stored_trials(self._folders, {key for key, _ in due})
         yield [record for name, record in stored.items() if name in due]
         others = [trial for name, trial in due.items() if name not in stored]
-        with closing(self._executor.run(others, time_limit, checkpoints, dropped)) as batches:
-            yield from batches
+        yield from self._executor.run(others, options)
 
     def close(self) -> None:
         self._executor.close()
