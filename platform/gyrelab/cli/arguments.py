@@ -1,7 +1,7 @@
 """Parse a command's arguments, and declare those that several commands share."""
 
 import argparse
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from gyrelab.study.compose import Config
     from gyrelab.study.grid import Study
     from gyrelab.study.overrides import Override
-    from gyrelab.study.study_file import StudyFile
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,9 +71,15 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def split_words(arguments: argparse.Namespace) -> tuple[Path | None, list[str]]:
+def file_and_overrides(arguments: argparse.Namespace) -> tuple[Path | None, "list[Override]"]:
     """Tell the study file from the overrides."""
-    file, overrides = find_study_file(words := arguments.words)
+    from gyrelab.study.overrides import parse_overrides
+
+    words = arguments.words
+    files = [word for word in words if _is_file(word)]
+    if len(files) > 1:
+        raise InputError(f"a study has one file, not {' and '.join(map(brief, files))}")
+    file = Path(files[0]) if files else None
     if name := arguments.config_name:
         if file:
             raise InputError(f"give either the study file {file} or --config-name")
@@ -89,14 +94,7 @@ def split_words(arguments: argparse.Namespace) -> tuple[Path | None, list[str]]:
             f"there is no study file {brief(words[0], 200)}. "
             "A shipped study is named as in experiment=quickstart"
         )
-    return file, overrides
-
-
-def find_study_file(words: Sequence[str]) -> tuple[Path | None, list[str]]:
-    files = [word for word in words if _is_file(word)]
-    if len(files) > 1:
-        raise InputError(f"a study has one file, not {' and '.join(map(brief, files))}")
-    return Path(files[0]) if files else None, [word for word in words if word not in files]
+    return file, parse_overrides([word for word in words if word not in files], arguments.multirun)
 
 
 def read_config(
@@ -104,28 +102,23 @@ def read_config(
 ) -> "Config":
     from gyrelab.study.compose import compose
 
-    file, overrides = _file_and_overrides(arguments)
+    file, overrides = file_and_overrides(arguments)
     return compose(file, overrides, defaults=defaults, config_dirs=arguments.config_dir)
 
 
-def composed_study_file(arguments: argparse.Namespace) -> tuple[Path | None, "StudyFile"]:
-    """Give the study file, and all that it and the command's groups compose."""
-    from gyrelab.study.keys import KEYS
-    from gyrelab.study.study_file import read_study_file
-
-    file, overrides = _file_and_overrides(arguments)
-    return file, read_study_file(file, overrides, arguments.config_dir, KEYS)
-
-
-def preview(study: "Study", arguments: argparse.Namespace, terminal: Terminal) -> bool:
+def preview(
+    arguments: argparse.Namespace,
+    terminal: Terminal,
+    studies: "Sequence[Study]",
+    dry_run: Callable[[], None],
+) -> bool:
     """Handle --cfg or --dry-run, and say whether either was asked for."""
     from gyrelab.study.yaml_files import dump_yaml
-    from gyrelab.workflows.run import dry_run
 
     if arguments.cfg:
-        terminal.say(dump_yaml(study.config).rstrip())
+        terminal.say("---\n".join(dump_yaml(study.config) for study in studies).rstrip())
     elif arguments.dry_run:
-        dry_run(study, terminal)
+        dry_run()
     return bool(arguments.cfg or arguments.dry_run)
 
 
@@ -135,13 +128,6 @@ def read_options(words: Sequence[str], keys: Iterable[str]) -> dict[str, str]:
         if "=" not in word:
             raise InputError(f"{brief(word)} is not of the form key=value")
     return as_mapping(dict(word.split("=", 1) for word in words), "the command", keys)
-
-
-def _file_and_overrides(arguments: argparse.Namespace) -> tuple[Path | None, "list[Override]"]:
-    from gyrelab.study.overrides import parse_overrides
-
-    file, words = split_words(arguments)
-    return file, parse_overrides(words, arguments.multirun)
 
 
 def _is_file(word: str) -> bool:

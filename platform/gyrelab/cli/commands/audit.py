@@ -28,6 +28,9 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.workflows.audit import run_audit
+    from gyrelab.workflows.run import dry_run
 
     (study,) = check(arguments)
-    return 0 if preview(study, arguments, terminal) else run_audit(study, terminal)
+    if preview(arguments, terminal, [study], lambda: dry_run(study, terminal)):
+        return 0
+    return run_audit(study, terminal)

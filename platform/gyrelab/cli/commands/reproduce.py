@@ -12,6 +12,7 @@ seeds, iterations and max_dimension. Other keys: name, output, time_limit, execu
 import argparse
 from typing import TYPE_CHECKING
 
+from gyrelab.cli.arguments import preview
 from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -33,17 +34,12 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.study.yaml_files import dump_yaml
     from gyrelab.workflows.reproduce.run import dry_run, reproduce
 
     plan = _plan(arguments)
-    if arguments.cfg:
-        terminal.say("---\n".join(dump_yaml(study.config) for study in plan.studies).rstrip())
-    elif arguments.dry_run:
-        dry_run(plan, terminal)
-    else:
-        return reproduce(plan, terminal)
-    return 0
+    if preview(arguments, terminal, plan.studies, lambda: dry_run(plan, terminal)):
+        return 0
+    return reproduce(plan, terminal)
 
 
 def _plan(arguments: argparse.Namespace) -> "Plan":

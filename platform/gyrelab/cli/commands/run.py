@@ -30,10 +30,10 @@ def check(arguments: argparse.Namespace) -> "list[Study]":
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.workflows.run import conclude, run_study
+    from gyrelab.workflows.run import conclude, dry_run, run_study
 
     (study,) = check(arguments)
-    if preview(study, arguments, terminal):
+    if preview(arguments, terminal, [study], lambda: dry_run(study, terminal)):
         return 0
     finished = run_study(study, terminal)
     from gyrelab.console.closing import show_verdict

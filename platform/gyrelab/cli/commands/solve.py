@@ -31,10 +31,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.workflows.solve.run import dry_run, solve_study
 
     (study,) = check(arguments)
-    if arguments.dry_run and not arguments.cfg:
-        dry_run(study, terminal)
-        return 0
-    if preview(study, arguments, terminal):
+    if preview(arguments, terminal, [study], lambda: dry_run(study, terminal)):
         return 0
     solved = solve_study(study, terminal)
     return 130 if solved.was_interrupted else 0 if solved.solution.design else 1

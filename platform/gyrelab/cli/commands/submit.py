@@ -27,7 +27,7 @@ from typing import TYPE_CHECKING
 from gyrelab.base.errors import InputError, unknown
 from gyrelab.base.redaction import redact
 from gyrelab.base.wording import counted
-from gyrelab.cli.arguments import composed_study_file, parse_command
+from gyrelab.cli.arguments import file_and_overrides, parse_command
 from gyrelab.cli.commands import audit, reproduce, run, solve, tune
 from gyrelab.console.terminal import Terminal, duration
 
@@ -145,11 +145,13 @@ def job_arguments(
     parsed: argparse.Namespace, words: Sequence[str]
 ) -> "tuple[list[str], Path | None, StudyFile]":
     """Give a command's arguments and its study, whose files are composed into one."""
-    from gyrelab.study.study_file import StudyFile
+    from gyrelab.study.keys import KEYS
+    from gyrelab.study.study_file import StudyFile, read_study_file
 
     if "config_dir" not in parsed:
         return list(words), None, StudyFile()
-    file, composed = composed_study_file(parsed)
+    file, overrides = file_and_overrides(parsed)
+    composed = read_study_file(file, overrides, parsed.config_dir, KEYS)
     flags = ["--multirun"] * parsed.multirun + ["--dry-run"] * parsed.dry_run
     return [*flags, *(override.line for override in composed.overrides)], file, composed
 

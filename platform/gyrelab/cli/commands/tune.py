@@ -17,7 +17,7 @@ The same command again resumes from the stored trials.
 import argparse
 from typing import TYPE_CHECKING
 
-from gyrelab.cli.arguments import add_study_arguments, read_config
+from gyrelab.cli.arguments import add_study_arguments, preview, read_config
 from gyrelab.console.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -33,17 +33,12 @@ def check(arguments: argparse.Namespace) -> list["Study"]:
 
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
-    from gyrelab.study.yaml_files import dump_yaml
     from gyrelab.workflows.tune import dry_run, tune
 
     plan = _plan(arguments)
-    if arguments.cfg:
-        terminal.say(dump_yaml(plan.study.config).rstrip())
-    elif arguments.dry_run:
-        dry_run(plan, terminal)
-    else:
-        return tune(plan, terminal)
-    return 0
+    if preview(arguments, terminal, [plan.study], lambda: dry_run(plan, terminal)):
+        return 0
+    return tune(plan, terminal)
 
 
 def _plan(arguments: argparse.Namespace) -> "Plan":
