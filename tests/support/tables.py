@@ -3,13 +3,13 @@
 from openpyxl import Workbook
 
 from gyrelab.formats.reader.options import parse_options
-from gyrelab.formats.reader.read import read_table
+from gyrelab.formats.reader.read import read_tables
 
 
 def read(folder, content, **options):
     path = folder / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path, parse_options(options))
+    return read_tables([path], parse_options(options))
 
 
 def values(results, *keys):

@@ -33,11 +33,12 @@ class Progress:
             self._in_notebook = _NotebookBar()
         elif sys.stderr.isatty():
             from rich import progress
+            from rich.console import Console
 
             self._bar = progress.Progress(
                 progress.BarColumn(),
                 progress.TextColumn("{task.description}", markup=False),
-                console=self._terminal.live_console,
+                console=Console(stderr=True, force_jupyter=False, markup=False, highlight=False),
                 refresh_per_second=4,
                 transient=True,
                 redirect_stdout=sys.stdout.isatty(),

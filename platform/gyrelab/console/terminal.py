@@ -4,13 +4,9 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
 from gyrelab.base.redaction import redact
-
-if TYPE_CHECKING:
-    from rich.console import Console
 
 _CONTROLS = {code: "?" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"}
 _WIDEST_TEXT = 110
@@ -59,12 +55,6 @@ class Terminal:
         keys = key_columns or left_columns or 1
         for line in table_lines(lines, width, left_columns or len(heading), keys):
             self.say(line)
-
-    @cached_property
-    def live_console(self) -> "Console":
-        from rich.console import Console
-
-        return Console(stderr=True, force_jupyter=False, markup=False, highlight=False)
 
     def _write(self, text: str, stream: TextIO) -> None:
         if not self.quiet:

@@ -10,9 +10,7 @@ from typing import NamedTuple
 from gyrelab.base.wording import counted
 
 _FAULTS_TO_EXCLUDE = 3
-_FAULTS_TO_EXCLUDE_IF_PROVEN = (
-    20  # an objective that fails by chance seldom does so that often in a row
-)
+_FAULTS_TO_EXCLUDE_IF_PROVEN = 20  # failures by chance seldom come that often in a row
 _SUSPICIOUS_FAILURES = 3
 
 
@@ -46,9 +44,8 @@ class Hosts:
             if other != host and other in self.alive:
                 self._faults[other] += 1
                 is_proven = other in self._succeeded[cell]
-                if self._faults[other] >= (
-                    _FAULTS_TO_EXCLUDE_IF_PROVEN if is_proven else _FAULTS_TO_EXCLUDE
-                ):
+                threshold = _FAULTS_TO_EXCLUDE_IF_PROVEN if is_proven else _FAULTS_TO_EXCLUDE
+                if self._faults[other] >= threshold:
                     count = counted(self._faults[other], "task")
                     self.exclude(
                         other, f"{count} in a row failed there and not elsewhere, with {cause}"

@@ -19,16 +19,8 @@ LARGEST_BYTES = 95 * 2**20  # Ray's job server takes requests of up to 100 MiB
 _MOST_FILES = 20_000
 _IGNORED = (
     *(".*", "__pycache__/", "*.pyc", "*.egg-info/", "node_modules/"),
-    *(
-        "/results/",
-        "mlruns/",
-        "mlartifacts/",
-        "*.db",
-        "*.db-*",
-        "*.sqlite",
-        "*.sqlite3",
-        "*.sqlite*-*",
-    ),
+    *("/results/", "mlruns/", "mlartifacts/"),
+    *("*.db", "*.db-*", "*.sqlite", "*.sqlite3", "*.sqlite*-*"),
     *("*.env", "*.pem", "*.key", "id_rsa*", "id_ecdsa*", "id_ed25519*", "credentials*", "secrets*"),
 )
 _IGNORED_FOLDER_MARKERS = (
@@ -77,7 +69,7 @@ def collect_working_dir(codes: Iterable[Code], notify: Callable[[str], None]) ->
     for folder in (Path.cwd(), *inside, *outside):
         if Path.home().resolve().is_relative_to(folder):
             notify(f"Of {folder}, which holds your home, only the code in use is sent.")
-        elif folder not in inside or not _holds_any(found, folder):
+        elif folder not in inside or not any(f.is_relative_to(folder) for f in found.values()):
             found |= {_name(file, folder): file for file in _walk(folder)}
     for code, root in own:  # what is known to be needed goes, whatever its name
         needed = (*code.files, *(file for path in code.paths_read() for file in with_wal(path)))
@@ -98,10 +90,6 @@ def collect_working_dir(codes: Iterable[Code], notify: Callable[[str], None]) ->
 
 def _name(file: Path, folder: Path) -> str:
     return Path(shipped_place(folder), file.relative_to(folder)).as_posix()
-
-
-def _holds_any(found: dict[str, Path], folder: Path) -> bool:
-    return any(file.is_relative_to(folder) for file in found.values())
 
 
 def _walk(top: Path) -> Iterator[Path]:

@@ -1,7 +1,6 @@
 """Before a study's first trial: restore its trials from MLflow, and check access."""
 
 from collections.abc import Callable
-from typing import Any
 
 from gyrelab.base.errors import GyrelabError
 from gyrelab.base.redaction import without_credentials
@@ -34,7 +33,7 @@ def start_tracking(study: Study, study_id: str, notify: Callable[[str], None]) -
         if settings.study_id:
             restore_journal(address, experiment, study_id, study.output, retry)
         if settings.required:
-            _check_access(address, experiment, study_id, study.name, retry)
+            retry(lambda: _check_access(address, experiment, study_id, study.name))
     except GyrelabError as error:
         problem = f"MLflow at {without_credentials(address)} cannot be used: {error}"
         if settings.required:
@@ -42,25 +41,23 @@ def start_tracking(study: Study, study_id: str, notify: Callable[[str], None]) -
         notify(f"{problem}. Going on without the trials that it may hold.")
 
 
-def _check_access(address: str, experiment: str, study_id: str, name: str, retry: Retrier) -> None:
+def _check_access(address: str, experiment: str, study_id: str, name: str) -> None:
     """Write to the study's run, which is made if need be, and read an artifact back from it."""
-
-    def attempt() -> None:
-        client = open_client(address)
-        experiment_key = experiment_id(client, experiment, address)
-        if found := study_runs(client, experiment_key, study_id):
-            run = found[0]
-            _refuse_local_artifacts(address, run.info.artifact_uri)
-            client.set_tag(run.info.run_id, STUDY_TAG, study_id)
-        else:
-            _refuse_local_artifacts(
-                address, client.get_experiment(experiment_key).artifact_location
-            )
-            run = create_study_run(client, experiment_key, study_id, name)
-            client.update_run(run.info.run_id, status="SCHEDULED")
-        _write_and_read(repository_of(client, run))
-
-    retry(attempt)
+    client = open_client(address)
+    experiment_key = experiment_id(client, experiment, address)
+    if found := study_runs(client, experiment_key, study_id):
+        run = found[0]
+        _refuse_local_artifacts(address, run.info.artifact_uri)
+        client.set_tag(run.info.run_id, STUDY_TAG, study_id)
+    else:
+        _refuse_local_artifacts(address, client.get_experiment(experiment_key).artifact_location)
+        run = create_study_run(client, experiment_key, study_id, name)
+        client.update_run(run.info.run_id, status="SCHEDULED")
+    repository = repository_of(client, run)
+    with as_file(_PROBE, _PROBE_FILE) as file:
+        repository.log_artifact(file, STORE_ARTIFACTS)
+    if download_bytes(repository, f"{STORE_ARTIFACTS}/{_PROBE_FILE}") != _PROBE:
+        raise OSError("an artifact came back other than it was sent")
 
 
 def check_experiment(address: str, experiment: str) -> None:
@@ -80,10 +77,3 @@ def check_experiment(address: str, experiment: str) -> None:
 def _refuse_local_artifacts(address: str, artifact_uri: str) -> None:
     if has_local_artifacts(address, artifact_uri):
         raise PermanentError(LOCAL_ARTIFACTS)
-
-
-def _write_and_read(repository: Any) -> None:
-    with as_file(_PROBE, _PROBE_FILE) as file:
-        repository.log_artifact(file, STORE_ARTIFACTS)
-    if download_bytes(repository, f"{STORE_ARTIFACTS}/{_PROBE_FILE}") != _PROBE:
-        raise OSError("an artifact came back other than it was sent")

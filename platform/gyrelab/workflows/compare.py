@@ -10,7 +10,7 @@ from gyrelab.console.closing import show_verdict
 from gyrelab.console.terminal import Terminal
 from gyrelab.formats.csv_files import write_trials_csv
 from gyrelab.formats.reader.options import TableOptions
-from gyrelab.formats.reader.read import read_table, read_tables
+from gyrelab.formats.reader.read import read_tables
 from gyrelab.results.manifest import MANIFEST_FILE
 from gyrelab.results.store import locked_folder
 from gyrelab.results.study_results import StudyResults
@@ -50,7 +50,7 @@ def write_comparison(results: StudyResults, folder: Path) -> "Outputs":
 def open_study_or_comparison(source: str, tracking_uri: str | None) -> StudyResults:
     folder = local_folder(source)
     if folder and not (folder / MANIFEST_FILE).exists() and (folder / AS_READ_FILE).is_file():
-        results = read_table(folder / AS_READ_FILE, TableOptions(decimal=".", delimiter=","))
+        results = read_tables([folder / AS_READ_FILE], TableOptions(decimal=".", delimiter=","))
         results = replace(results, name=folder.resolve().name, output=folder, notices=())
     else:
         results = open_results(source, tracking_uri)

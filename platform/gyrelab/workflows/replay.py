@@ -4,7 +4,6 @@ import json
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -33,20 +32,21 @@ _COMPARED = ("status", "best", "x", "violation", "evaluations", "trace_evaluatio
 _SECONDS_WORTH_RAY = 30.0
 _MOST_SHOWN = 10
 _ENVIRONMENT_KEYS = ("gyrelab", "python", "system", "cpu", "git_commit", "git_dirty")
+_NO_CAUSE = (
+    "Neither code, data files nor environment have changed. Look for state or randomness that the "
+    "objective or the algorithm keeps for itself, such as a generator with no seed."
+)
 
 _Stored = tuple[StoredCell, TrialRecord]
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Which trials to replay: those that match every filter, and then at most `sample` of them."""
-
-    filters: Mapping[str, Sequence[Any]]  # algorithm, problem, dimension or seed
-    sample: int | None
+_Filters = Mapping[str, Sequence[Any]]  # by algorithm, problem, dimension or seed
 
 
 def replay(
-    folder: Path, selection: Selection, executor: ExecutorSettings | None, terminal: Terminal
+    folder: Path,
+    filters: _Filters,
+    sample: int | None,
+    executor: ExecutorSettings | None,
+    terminal: Terminal,
 ) -> bool:
     """Say whether all chosen trials are bit-identical. The folder is only read."""
     manifest = read_manifest(folder)
@@ -58,7 +58,7 @@ def replay(
         for seed in cell.seeds
         if seed in reader.records.get(cell.key, ())
     ]
-    chosen = _select(stored, selection)
+    chosen = _select(stored, filters, sample)
     code_path = as_list(manifest.config.get("code_path", []))
     submitted_from = [Path(path).resolve() for path in manifest.environment.get("code_path", [])]
     folders = [*((folder / path).resolve() for path in code_path), *submitted_from, Path.cwd()]
@@ -98,13 +98,9 @@ def replay(
     return False
 
 
-_NO_CAUSE = (
-    "Neither code, data files nor environment have changed. Look for state or randomness that the "
-    "objective or the algorithm keeps for itself, such as a generator with no seed."
-)
+def _select(stored: list[_Stored], filters: _Filters, sample: int | None) -> list[_Stored]:
+    """Give the trials that match every filter, and at most `sample` of them."""
 
-
-def _select(stored: list[_Stored], selection: Selection) -> list[_Stored]:
     def names(cell: StoredCell, record: TrialRecord, key: str) -> list[Any]:
         by_key: dict[str, list[Any]] = {
             "algorithm": [cell.algorithm, cell.method],
@@ -115,7 +111,7 @@ def _select(stored: list[_Stored], selection: Selection) -> list[_Stored]:
         return by_key[key]
 
     chosen = stored
-    for key, wanted in selection.filters.items():
+    for key, wanted in filters.items():
         known = dict.fromkeys(normal_name(name) for trial in stored for name in names(*trial, key))
         for value in wanted:
             if normal_name(value) not in known:
@@ -124,7 +120,7 @@ def _select(stored: list[_Stored], selection: Selection) -> list[_Stored]:
         chosen = [trial for trial in chosen if accepted & set(map(normal_name, names(*trial, key)))]
     if not chosen:
         raise InputError("no stored trial matches" if stored else "no trial has finished yet")
-    if selection.sample is None or selection.sample >= len(chosen):
+    if sample is None or sample >= len(chosen):
         return chosen
     # Round robin over the algorithms, so that a small sample still includes each.
     turns: dict[str, int] = {}
@@ -133,7 +129,7 @@ def _select(stored: list[_Stored], selection: Selection) -> list[_Stored]:
         label = chosen[place][0].algorithm
         turns[label] = turns.get(label, 0) + 1
         ranked.append((turns[label], len(ranked), place))
-    return [chosen[place] for place in sorted(p for *_, p in sorted(ranked)[: selection.sample])]
+    return [chosen[place] for place in sorted(p for *_, p in sorted(ranked)[:sample])]
 
 
 def _run(

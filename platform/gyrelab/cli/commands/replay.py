@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
     from gyrelab.study.settings import ExecutorSettings
-    from gyrelab.workflows.replay import Selection, replay
+    from gyrelab.workflows.replay import replay
     from gyrelab.workflows.sources import stored_study
 
     plurals = [f"{key}s" for key in _FILTERS]
@@ -46,7 +46,7 @@ def execute(arguments: argparse.Namespace, terminal: Terminal) -> int:
         ExecutorSettings.read({"kind": options["executor"]}) if "executor" in options else None
     )
     with stored_study(arguments.source, options.get("tracking.uri")) as folder:
-        return 0 if replay(folder, Selection(filters, sample), executor, terminal) else 1
+        return 0 if replay(folder, filters, sample, executor, terminal) else 1
 
 
 def _values(text: str) -> list[str]:

@@ -37,10 +37,6 @@ _CASE = ["problem", "dimension"]
 _ALL_OR_NONE = {"trace_evaluations", "trace_values", "evaluations", "seconds", "budget", "method"}
 
 
-def read_table(path: Path, options: TableOptions) -> StudyResults:
-    return read_tables([path], options)
-
-
 def read_tables(paths: Sequence[Path], options: TableOptions) -> StudyResults:
     """Read files, and folders of CEC results, as one table. The notices say how."""
     files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
