@@ -11,9 +11,9 @@ from gyrelab.base.wording import counted
 from gyrelab.console.terminal import Terminal, duration
 from gyrelab.execution.executor import Batches, Executor, RunOptions, Trial
 from gyrelab.execution.ray_executor import open_executor
+from gyrelab.papers import summary
 from gyrelab.papers.evidence import CellName, Evidence
 from gyrelab.papers.paper import CONTROLS
-from gyrelab.papers.summary import judge
 from gyrelab.results.reuse import History, explain, stored_trials
 from gyrelab.results.store import check_output_folder
 from gyrelab.study.counting import relative_cost
@@ -55,10 +55,32 @@ def reproduce(plan: Plan, terminal: Terminal) -> int:
         details |= _findings(plan, trials)
         session.declare(main.study.cells, details)
         finished = session.finish()
-    from gyrelab.console.reproduction import show_reproduction
-
-    show_reproduction(terminal, details)
+    _show_verdicts(terminal, details)
     return status | conclude(main.study, finished, terminal)
+
+
+def _show_verdicts(terminal: Terminal, details: summary.Details) -> None:
+    """Print every statement that was measured, and the figures that were not reproduced."""
+    for verdict in summary.VERDICTS:
+        rows = [row for row in details["claims"] if row["verdict"] == verdict]
+        shown = [
+            row
+            for row in rows
+            if row["measured"] and (row["kind"] == "statement" or verdict == summary.NOT_REPRODUCED)
+        ]
+        if rows:
+            terminal.say(f"\n{verdict.capitalize()}:")
+        for row in shown:
+            line = f"{row['claim']}. Published: {row['published']}. Ours: {row['measured']}."
+            terminal.paragraph(line, bullet="- ")
+        if left := len(rows) - len(shown):
+            what = "figure" if verdict == summary.REPRODUCED else "other"
+            terminal.say(f"- {counted(left, what)}: see reproduction.csv or the report.")
+    if summary.control_sentences(details):
+        terminal.say("\nPlace, mean rank, and problems solved to 1e-8:")
+        terminal.table(summary.standing_rows(details), left_columns=1)
+    terminal.say()
+    terminal.bullets(summary.summary_sentences(details))
 
 
 class SharingExecutor(Executor):
@@ -102,7 +124,7 @@ def _findings(plan: Plan, trials: Mapping[str, "pd.DataFrame"]) -> dict[str, Any
     compared = {name: trials[name] for name in (paper.parts[0].name, *CONTROLS) if name in trials}
     return {
         "parts": [_part_row(plan, p, trials[p.part.name]) for p in plan.parts],
-        "claims": judge(paper, evidence, _initial_details(plan)["scale"]),
+        "claims": summary.judge(paper, evidence, _initial_details(plan)["scale"]),
         "standings": standings(compared),
         "errors": median_errors(compared, paper.proposed),
     }
