@@ -83,11 +83,11 @@ def finish(optimizer, function=hill, batches=10**6):
     return seen
 
 
-def test_a_search_of_release_2_that_takes_another_course_is_refused():
+def test_a_search_of_release_2_that_asks_for_other_points_is_refused():
     state = Optimizer(BOX, seed=0).__getstate__()
     state = {key: state[key] for key in ("search", "file_method", "told", "asked", "points")}
     state["points"] = state["points"] + 1e-9
-    with pytest.raises(GyrelabError, match="another course"):
+    with pytest.raises(GyrelabError, match="other points"):
         loaded(state)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
+from functools import cache
 from math import inf, nan
 from typing import Any
 
@@ -98,7 +99,7 @@ class Batch:
             named = {f"constraint {n}": each for n, each in enumerate(table()[index].tolist(), 1)}
             return Evaluation(values.item(index), violation.item(index), named)
 
-        table = _once(margins)
+        table = cache(margins)
         return cls(values[:, None], violation, row, margins=table)
 
     @property
@@ -123,18 +124,6 @@ Evaluate = Callable[[Points], Results]
 
 def as_batch(results: Results) -> Batch:
     return results if isinstance(results, Batch) else Batch(results[:, None])
-
-
-def _once(make: Callable[[], Points]) -> Callable[[], Points]:
-    """`functools.cache` takes longer to set up than a cheap batch takes to evaluate."""
-    made: list[Points] = []
-
-    def get() -> Points:
-        if not made:
-            made.append(make())
-        return made[0]
-
-    return get
 
 
 class Stop(Enum):

@@ -194,7 +194,7 @@ class Optimizer:
         if is_revised or not self._replay(told, state):
             if "format" not in state:
                 raise GyrelabError(
-                    "the saved search now takes another course: load it on the kind of machine, "
+                    "the saved search now asks for other points: load it on the kind of machine, "
                     "and with the BLAS kernel and the version of NumPy, that saved it"
                 )
             self._go_on_from(told, state)
