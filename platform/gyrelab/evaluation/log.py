@@ -63,7 +63,7 @@ class CheckpointFile(EvaluationLog):
         self.path = path
         self.stored_heading: dict[str, Any] = {}
         self._writer: LineWriter | None = None
-        self._whole_bytes = 0
+        self._complete_bytes = 0
         self.stored = self._read()
         self.heading = heading or self.stored_heading  # written with the next lines, if it is new
 
@@ -71,11 +71,11 @@ class CheckpointFile(EvaluationLog):
         lines = [evaluation_line(each) for each in evaluations]
         heading = {"type": "checkpoint", "format": CHECKPOINT_FORMAT, **self.heading}
         try:
-            self._writer = self._writer or LineWriter(self.path, self._whole_bytes)
+            self._writer = self._writer or LineWriter(self.path, self._complete_bytes)
             self._writer.append(lines if heading == self.stored_heading else [heading, *lines])
         except OSError as error:
             raise GyrelabError(f"cannot write {self.path}: {error.strerror}") from error
-        self.stored_heading, self._whole_bytes = heading, self._writer.size
+        self.stored_heading, self._complete_bytes = heading, self._writer.size
 
     def close(self) -> None:
         if self._writer:
@@ -89,12 +89,12 @@ class CheckpointFile(EvaluationLog):
             return []
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from error
-        self._whole_bytes = data.rfind(b"\n") + 1
+        self._complete_bytes = data.rfind(b"\n") + 1
         text = data.removeprefix(b"\xef\xbb\xbf")
         if not (text.startswith(_START) or _START.startswith(text)):
             raise InputError(f"{self.path} is not a checkpoint of gyrelab's: name another file")
         evaluations = []
-        for text in data[: self._whole_bytes].splitlines():
+        for text in data[: self._complete_bytes].splitlines():
             with suppress(ValueError, KeyError, TypeError):
                 line = json.loads(text)
                 if line["type"] == "evaluation":
