@@ -20,7 +20,7 @@ from gyrelab.algorithms.parameters import declared_parameters
 from gyrelab.algorithms.registry import find_algorithm
 from gyrelab.analysis.bias import BIAS_THRESHOLD, audit_table
 from gyrelab.report.scales import number
-from gyrelab.results.cells import stored_cell
+from gyrelab.results.reuse import stored_cell
 from gyrelab.results.tables import trials_table
 from gyrelab.search.trial import run_trial
 from gyrelab.study.compose import compose

@@ -14,9 +14,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed.markdown import table, with_part
-from gyrelab.analysis.claims import find_claims
+from gyrelab.analysis.claims import find_claims, undecided_cells
 from gyrelab.analysis.pairs import choose_pairs
-from gyrelab.analysis.rounds import undecided_cells
 from gyrelab.analysis.scores import score_trials
 from gyrelab.study.seeds import AutoSeeds
 

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import pytest
 
 from gyrelab.execution.local_ray import local_ray
-from gyrelab.execution.worker_log import LARGEST_BYTES
+from gyrelab.execution.postmortem import LARGEST_BYTES
 from support.services import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory only on Linux")

@@ -12,8 +12,7 @@ from pathlib import Path
 import pytest
 
 from gyrelab.base.errors import InputError
-from gyrelab.usercode.locate import locate
-from gyrelab.usercode.references import is_reference
+from gyrelab.usercode.locate import is_reference, locate
 from support.user_files import call, python, write
 
 MODEL = {

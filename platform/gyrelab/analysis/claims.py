@@ -14,10 +14,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from gyrelab.analysis import brunner_munzel, significance
-from gyrelab.analysis.pairs import Pairs, paired_samples, sign_tests, stream_groups, testable
+from gyrelab.analysis.pairs import (
+    Pairs,
+    choose_pairs,
+    paired_samples,
+    sign_tests,
+    stream_groups,
+    testable,
+)
+from gyrelab.analysis.ranks import mean_ranks, rank_cases
+from gyrelab.analysis.running_times import with_speed
 from gyrelab.analysis.samples import Floats, Integers
 from gyrelab.analysis.scores import Scores, score_trials
 from gyrelab.analysis.significance import ALPHA, RankSum, holm
+from gyrelab.results.study_results import CELL_COLUMNS
 
 Case = tuple[str, str, int]  # a problem's label, its function and its dimension
 
@@ -184,3 +194,24 @@ def can_lead(cases: Sequence[Case], seeds: int, pairs: int) -> bool:
     trials = pd.DataFrame(rows, columns=columns).assign(status="ok", method="", budget="")
     pair = Pairs(np.array([0]), np.array([1]), untested=pairs - 1)
     return bool(find_claims(score_trials(trials), pair).overall.any())
+
+
+def undecided_cells(trials: pd.DataFrame) -> set[tuple[str, str, int]]:
+    """Name the cells, by algorithm, problem and dimension, that should have another round.
+
+    A pair is open on a problem if it is told apart neither there nor over all problems, and its
+    trials do not all tie. Of an open pair, only the one with fewer seeds goes on, or both if equal.
+    """
+    merits = with_speed(score_trials(trials))
+    pairs = choose_pairs(merits, int(mean_ranks(merits, rank_cases(merits.medians)).argmin()))
+    claims, counts = find_claims(merits, pairs), merits.counts
+    by_cell = pd.Series(merits.score).groupby(merits.cell)
+    constant = by_cell.max().where(by_cell.nunique() == 1).reindex(range(merits.size))
+    constant = constant.to_numpy().reshape(merits.shape)
+    is_open = ~(claims.problem.p < ALPHA) & ~(claims.study.p < ALPHA)
+    is_open &= constant[:, pairs.first] != constant[:, pairs.second]
+    wanted = np.zeros(merits.shape, dtype=bool)
+    for own, other in (pairs.first, pairs.second), (pairs.second, pairs.first):
+        case, pair = np.nonzero(is_open & (counts[:, own] <= counts[:, other]))
+        wanted[case, own[pair]] = True
+    return set(merits.cells.loc[np.flatnonzero(wanted), CELL_COLUMNS].itertuples(index=False))

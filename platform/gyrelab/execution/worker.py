@@ -18,7 +18,7 @@ from gyrelab.base.redaction import storable
 from gyrelab.base.version import __version__
 from gyrelab.evaluation.evaluator import IsolatedEvaluator
 from gyrelab.evaluation.log import EvaluationLog
-from gyrelab.execution.worker_log import WorkerLog
+from gyrelab.execution.postmortem import WorkerLog, examine_worker, worker_info
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.search.trial import Recipe, TrialRecord, run_trial
 
@@ -84,8 +84,6 @@ def evaluate_packed_point(packed_recipe: bytes, packed_rest: bytes) -> bytes:
 
 def announce(packed_recipe: bytes, packed_rest: bytes, *_: Any) -> bytes:
     """Do the set-up that the time limit does not count, and identify this worker."""
-    from gyrelab.execution.postmortem import worker_info
-
     key, _seed, threads = pickle.loads(packed_rest)[:3]
     _prepare_process(threads)
     info = worker_info(_output().begin())
@@ -95,8 +93,6 @@ def announce(packed_recipe: bytes, packed_rest: bytes, *_: Any) -> bytes:
 
 
 def examine(packed_worker_info: bytes) -> bytes:
-    from gyrelab.execution.postmortem import examine_worker
-
     return pickle.dumps(examine_worker(pickle.loads(packed_worker_info)))
 
 

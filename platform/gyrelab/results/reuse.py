@@ -11,7 +11,6 @@ from pathlib import Path
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError
 from gyrelab.base.wording import counted
-from gyrelab.results.cells import stored_cell
 from gyrelab.results.changes import changes
 from gyrelab.results.journal import JournalReader, described_cells
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
@@ -23,8 +22,10 @@ from gyrelab.results.release_1 import (
     upgraded,
 )
 from gyrelab.results.stored_trials import Records, flagged_trials
-from gyrelab.search.trial import TrialRecord
+from gyrelab.search.trial import SOLVE_KEY, Recipe, SolveSettings, TrialRecord
+from gyrelab.study.algorithm_entries import read_algorithm_entry
 from gyrelab.study.grid import Cell, Study
+from gyrelab.study.problem_entries import expand_problems
 from gyrelab.study.seeds import AutoSeeds
 from gyrelab.usercode.code import Code, stale
 
@@ -32,6 +33,34 @@ _FAILED = "they failed last time"
 _CONSTRAINTS_REVISED = "gyrelab now handles their constraints otherwise"
 _MOST_CAUSES = 10
 _KEYS_WITHOUT_EFFECT = {"output", "code_path", "executor", "tracking", "stop_after_failures"}
+
+
+def stored_cell(cell: Cell) -> StoredCell:
+    recipe = cell.recipe
+    return StoredCell(
+        key=cell.key,
+        algorithm=cell.algorithm,
+        problem=cell.problem,
+        dimension=cell.dimension,
+        seeds=cell.seeds,
+        method=recipe.algorithm.name,
+        parameters=recipe.algorithm.parameters,
+        function=recipe.problem.name,
+        budget=recipe.budget.counts(),
+        algorithm_entry=recipe.algorithm.entry(),
+        problem_entry=recipe.problem.entry(),
+        identity=recipe.identity(),
+        code_parts={name: digest for code in recipe.codes for name, digest in code.parts().items()},
+    )
+
+
+def rebuild_recipe(cell: StoredCell, folders: Sequence[Path]) -> Recipe:
+    """Build a stored cell from today's code. This loads any user's code that the cell names."""
+    (algorithm,) = read_algorithm_entry(cell.algorithm_entry, folders).points()
+    conditions = {"dimensions": [cell.dimension], "budget": [cell.budget]}
+    (case,) = expand_problems([cell.problem_entry], conditions, folders).cases
+    solve = cell.identity.get(SOLVE_KEY)
+    return Recipe(algorithm, case.source, case.budget, SolveSettings(**solve) if solve else None)
 
 
 @dataclass

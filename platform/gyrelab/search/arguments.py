@@ -29,8 +29,7 @@ from gyrelab.problems.problem import Space
 from gyrelab.search.archive import Outcome
 from gyrelab.search.budget import Budget
 from gyrelab.search.spec import SearchSpec, check_bounded
-from gyrelab.usercode.locate import locate
-from gyrelab.usercode.references import is_reference
+from gyrelab.usercode.locate import is_reference, locate
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -23,8 +23,8 @@ from gyrelab.problems.own.variables import read_variables
 from gyrelab.search.arguments import Method, plan_search, read_method, result_of, variables_of
 from gyrelab.search.driver import DRIVER_REVISION, Driver, WarmStart
 from gyrelab.search.spec import SearchSpec
+from gyrelab.usercode.locate import is_reference
 from gyrelab.usercode.randomness import restore_globals
-from gyrelab.usercode.references import is_reference
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

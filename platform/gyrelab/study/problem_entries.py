@@ -26,7 +26,7 @@ from gyrelab.problems.problem import ProblemSource
 from gyrelab.search.budget import Budget
 from gyrelab.study.budgets import budget_at, read_budgets, show_budget
 from gyrelab.study.labels import differing_keys, show_settings, show_value
-from gyrelab.usercode.references import is_reference
+from gyrelab.usercode.locate import is_reference
 
 CONDITIONS = ("dimensions", "budget", "shift", "shift_mode", "rotate")
 _AS_PUBLISHED = {"shift": 0.0, "shift_mode": "coordinate", "rotate": False}

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gyrelab.base.errors import InputError
+from gyrelab.base.errors import InputError, brief
 from gyrelab.usercode.ast_digest import CODE, VERBATIM, required_mode, strictest
 from gyrelab.usercode.code import Code, Source, loading
 from gyrelab.usercode.files import (
@@ -22,7 +22,6 @@ from gyrelab.usercode.files import (
     shipped_place,
 )
 from gyrelab.usercode.fingerprint import Fingerprint, defining_module, is_library
-from gyrelab.usercode.references import is_file_name, split_reference
 from gyrelab.usercode.sources import (
     import_root,
     import_roots,
@@ -33,6 +32,45 @@ from gyrelab.usercode.sources import (
 )
 
 _SMALL_PACKAGE = 200  # source files
+# Stands in a stored study for an object that existed only in the Python process that ran it.
+PLACEHOLDER = "<python object>"
+
+
+def is_reference(text: object) -> bool:
+    if not isinstance(text, str):
+        return False
+    place, _, attribute = (part.strip() for part in text.rpartition(":"))
+    return _is_dotted(attribute) and (is_file_name(place) or _is_dotted(place))
+
+
+def is_file_name(place: str) -> bool:
+    return place.lower().endswith(".py")
+
+
+def split_reference(text: str) -> tuple[str, str]:
+    """Give the file or module, and the name in it."""
+    refuse_placeholder(text)
+    if not is_reference(text):
+        raise InputError(f"{brief(text)} must have the form file.py:name or package.module:name")
+    place, _, attribute = text.rpartition(":")
+    return place.strip().replace("\\", "/"), attribute.strip()
+
+
+def placeholder(name: str) -> str:
+    return f"{PLACEHOLDER} {name}"
+
+
+def refuse_placeholder(value: object) -> None:
+    if isinstance(value, str) and value.startswith(PLACEHOLDER):
+        raise InputError(
+            f"'{value.removeprefix(PLACEHOLDER).strip()}' was given as a Python object, which a "
+            "file cannot hold. Run the study from Python again, or put the code in a file and "
+            "name it as file.py:name"
+        )
+
+
+def _is_dotted(text: str) -> bool:
+    return all(part.isidentifier() for part in text.split("."))
 
 
 def locate(target: object, folders: Sequence[Path]) -> Code:

@@ -16,11 +16,11 @@ from gyrelab.console.progress import Progress
 from gyrelab.console.terminal import Terminal
 from gyrelab.execution.executor import RunOptions, Trial
 from gyrelab.execution.ray_executor import open_executor
-from gyrelab.results.cells import rebuild_recipe, stored_cell
 from gyrelab.results.changes import changes
 from gyrelab.results.journal import JournalReader
 from gyrelab.results.manifest import Manifest, StoredCell, read_manifest
 from gyrelab.results.release_1 import former_fingerprints
+from gyrelab.results.reuse import rebuild_recipe, stored_cell
 from gyrelab.search.constraints import CONSTRAINTS_REVISION
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.study.grid import Cell

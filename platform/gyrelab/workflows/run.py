@@ -42,7 +42,7 @@ def _run_rounds(session: Session, auto: AutoSeeds, terminal: Terminal) -> None:
 
     Each round depends on the trials before it alone, so a second run has the same rounds.
     """
-    from gyrelab.analysis.rounds import undecided_cells
+    from gyrelab.analysis.claims import undecided_cells
 
     cells: Sequence[Cell] = session.study.cells
     # Seeds of an earlier run stay declared while its rounds are repeated, so MLflow keeps them.

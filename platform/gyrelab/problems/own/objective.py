@@ -20,7 +20,7 @@ from gyrelab.problems.own.model import Model
 from gyrelab.problems.own.variables import Variables, numbered_variables
 from gyrelab.problems.problem import Problem, Traits
 from gyrelab.usercode.code import Code
-from gyrelab.usercode.references import placeholder
+from gyrelab.usercode.locate import placeholder
 
 CALLING_REVISION = 1  # raise it when the same code of a user's would give other results
 
