@@ -3,8 +3,8 @@
     python benchmarks/against_release.py [--commit 969829a] [--through trial] [ALGORITHM ...]
 
 A search goes through a study's `trial`, `minimize`, or `minimize` with a `batched` function.
-The two take turns, and each one's least CPU time counts. The exit status is 1 if the bits differ
-though the revision does not.
+The two take turns, and the median ratio of their CPU times counts. The exit status is 1 if the bits
+differ though the revision does not.
 """
 
 import argparse
@@ -18,7 +18,7 @@ import tempfile
 import time
 from hashlib import sha256
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 ROOT = Path(__file__).parents[1]
 RELEASE_1 = "969829a"
@@ -99,7 +99,7 @@ def main() -> int:
                     seeds = range(arguments.rounds)
                     trials = [(name, arguments.through, *case, seed) for seed in seeds]
                     runs = [(ask(old, *trial), ask(new, *trial)) for trial in trials]
-                    ratios.append(min(now[0] for _, now in runs) / min(was[0] for was, _ in runs))
+                    ratios.append(median(now[0] / was[0] for was, now in runs))
                     same &= all(was[1] == now[1] for was, now in runs)
                     revised |= any(was[2] != now[2] for was, now in runs)
                 status |= not (same or revised)
