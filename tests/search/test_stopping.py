@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -149,3 +150,60 @@ def test_fresh_evaluations_are_counted_like_any_others():
         optimizer.tell(values := rng.random(len(optimizer.ask())))
         told += len(values)
         assert optimizer.result().nfev == told
+
+
+@pytest.mark.parametrize("budget", [8, 200])
+def test_a_checkpoint_of_failures_alone_is_tried_again(tmp_path, budget):
+    licence, calls = [], []
+
+    def cost(x):
+        calls.append(x)
+        return sphere(x) * licence[0]
+
+    settings = {"may_fail": True, "max_evaluations": budget, "checkpoint": tmp_path / "log"}
+    with pytest.raises(InputError, match="evaluations failed"):
+        minimize(cost, BOX, "de", **settings)
+    licence.append(1)
+    calls.clear()
+    assert minimize(cost, BOX, "de", time_limit=0, **settings).nfev == 1
+    assert minimize(cost, BOX, "de", **settings).failed_evaluations == 0
+    assert len(calls) == budget
+
+
+def test_a_checkpoint_written_without_the_cache_resumes_with_it(tmp_path):
+    def noisy(x):
+        return sphere(x) + np.random.default_rng().normal()
+
+    settings = {"integrality": [1, 1], "max_evaluations": 150, "checkpoint": tmp_path / "log"}
+    first = minimize(noisy, BOX, "de", **settings)
+    again = minimize(noisy, BOX, "de", cache=True, **settings)
+    assert (again.fun, again.nfev, again.repeated_evaluations) == (first.fun, 150, 0)
+
+
+@pytest.mark.filterwarnings("ignore:The search ended before")
+@pytest.mark.parametrize("noisy", [False, True])
+def test_no_batch_begins_after_a_callback_has_used_up_the_time(monkeypatch, noisy):
+    clock, counts = [0], []
+    monkeypatch.setattr(
+        "gyrelab.search.observers.time", SimpleNamespace(monotonic=lambda: clock[0])
+    )
+
+    def slow(intermediate_result):
+        counts.append(intermediate_result.nfev)
+        clock[0] += 10
+
+    assert [minimize(sphere, BOX, "de", time_limit=5, callback=slow, noisy=noisy).nfev] == counts
+
+
+def test_a_constraint_on_a_built_in_problem_may_fail_too():
+    calls = []
+
+    def wall(x):
+        calls.append(x[0])
+        return 1 / int(x[0] < 50) - x[1]
+
+    problem = gyrelab.get_problem("sphere", 2)
+    settings = {"constraints": wall, "may_fail": True, "max_evaluations": 300, "seed": 0}
+    result = minimize(problem, method="de", **settings)
+    assert result.failed_evaluations == sum(x >= 50 for x in calls) > 0
+    assert result.success and result.x[1] >= 1 and result.fun == problem(result.x)

@@ -1,6 +1,6 @@
 """Give a repeated point the result that it had before."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from gyrelab.evaluation.evaluator import Evaluator, Job
@@ -8,8 +8,10 @@ from gyrelab.problems.evaluation import Evaluation, Origin
 
 
 class EvaluationCache(Evaluator):
-    def __init__(self, evaluator: Evaluator):
-        self._evaluator = evaluator
+    """Jobs whose numbers are `logged` are passed on, since a replay needs their own values."""
+
+    def __init__(self, evaluator: Evaluator, logged: Container[int] = ()):
+        self._evaluator, self._logged = evaluator, logged
         self._known: dict[str, Evaluation] = {}  # by the point's digest
         self._repeats: dict[str, list[int]] = {}  # of each point that is under way
         self._digests: dict[int, str] = {}
@@ -18,13 +20,15 @@ class EvaluationCache(Evaluator):
     def submit(self, jobs: Sequence[Job]) -> None:
         new = []
         for job in jobs:
-            if job.digest in self._known:
-                self._ready.append(self._copy(job.digest, job.number))
+            is_repeat = job.digest in self._known or job.digest in self._repeats
+            if job.number in self._logged or not is_repeat:
+                self._repeats.setdefault(job.digest, [])
+                self._digests[job.number] = job.digest
+                new.append(job)
             elif job.digest in self._repeats:
                 self._repeats[job.digest].append(job.number)
             else:
-                self._repeats[job.digest], self._digests[job.number] = [], job.digest
-                new.append(job)
+                self._ready.append(self._copy(job.digest, job.number))
         self._evaluator.submit(new)
 
     def completed(self) -> list[Evaluation]:
@@ -32,7 +36,7 @@ class EvaluationCache(Evaluator):
         for evaluation in () if group else self._evaluator.completed():
             digest = self._digests.pop(evaluation.number)
             self._known[digest] = evaluation
-            group += [evaluation, *(self._copy(digest, n) for n in self._repeats.pop(digest))]
+            group += [evaluation, *(self._copy(digest, n) for n in self._repeats.pop(digest, ()))]
         return group
 
     def cancel(self) -> None:

@@ -14,7 +14,7 @@ from gyrelab.algorithms.parameters import parameters_of
 from gyrelab.base.digests import digest_of
 from gyrelab.base.errors import InputError, brief, warn
 from gyrelab.base.wording import counted, listed
-from gyrelab.evaluation.log import CheckpointFile
+from gyrelab.evaluation.log import CheckpointFile, worth_replaying
 from gyrelab.evaluation.replay import Diverged
 from gyrelab.problems.evaluation import Evaluation
 from gyrelab.problems.own.constraints import Constraint, is_linear
@@ -34,6 +34,8 @@ class Checkpoint(CheckpointFile):
     def __init__(self, path: Path):
         super().__init__(path)
         self._former = self.stored_heading
+        if self.stored and not worth_replaying(self.stored):
+            self.stored, self.stored_heading, self._complete_bytes = [], {}, 0
         self._heading: dict[str, Any] = {}
         self._reads, self._recording = ReadTracker(CODE), ExitStack()
         self._evaluated, self._next_state_check = 0, 1

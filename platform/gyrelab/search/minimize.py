@@ -168,8 +168,8 @@ def minimize(
         evaluate: Evaluate
         if isinstance(fun, Problem):
             problem = with_model(fun, may_fail=True) if may_fail else fun
-            evaluate = _with_constraints(problem, constraints, tolerance, batched)
             model = problem.evaluate if isinstance(problem.evaluate, Model) else None
+            evaluate = _with_constraints(problem, constraints, tolerance, batched, may_fail)
         else:
             name, named = getattr(fun, "__name__", "fun"), variables_of(spec)
             evaluate = model = Model(
@@ -220,12 +220,12 @@ def _observers(
     spec: SearchSpec, own: dict[str, Any], callback: Any, may_fail: bool
 ) -> list[Observer]:
     observers: list[Observer] = [] if callback is None else [Callback(callback, spec)]
-    if "target" in own:
-        own["target"] = as_number(own["target"], "target")
-        observers.append(Target(own["target"]))
     if "time_limit" in own:
         own["time_limit"] = as_number(own["time_limit"], "time_limit", 0)
         observers.append(Deadline(own["time_limit"]))
+    if "target" in own:
+        own["target"] = as_number(own["target"], "target")
+        observers.append(Target(own["target"]))
     if may_fail:
         after = own.get("give_up_after", GIVE_UP_AFTER)
         observers.append(GiveUp(as_count(after, "give_up_after", 1, MAX_BUDGET)))
@@ -288,29 +288,26 @@ def _within(problem: Problem, bounds: Any) -> Problem:
 
 
 def _with_constraints(
-    problem: Problem, constraints: Sequence[Constraint], tolerance: float, batched: bool
+    problem: Problem, added: Sequence[Constraint], tolerance: float, batched: bool, may_fail: bool
 ) -> Evaluate:
-    if not constraints:
+    if not added:
         return problem.in_full
     # The problem takes whole batches, whatever the constraints take.
-    checks = Model(
-        lambda x: np.zeros(x.shape[:-1]),
-        "",
-        constraints=constraints,
-        tolerance=tolerance,
-        batched=batched,
-    )
+    settings: dict[str, Any] = {"tolerance": tolerance, "batched": batched, "may_fail": may_fail}
+    checks = Model(lambda x: np.zeros(x.shape[:-1]), "", constraints=added, **settings)
 
     def evaluate(points: Points) -> Batch:
         own, more = as_batch(problem.in_full(points)), as_batch(checks(points))
-        assert more.violation is not None
-        violation = more.violation if own.violation is None else own.violation + more.violation
+        violation = np.zeros(len(points)) if more.violation is None else more.violation
+        violation = violation if own.violation is None else own.violation + violation
 
         def row(index: int) -> Evaluation:
             first, second = own.at(index), more.at(index)
             margins, sides = first.margins | second.margins, first.sides | second.sides
-            return replace(first, violation=violation.item(index), margins=margins, sides=sides)
+            both = replace(first, violation=violation.item(index), margins=margins, sides=sides)
+            return second if second.failure else both
 
-        return Batch(own.objectives, violation, row, own.status, more.notices)
+        batch = Batch(own.objectives, violation, row, own.status, more.notices)
+        return replace(Batch.of(batch.rows()), notices=more.notices) if may_fail else batch
 
     return evaluate

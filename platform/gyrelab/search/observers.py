@@ -47,6 +47,12 @@ class Deadline(Observer):
         origin = group[0].origin if group else Origin.NEW
         if origin is not Origin.CACHED:
             self._is_replaying = origin is not Origin.NEW
+        return self._if_late()
+
+    def on_batch(self, driver: Driver) -> Stop | None:
+        return self._if_late() if driver.is_searching else None
+
+    def _if_late(self) -> Stop | None:
         is_late = not self._is_replaying and time.monotonic() > self._end
         return Stop.TIME_LIMIT if is_late else None
 

@@ -43,8 +43,9 @@ def run_search(
     """Search until the budget is spent, or something stops it: the outcome says what did."""
     if log and (log.stored or log.reusable):
         evaluator = Replay(evaluator, log)
-    batches = _Batches(EvaluationCache(evaluator) if spec.cache else evaluator, log, observers)
-    stop = None
+    if spec.cache:
+        evaluator = EvaluationCache(evaluator, {each.number for each in log.stored} if log else ())
+    batches, stop = _Batches(evaluator, log, observers), None
     with quiet_arithmetic(), closing(Driver(spec, notify)) as driver:
         # The objective keeps NumPy's usual buffer, on which the rounding of a sum can depend.
         as_before: Callable[..., Any] = copy_context().run
@@ -64,6 +65,8 @@ def run_search(
                 was_searching, points = driver.is_searching, driver.ask()
                 for observer in observers if was_searching else ():
                     stop = observer.on_batch(driver) or stop
+                if stop is Stop.TIME_LIMIT:  # which leaves no time for fresh evaluations
+                    raise Stopped(stop)
                 if stop and driver.is_searching:
                     driver.end_search()
                     points = driver.ask()
