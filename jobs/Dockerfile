@@ -1,6 +1,6 @@
 # One image for the Ray head, the workers and the MLflow server. From the top of the repository:
 #
-#   docker build -f jobs/Dockerfile -t gyrelab:0.2.0 .
+#   docker build -f jobs/Dockerfile -t gyrelab:0.3.0 .
 FROM python:3.12.11-slim-bookworm
 
 # KubeRay's probes call wget.

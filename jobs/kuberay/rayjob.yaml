@@ -29,7 +29,7 @@ spec:
           securityContext: {runAsNonRoot: true, runAsUser: 1000, runAsGroup: 1000}
           containers:
             - name: head
-              image: gyrelab:0.2.0
+              image: gyrelab:0.3.0
               env:
                 # The image's ray_bootstrap_config.yaml there keeps Ray off cloud metadata services.
                 - {name: HOME, value: /home/gyrelab}
@@ -50,7 +50,7 @@ spec:
             securityContext: {runAsNonRoot: true, runAsUser: 1000, runAsGroup: 1000}
             containers:
               - name: worker
-                image: gyrelab:0.2.0
+                image: gyrelab:0.3.0
                 resources:
                   requests: {cpu: "4", memory: 4Gi}
                   limits: {cpu: "4", memory: 4Gi}
