@@ -103,6 +103,19 @@ def test_only_a_required_or_annotated_problem_is_filled_in():
     assert got == [ProblemInfo, ProblemInfo, "own", (3, {}), gyrelab.Box]
 
 
+@pytest.mark.parametrize(
+    "search",
+    [
+        lambda self, *args, **keywords: Auto.search(self, *args, **keywords),
+        lambda self, box, schedule, rng, briefing: Auto.search(self, box, schedule, rng, briefing),
+    ],
+)
+def test_an_override_of_auto_passes_it_on_as_in_release_2(search):
+    problem, settings = gyrelab.get_problem("welded_beam"), {"max_evaluations": 200, "seed": 0}
+    mine = gyrelab.minimize(problem, method=type("Mine", (Auto,), {"search": search}), **settings)
+    assert mine.x.tolist() == gyrelab.minimize(problem, **settings).x.tolist()
+
+
 def test_a_subclass_may_use_the_new_names_for_its_own_ends():
     @dataclass(frozen=True)
     class Mine(Algorithm):

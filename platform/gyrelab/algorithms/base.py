@@ -70,9 +70,26 @@ class Algorithm(ABC):
         """
 
 
-def takes_problem_info(algorithm: Algorithm) -> bool:
+def search_with_info(algorithm: Algorithm) -> abc.Callable[..., Search] | None:
+    """Give `search` with a keyword `problem`, if the algorithm takes a `ProblemInfo`.
+
+    An override with room for a fourth argument takes one if the `search` that it overrides does.
+    """
+    search: abc.Callable[..., Search] = algorithm.search
+    if _declares_problem(search):
+        return search
+    try:
+        inspect.signature(search).bind(*[None] * 4)
+    except TypeError:
+        return None
+    parents = (getattr(super(kind, algorithm), "search", None) for kind in type(algorithm).__mro__)
+    inherits = any(map(_declares_problem, filter(None, parents)))
+    return (lambda *three, problem: search(*three, problem)) if inherits else None
+
+
+def _declares_problem(search: abc.Callable[..., Search]) -> bool:
     """A parameter `problem` that has a default counts only if it is annotated `ProblemInfo`."""
-    found = inspect.signature(algorithm.search).parameters
+    found = inspect.signature(search).parameters
     declared = found.get("problem")
     if declared is None or declared.kind in (declared.VAR_POSITIONAL, declared.VAR_KEYWORD):
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from inspect import isgenerator
 from math import inf, isfinite
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gyrelab.algorithms import Box, ProblemInfo, Schedule
-from gyrelab.algorithms.base import takes_problem_info
+from gyrelab.algorithms.base import search_with_info
 from gyrelab.algorithms.outside.adapter import SEED_LIMIT, AskTellAdapter
 from gyrelab.base.arrays import Points, Values, Vector
 from gyrelab.base.errors import AlgorithmError
@@ -86,9 +87,11 @@ class Driver:
             self._coding = StepGrid(space.lower, space.upper, space.steps)
         bounds = self._coding or space
         self._box = Box(bounds.lower, bounds.upper, start)
-        self._info = spec.problem_info() if takes_problem_info(spec.algorithm) else None
-        more = {"problem": self._info} if self._info else {}
-        self._search = spec.algorithm.search(self._box, self.schedule, spec.rng(), **more)
+        search = spec.algorithm.search
+        if informed := search_with_info(spec.algorithm):
+            self._info = spec.problem_info()
+            search = partial(informed, problem=self._info)
+        self._search = search(self._box, self.schedule, spec.rng())
         self._adapter = self._search if isinstance(self._search, AskTellAdapter) else None
         if not (self._adapter or isgenerator(self._search)):
             raise AlgorithmError(f"{self._name}.search must be a generator: values = yield points")

@@ -18,7 +18,7 @@ _MIN_BATCHES = 50  # a search learns only between batches, so a small budget fil
 _SMALL_BUDGET = 300  # times d: up to here, multistart would leave too little for CMA-ES
 _LARGE_BUDGET = 3000  # times d: above it, robustness is worth more than speed
 _IMPROVEMENT = 1e-6  # relative: a smaller one is only more digits of the same minimum
-INFEASIBLE = 7.25e99  # in the gap that search/feasibility.py leaves below infeasible replies
+INFEASIBLE = 7.25e99  # in the gap that search/constraints.py leaves below infeasible replies
 
 
 class EvaluatedBatch(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from gyrelab.algorithms.base import adapt_parameters, takes_problem_info
+from gyrelab.algorithms.base import adapt_parameters, search_with_info
 from gyrelab.algorithms.outside.printing import capture_output
 from gyrelab.base.errors import GyrelabError, InputError
 from gyrelab.base.wording import counted, listed
@@ -157,7 +157,7 @@ def search(session: Session, terminal: Terminal) -> None:
             code.watching() if code else nullcontext(),
         ):
             spec = recipe.search_spec(problem, seed)
-            if takes_problem_info(spec.algorithm):  # to count them may start Ray
+            if search_with_info(spec.algorithm):  # to count them may start Ray
                 with unrecorded():
                     spec = replace(spec, workers=_count_workers(recipe, session.executor))
             outcome = run_search(spec, evaluator, log, observers)
