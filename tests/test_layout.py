@@ -10,7 +10,7 @@ import gyrelab
 PACKAGE = Path(gyrelab.__file__).parent
 # These choose a module by a user's word, or ask a cluster which gyrelab it has.
 MAY_IMPORT_BY_NAME = {
-    *("__init__.py", "cli/main.py", "algorithms/registry.py", "algorithms/lazy_import.py"),
+    *("__init__.py", "cli/main.py", "algorithms/registry.py", "algorithms/builtin/cmaes.py"),
     *("execution/capacity.py", "execution/worker.py", "execution/jobs_start.py"),
     "algorithms/outside/catalog.py",
     *("usercode/code.py", "usercode/locate.py", "usercode/modules.py"),

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import gyrelab
+from gyrelab.results.release_1 import may_read_state
 from gyrelab.usercode.locate import locate
-from gyrelab.usercode.state import may_read_state
 from support.cli import OFFLINE, call, spawn, start
 from support.costly import Costly
 from support.services import kill_driver, wait_for

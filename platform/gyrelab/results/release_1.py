@@ -3,8 +3,10 @@
 These are the digests of commit 969829a, whose behaviour is revision 1 of everything.
 """
 
+import dis
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from gyrelab.problems.own.constraints import is_linear
 from gyrelab.search.constraints import HUGE, TINY
 from gyrelab.search.trial import Recipe, TrialRecord
 from gyrelab.usercode.code import Code
-from gyrelab.usercode.state import may_read_state
+from gyrelab.usercode.files import is_installed
+from gyrelab.usercode.fingerprint import nested_code
 
 _DRIVER = "293d7ce1f7af60ed852b"
 _PROBLEMS = "e778d7f4b9e01db99e63beea86ee70b574594e7b63878f89b1b0464a482a4818"
@@ -48,6 +51,8 @@ _ALGORITHMS = {
 }
 _CODES = ("objective", "function", "args")  # plain arguments are never a bare string
 _REVISIONS = dict.fromkeys(_ALGORITHMS.values(), 1) | {_ALGORITHM_BASE: 0}
+_READERS = {"open", "read_text", "read_bytes", "load", "loadtxt", "genfromtxt", "read_csv"}
+_CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.ufunc)
 
 
 def is_from_release_1(identity: Mapping[str, Any]) -> bool:
@@ -115,3 +120,33 @@ def _problem(identity: dict[str, Any], fingerprints: Mapping[str, str]) -> dict[
     if "constraints" in identity:
         identity["constraints"] = [renamed(item) for item in identity["constraints"]]
     return renamed(identity)
+
+
+def may_read_state(function: Any, seen: set[int] | None = None) -> bool:
+    """Conservative: only a plain function of its arguments and of constants counts as pure."""
+    seen = set() if seen is None else seen
+    if id(function) in seen:
+        return False
+    seen.add(id(function))
+    if isinstance(function, tuple):
+        return any(may_read_state(item, seen) for item in function)
+    if isinstance(function, ModuleType):
+        return not is_installed(getattr(function, "__file__", None) or np.__file__)
+    if not isinstance(function, FunctionType):
+        return not (isinstance(function, _CONSTANTS) or type(function) is type(len))
+    if is_installed(function.__code__.co_filename):
+        return False
+    scope = function.__globals__
+    names = {name for code in nested_code(function.__code__) for name in code.co_names}
+    assigned = {
+        instruction.argval
+        for other in scope.values()
+        if isinstance(other, FunctionType) and other.__globals__ is scope
+        for code in nested_code(other.__code__)
+        for instruction in dis.get_instructions(code)
+        if instruction.opname in ("STORE_GLOBAL", "STORE_ATTR")
+    }
+    if function.__closure__ or names & (_READERS | assigned):
+        return True
+    reached = [*(scope[name] for name in names & scope.keys()), *(function.__defaults__ or ())]
+    return any(may_read_state(item, seen) for item in reached)

@@ -272,10 +272,7 @@ class Optimizer:
         }
 
     def _call(self, step: Callable[[], Any]) -> Any:
-        def quietly() -> Any:
-            with quiet_arithmetic():
-                return step()
-
+        quietly = quiet_arithmetic()(step)
         if self._thread is None:
             return quietly()
         try:

@@ -1,21 +1,23 @@
-"""Command-line overrides, in Hydra's syntax."""
+"""Command-line overrides in Hydra's syntax, and the ranges that a sweep can take."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, islice
 from typing import Any
 
+import numpy as np
+
 from gyrelab.base.errors import InputError, brief
 from gyrelab.base.limits import MAX_CELLS, MAX_NESTING
-from gyrelab.base.values import as_count, as_list, normal_name
-from gyrelab.study.ranges import spaced_points
+from gyrelab.base.values import as_count, as_list, as_mapping, as_number, as_switch, normal_name
 
 # These take their value as typed: Hydra's grammar refuses accents, '?' and '=', and reads 007 as 7.
 _TEXT_KEYS = {"name", "output", "tracking.uri", "tracking.experiment", "tracking.study_id"}
 _TEXT_KEYS |= {"executor.address"}
 AXES = {"algorithms", "problems", "dimensions", "seeds", "budget", "shift", "shift_mode", "rotate"}
+_KEYS = ("low", "high", "count", "log", "integer")
 
 
 @dataclass(frozen=True)
@@ -191,3 +193,27 @@ def _set(container: Any, path: Sequence[str], override: Override) -> None:
         del container[place]
     else:
         container[place] = override.value
+
+
+def as_axis(value: object) -> list[Any]:
+    """Read a list, a single value, or a range: `{low: 1e-3, high: 1, count: 4, log: true}`."""
+    keys = set(map(normal_name, value)) if isinstance(value, Mapping) else set()
+    is_range = {"low", "high", "count"} <= keys <= set(_KEYS)
+    return spaced_points(value) if is_range else as_list(value)
+
+
+def spaced_points(given: object) -> list[float]:
+    """Both ends are points. Those between are rounded, so that they are alike on any machine."""
+    spec = as_mapping(given, "a range", _KEYS)
+    low, high = (as_number(spec[end], f"{end} of a range") for end in ("low", "high"))
+    count = as_count(spec["count"], "count of a range", 2, MAX_CELLS)
+    log = as_switch(spec.get("log", False), "log")
+    if log and min(low, high) <= 0:
+        raise InputError("a logarithmic range needs both ends above 0")
+    inner = (np.geomspace if log else np.linspace)(low, high, count)[1:-1]
+    digits = 6 if log else 12
+    points = [low, *(float(f"{point:.{digits}g}") for point in inner), high]
+    if as_switch(spec.get("integer", False), "integer"):
+        points = [float(round(point)) for point in points]
+    are_whole = all(point.is_integer() and abs(point) < 1e15 for point in points)
+    return list(dict.fromkeys(map(int, points) if are_whole else points))

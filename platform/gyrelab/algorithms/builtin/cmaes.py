@@ -1,4 +1,11 @@
+import sys
+import threading
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
+from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -6,11 +13,11 @@ from numpy.random import Generator
 
 from gyrelab.algorithms import Box, Schedule, Search
 from gyrelab.algorithms.box import clip
-from gyrelab.algorithms.lazy_import import import_without
 from gyrelab.algorithms.operators.cma_es import Ipop, max_population
 from gyrelab.base.arrays import Points, Vector
 
 _MARGIN = 0.05  # of the parabola to each side of a bound, where the box is ±1
+_IMPORTING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -99,3 +106,29 @@ def _inverse_bound_transform(point: Vector) -> Vector:
     return np.where(
         gap < _MARGIN, np.sign(point) * (1 + _MARGIN - np.sqrt(4 * _MARGIN * gap)), point
     )
+
+
+def import_without(package: str, unneeded: Collection[str]) -> ModuleType:
+    """The `unneeded` modules are the real ones, under the standard library's `LazyLoader`."""
+    with _IMPORTING:
+        if package in sys.modules:
+            return import_module(package)
+        finder = _LazyFinder(unneeded)
+        sys.meta_path.insert(0, finder)
+        try:
+            return import_module(package)
+        finally:
+            sys.meta_path.remove(finder)
+
+
+class _LazyFinder:
+    def __init__(self, names: Collection[str]):
+        self._names = names
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in self._names else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
