@@ -13,16 +13,19 @@ from hypothesis import strategies as st
 
 import gyrelab
 from gyrelab.algorithms.registry import find_algorithm
+from gyrelab.algorithms.spec import AlgorithmSpec
 from gyrelab.evaluation.evaluator import SerialEvaluator
 from gyrelab.evaluation.log import EvaluationLog, evaluation_line, read_evaluation
 from gyrelab.evaluation.replay import Diverged
 from gyrelab.problems.evaluation import Batch, Evaluation, Status, Stop
 from gyrelab.problems.own.model import Model
 from gyrelab.problems.problem import Space
+from gyrelab.problems.spec import ProblemSpec
 from gyrelab.search.budget import Budget
 from gyrelab.search.observers import GiveUp, NothingWorks, Observer
 from gyrelab.search.run import run_search
 from gyrelab.search.spec import SearchSpec
+from gyrelab.search.trial import Recipe, run_trial
 from support.stored_searches import OFFLINE
 from support.user_files import write
 
@@ -112,6 +115,15 @@ def test_a_stopped_search_resumes_and_pays_for_nothing_twice(seed, count, cache,
     assert_same(run_search(spec, Shuffled(model(calls), count), log), whole)
     assert sorted(calls) == sorted(every)
     assert sorted(line["x"] for line in log.lines) == sorted(every)
+
+
+def test_a_trial_of_a_cheap_problem_is_evaluated_in_batches_though_a_worker_offers_a_log(
+    monkeypatch,
+):
+    monkeypatch.setattr(SerialEvaluator, "submit", lambda *_: pytest.fail("one by one"))
+    recipe = Recipe(AlgorithmSpec("pso", {}), ProblemSpec("sphere", 3), Budget(90))
+    record = run_trial(recipe, 0, log=(log := MemoryLog()))
+    assert (record.status, record.evaluations, log.lines) == ("ok", 90, [])
 
 
 def test_the_log_of_another_search_is_not_replayed():

@@ -190,6 +190,7 @@ def run_trial(
             spec = recipe.search_spec(problem, seed)
             started = time.perf_counter()
             observers: list[Observer] = []
+            buffer = None  # a cheap problem is never logged, which would take ten times as long
             if traits.may_fail:
                 observers.append(GiveUp(traits.give_up_after if check else None))
             evaluator: Evaluator = SerialEvaluator(problem.in_full, batched=True)
@@ -197,10 +198,10 @@ def run_trial(
                 evaluator = IsolatedEvaluator(recipe.problem, seed)
             elif isinstance(model := problem.evaluate, Model):
                 evaluator = serial = SerialEvaluator(model, batched=model.batched)
-                log = TrialLog(log, model, recipe.problem_inputs, time_limit)
+                buffer = TrialLog(log, model, recipe.problem_inputs, time_limit)
                 if check:
-                    observers.append(first_check := FirstCheck(serial, log))
-            outcome = run_search(spec, evaluator, log, observers)
+                    observers.append(first_check := FirstCheck(serial, buffer))
+            outcome = run_search(spec, evaluator, buffer, observers)
             elapsed = time.perf_counter() - started + paid
         found, inputs = results_of(outcome, recipe), all_inputs(recipe, stored)
     except (Exception, SystemExit, TimeLimitReached) as error:
