@@ -26,8 +26,10 @@ def test_lost_workers_and_nodes_and_a_late_node_change_no_bit(cluster, study):
     moved = study.folder.rename(study.folder.with_name("moved"))
     output = moved / study.output.relative_to(study.folder)
 
+    before = study.processes("ran")
     psutil.Process(first).kill()
-    study.wait_until_held(3, command)
+    # Not until it is held: while the other node stays busy, it may get no second trial.
+    wait_for(lambda: study.processes("ran") - before, "a new worker runs", command.is_alive)
     node_of(cluster, second).kill()
     cluster.ensure_workers(2)
     late = cluster.workers[-1]
