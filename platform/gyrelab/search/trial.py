@@ -190,7 +190,7 @@ def run_trial(
             spec = recipe.search_spec(problem, seed)
             started = time.perf_counter()
             observers: list[Observer] = []
-            buffer = None  # a cheap problem is never logged, which would take ten times as long
+            buffer = None  # a cheap problem is never logged, which costs more than evaluating it
             if traits.may_fail:
                 observers.append(GiveUp(traits.give_up_after if check else None))
             evaluator: Evaluator = SerialEvaluator(problem.in_full, batched=True)

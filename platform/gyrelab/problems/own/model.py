@@ -202,7 +202,7 @@ class Model:
     def _batch_answers(self, points: Points) -> Any:
         result = self._objective(points.copy())
         if type(result) is np.ndarray and result.shape == (len(points),) and result.dtype == float:
-            return result.copy()  # the usual case, at a third of the cost
+            return result.copy()  # the usual case, which needs no conversion
         if isinstance(result, Mapping):
             return list(map(self._read, split_answer(result, points, self._name)))
         return number_each(result, points, self._name)
